@@ -1,0 +1,1 @@
+"""Estimate lifetime distributions, and compare estimators by Monte Carlo, with JAX."""

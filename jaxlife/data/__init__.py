@@ -1,0 +1,1 @@
+"""Observed data, sampling designs and file reading."""

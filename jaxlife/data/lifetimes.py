@@ -1,0 +1,175 @@
+"""Observed lifetimes: exact, censored, grouped, truncated or ranked."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from jaxlife.data.validation import column, reject
+from jaxlife.errors import DataError
+
+_ZERO_TIME = (
+    "times must be positive. A unit found failed at a first inspection, at time t, is left-censored: "
+    "use Lifetimes.from_intervals, or columns lower and upper, with lower 0 and upper t. "
+    "A unit withdrawn at time 0 carries no information: leave it out."
+)
+
+
+class Lifetimes:
+    """A sample. Row i says that `count[i]` units failed between `lower[i]` and `upper[i]`.
+
+    Equal bounds are an exact failure, an infinite `upper` is right-censored, and a zero `lower`
+    is left-censored.
+
+    Args:
+        time: Positive times.
+        event: 1 or True for a failure, 0 or False for a right-censored unit. Default: all failed.
+        count: How many units share each row. Default: one.
+        entry: The age at which each unit came under observation (left truncation). Default: 0.
+
+    >>> jl.Lifetimes([12, 30, 45], event=[1, 1, 0], count=[1, 2, 7])
+    Lifetimes(10 units: 3 failed, 7 right-censored)
+    """
+
+    lower: np.ndarray
+    upper: np.ndarray
+    count: np.ndarray
+    entry: np.ndarray
+    rank: np.ndarray | None = None
+    set_size: np.ndarray | None = None
+
+    def __init__(self, time: Any, event: Any = None, count: Any = None, entry: Any = None) -> None:
+        time = column("time", time)
+        reject(np.isnan(time), "time", time, "a time cannot be missing.")
+        reject(np.isinf(time), "time", time, "times must be finite. Censor a survivor at its last known age.")
+        reject(time < 0, "time", time, "times cannot be negative.")
+        reject(time < np.finfo(float).tiny, "time", time, _ZERO_TIME)
+        upper = time
+        if event is not None:
+            event = column("event", event, len(time), booleans=True)
+            reject((event != 0) & (event != 1), "event", event, "use 1 for a failure and 0 for censored.")
+            upper = column("upper", np.where(event == 1, time, np.inf))
+        self._store(time, upper, count, entry)
+
+    @classmethod
+    def from_intervals(cls, lower: Any, upper: Any, count: Any = None, entry: Any = None) -> Lifetimes:
+        """Failures known to lie in (lower, upper].
+
+        Equal bounds are exact. A `lower` of 0, None or NaN is left-censored; an `upper` of inf,
+        None or NaN is right-censored.
+
+        >>> jl.Lifetimes.from_intervals([0, 5, 8, 9], [5, 8, 8, None])
+        Lifetimes(4 units: 1 failed, 1 right-censored, 1 left-censored, 1 interval-censored)
+        """
+        lower = column("lower", lower)
+        upper = column("upper", upper, len(lower))
+        lower = column("lower", np.where(np.isnan(lower), 0.0, lower))
+        upper = column("upper", np.where(np.isnan(upper), np.inf, upper))
+        reject((lower < 0) | np.isinf(lower), "lower", lower, "it must be finite and not negative.")
+        reject(upper < lower, "upper", upper, "it cannot be below lower.")
+        reject(upper == 0, "upper", upper, _ZERO_TIME)
+        reject((lower == 0) & np.isinf(upper), "upper", upper, "the row has neither bound.")
+        data = cls.__new__(cls)
+        data._store(lower, upper, count, entry)
+        return data
+
+    @classmethod
+    def from_ranked_sets(cls, time: Any, rank: Any, set_size: Any) -> Lifetimes:
+        """A ranked-set sample: each time is the `rank`-th smallest of its own set of `set_size` units.
+
+        >>> jl.Lifetimes.from_ranked_sets([0.4, 1.9, 0.7, 1.2], rank=[1, 2, 1, 2], set_size=2)
+        Lifetimes(4 units: 4 failed, ranked sets)
+        """
+        data = cls(time)
+        sizes = column("set_size", set_size, len(data))
+        ranks = column("rank", rank, len(data))
+        reject(~_is_whole(sizes) | (sizes < 1), "set_size", sizes, "it must be a whole number from 1 up.")
+        outside = ~_is_whole(ranks) | (ranks < 1) | (ranks > sizes)
+        reject(outside, "rank", ranks, "it must be a whole number from 1 to set_size.")
+        data.rank, data.set_size = ranks, sizes
+        return data
+
+    def _store(self, lower: np.ndarray, upper: np.ndarray, count: Any, entry: Any) -> None:
+        if len(lower) == 0:
+            raise DataError("The sample is empty.")
+        self.lower, self.upper = lower, upper
+        self.count = column("count", 1 if count is None else count, len(lower))
+        self.entry = column("entry", 0 if entry is None else entry, len(lower))
+        if count is not None:
+            bad = ~_is_whole(self.count) | (self.count < 0)
+            reject(bad, "count", self.count, "counts must be whole numbers, zero or more.")
+            if not self.count.any():
+                raise DataError("The sample is empty: every count is zero.")
+        if entry is not None:
+            reject(~(self.entry >= 0), "entry", self.entry, "it cannot be missing or negative; 0 means none.")
+            # A unit first inspected after it entered has an interval that begins at its entry.
+            late = np.where(self.is_interval, self.entry > lower, self.entry >= self.time)
+            reject(late, "entry", self.entry, "a unit must enter before it fails or is censored.")
+
+    @property
+    def is_exact(self) -> np.ndarray:
+        """Which rows are failures at a known time."""
+        return self.lower == self.upper
+
+    @property
+    def is_right(self) -> np.ndarray:
+        """Which rows are right-censored."""
+        return np.isinf(self.upper)
+
+    @property
+    def is_left(self) -> np.ndarray:
+        """Which rows are left-censored."""
+        return self.lower == 0
+
+    @property
+    def is_interval(self) -> np.ndarray:
+        """Which rows are interval-censored."""
+        return ~(self.is_exact | self.is_right | self.is_left)
+
+    @property
+    def time(self) -> np.ndarray:
+        """The time of failure or of right censoring; for any other row, its upper bound."""
+        return np.where(self.is_right, self.lower, self.upper)
+
+    @property
+    def event(self) -> np.ndarray:
+        """1 where the units are known to have failed by `time`, 0 where they are right-censored."""
+        return (~self.is_right).astype(int)
+
+    @property
+    def n(self) -> int:
+        """The number of units."""
+        return int(self.count.sum())
+
+    @property
+    def features(self) -> frozenset[str]:
+        """How the data depart from a complete random sample; empty if they do not."""
+        rows = self._censored_rows() | {"left-truncated": self.entry > 0}
+        found = {name for name, where in rows.items() if self.count[where].any()}
+        return frozenset(found if self.rank is None else found | {"ranked"})
+
+    def describe(self) -> str:
+        """The number of units of each kind, in words."""
+        rows = {"failed": self.is_exact, **self._censored_rows(), "left-truncated": self.entry > 0}
+        totals = {name: int(self.count[where].sum()) for name, where in rows.items()}
+        parts = [f"{total} {name}" for name, total in totals.items() if total]
+        return f"{self.n} units: " + ", ".join(parts if self.rank is None else [*parts, "ranked sets"])
+
+    def _censored_rows(self) -> dict[str, np.ndarray]:
+        return {
+            "right-censored": self.is_right,
+            "left-censored": self.is_left,
+            "interval-censored": self.is_interval,
+        }
+
+    def __len__(self) -> int:
+        """The number of rows."""
+        return len(self.lower)
+
+    def __repr__(self) -> str:
+        return f"Lifetimes({self.describe()})"
+
+
+def _is_whole(values: np.ndarray) -> np.ndarray:
+    return np.isfinite(values) & (values == np.floor(values))

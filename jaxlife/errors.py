@@ -1,0 +1,37 @@
+"""The exceptions and warnings that users catch."""
+
+import difflib
+from collections.abc import Iterable
+from numbers import Integral, Real
+from typing import Any
+
+
+class DataError(ValueError):
+    """The data cannot be used. The message names the value and its position."""
+
+
+class FitWarning(UserWarning):
+    """A fit did not converge, or converged to a point that needs a second look."""
+
+
+def unknown_name(kind: str, name: object, valid: Iterable[str]) -> ValueError:
+    """The error for a misspelt name, with the valid ones."""
+    choices = list(valid)
+    close = difflib.get_close_matches(str(name).lower(), choices, n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    return ValueError(f"Unknown {kind} {name!r}.{hint} Valid: {', '.join(choices)}.")
+
+
+def whole_number(name: str, value: Any, minimum: int = 1) -> int:
+    """An argument that counts something. 1e6 passes; 2.5 and True do not."""
+    whole = isinstance(value, Integral) or (isinstance(value, Real) and float(value).is_integer())
+    if isinstance(value, bool) or not whole or value < minimum:
+        raise ValueError(f"{name} must be a whole number of at least {minimum}, not {value!r}.")
+    return int(value)
+
+
+def confidence_level(level: Any) -> float:
+    """A `level` argument, checked."""
+    if not isinstance(level, Real) or not 0 < float(level) < 1:
+        raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
+    return float(level)

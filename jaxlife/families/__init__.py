@@ -1,0 +1,1 @@
+"""Families of distributions, and the generators that build new ones."""

@@ -1,0 +1,1 @@
+"""Log-space arithmetic, quadrature, root finding and special functions."""

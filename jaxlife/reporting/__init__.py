@@ -1,0 +1,1 @@
+"""Plots and table formats, from plain arrays and frames."""

@@ -1,0 +1,1 @@
+"""One batched minimiser. It knows no statistics."""

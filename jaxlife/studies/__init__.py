@@ -1,0 +1,1 @@
+"""Monte Carlo studies: running, measuring, ranking and storing."""
