@@ -1,0 +1,98 @@
+"""Reading lifetimes from text files, workbooks and DataFrames."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from jaxlife.data.lifetimes import Lifetimes
+from jaxlife.data.reading.assembly import assemble
+from jaxlife.data.reading.decoding import decode, load
+from jaxlife.data.reading.frames import frame_table, is_frame
+from jaxlife.data.reading.layout import arrange
+from jaxlife.data.reading.options import Options
+from jaxlife.data.reading.splitting import split
+from jaxlife.data.reading.workbooks import is_workbook, workbook_grid
+
+__all__ = ["from_frame", "read"]
+
+
+def read(
+    source: Any,
+    *,
+    time: str | int | None = None,
+    event: str | int | None = None,
+    censored: str | int | None = None,
+    count: str | int | None = None,
+    entry: str | int | None = None,
+    lower: str | int | None = None,
+    upper: str | int | None = None,
+    failed: str | float | Iterable[str | float] | None = None,
+    header: int | str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+) -> Lifetimes:
+    """Read lifetimes from CSV, TSV, xlsx, a plain list of numbers or a DataFrame.
+
+    Most files need no arguments. What is ambiguous raises a `DataError` that names the argument
+    which settles it. A column is given by its name, in any letter case, or by its number from 1;
+    "none" says that there is no such column. The limits are 200 MB (for xlsx, unpacked),
+    5 million rows and 20 million cells.
+
+    Args:
+        source: A path, an open file (`io.StringIO` for pasted text) or a DataFrame.
+        time: The column of times, where `34+` is right-censored. "all": every number is a time.
+        event: The column in which 1, true or yes is a failure.
+        censored: The column in which 1, true or yes is a right-censored unit.
+        count: The column of how many units share each row.
+        entry: The column of ages at which units came under observation.
+        lower: The column of lower bounds; 0 or blank is left-censored.
+        upper: The column of upper bounds; blank is right-censored.
+        failed: The status values that mean failure, as a list or separated by commas.
+            Every other value is right-censored.
+        header: How many rows stand above the data, titles and blank rows included.
+        delimiter: The character between cells, or "tab" or "space".
+        decimal: The decimal mark, "." or ",". The other one groups thousands.
+        encoding: The text encoding, such as "cp1251".
+        sheet: The worksheet, by name or by number from 1.
+
+    >>> import io
+    >>> jl.read(io.StringIO("6, 7, 9+, 10, 11+, 13."))
+    Lifetimes(6 units: 4 failed, 2 right-censored)
+    >>> jl.read(io.StringIO("Hours;Status\\n12,5;2\\n30;1"), failed=2).time.tolist()
+    [12.5, 30.0]
+    """
+    columns = {
+        "time": time,
+        "event": event,
+        "censored": censored,
+        "count": count,
+        "entry": entry,
+        "lower": lower,
+        "upper": upper,
+    }
+    options = Options.checked(columns, failed=failed, header=header, delimiter=delimiter, decimal=decimal)
+    if is_frame(source):
+        _refuse_unused("a DataFrame", header=header, delimiter=delimiter, encoding=encoding, sheet=sheet)
+        return assemble(frame_table(source), options)
+    content = load(source)
+    if isinstance(content, bytes) and is_workbook(content):
+        _refuse_unused("a workbook", delimiter=delimiter, encoding=encoding)
+        grid = workbook_grid(content, sheet)
+    else:
+        _refuse_unused("a text file", sheet=sheet)
+        grid = split(decode(content, encoding, options.columns.values()), options)
+    return assemble(arrange(grid, options), options)
+
+
+def from_frame(frame: Any) -> Lifetimes:
+    """The lifetimes in a DataFrame that has the same columns as a file."""
+    return assemble(frame_table(frame), Options())
+
+
+def _refuse_unused(kind: str, **arguments: object) -> None:
+    for name, value in arguments.items():
+        if value is not None:
+            raise ValueError(f"{name}= does not apply to {kind}.")

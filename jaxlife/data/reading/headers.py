@@ -1,0 +1,138 @@
+"""Finding the column names, and the row where the data begin."""
+
+from bisect import bisect_right
+
+from jaxlife.data.reading.names import hints_at, is_known, is_label, role_of, words
+from jaxlife.data.reading.numerals import is_number
+from jaxlife.data.reading.options import Options
+from jaxlife.data.reading.status import explains_itself
+from jaxlife.data.reading.tables import Cell, Grid, show
+from jaxlife.data.reading.titles import is_sentence, is_text_row
+from jaxlife.errors import DataError
+
+_ROWS_TO_SEARCH = 200
+_PROSE_WORDS = {"of", "in", "to", "the", "for", "data", "times", "lifetimes", "test"}
+
+
+def find_header(grid: Grid, options: Options) -> tuple[list[str] | None, int]:
+    """The column names, if there are any, and the index of the first row of data."""
+    if options.header is not None:
+        start = bisect_right(grid.numbers, options.header)
+        named = _best_named_row(grid, min(start, _ROWS_TO_SEARCH), options)
+    else:
+        named = _best_named_row(grid, _ROWS_TO_SEARCH, options)
+        if named is None:
+            start = _first_data_row(grid)
+        else:
+            start = named + 1
+            _refuse_data_above(grid, named, options)
+    if named is None and start > 0 and _fits_below(grid, start - 1, options):
+        named = start - 1
+    if named is None:
+        return None, start
+    if grid.delimiter == " " and not (options.columns or options.all_times):
+        _refuse_possible_title(grid, named, options)
+    return [cell if isinstance(cell, str) else show(cell) for cell in grid.rows[named]], start
+
+
+def _refuse_possible_title(grid: Grid, index: int, options: Options) -> None:
+    """Between spaces, "Battery life" over two numbers a row is no proof of two columns."""
+    row = [str(cell) for cell in grid.rows[index]]
+    telling = sum(is_known(cell, options) or is_label(cell) or hints_at("event", cell) for cell in row)
+    if len(row) > 1 and telling < 2:
+        raise DataError(
+            f"Row {grid.numbers[index]}: {show(' '.join(row))} could be a title or column names. "
+            "Pass time='all' if every number is a time, or choose a column with time=."
+        )
+
+
+def _filled(row: list[Cell]) -> list[Cell]:
+    return [cell for cell in row if cell != ""]
+
+
+def _best_named_row(grid: Grid, stop: int, options: Options) -> int | None:
+    """The row with the most known names, then the widest, then the first that has numbers below."""
+    scores = {}
+    for index, row in enumerate(grid.rows[:stop]):
+        known = sum(is_known(cell, options) for cell in row[:_ROWS_TO_SEARCH])
+        if (
+            known
+            and not any(map(is_number, row))
+            and _is_names(grid, index)
+            and _fits_below(grid, index, options)
+        ):
+            has_numbers_below = any(
+                is_number(cell) for row in grid.rows[index + 1 : index + 2] for cell in row
+            )
+            scores[index] = (known, len(_filled(row)), has_numbers_below)
+    return max(scores, key=scores.__getitem__, default=None)
+
+
+def _is_names(grid: Grid, index: int) -> bool:
+    """False for a damaged row of data, such as "n/a, failed"."""
+    row = _filled(grid.rows[index])
+    has_time = any(role_of(str(cell)) == "time" for cell in row)
+    return (has_time and len(row) > 1) or (is_text_row(row) and not _has_status_value(grid, index))
+
+
+def _has_status_value(grid: Grid, index: int) -> bool:
+    """Whether a row holds a word such as "failed" above more words of that kind."""
+    row, below = grid.rows[index], grid.rows[index + 1 : index + _ROWS_TO_SEARCH]
+    return any(
+        explains_itself([cell]) and explains_itself([other[column] for other in below if column < len(other)])
+        for column, cell in enumerate(row[:_ROWS_TO_SEARCH])
+    )
+
+
+def _fits_below(grid: Grid, index: int, options: Options) -> bool:
+    """Whether a row could name the columns below it, and is not a title over them."""
+    row, below = grid.rows[index], grid.rows[index + 1 : index + _ROWS_TO_SEARCH]
+    if grid.delimiter == " ":
+        if len(row) > 1 and all(is_known(cell, options) for cell in row) and "times" not in words(str(row)):
+            return True
+        is_prose = not _PROSE_WORDS.isdisjoint(str(cell).casefold() for cell in row)
+        is_prose = is_prose or (options.header is None and any(map(is_number, row)))
+        return not is_prose and len(row) == max(map(len, below), default=0)
+    if len(_filled(row)) > 1:
+        return True
+    # One name heads a column only if no numbers stand to its right.
+    right = row.index(_filled(row)[0]) + 1
+    has_numbers_beside = any(is_number(cell) for other in below for cell in other[right:])
+    return not has_numbers_beside and not (
+        below and len(_filled(below[0][right:])) > 0 and is_text_row(below[0])
+    )
+
+
+def _refuse_data_above(grid: Grid, named: int, options: Options) -> None:
+    used = [index for index, cell in enumerate(grid.rows[named]) if is_known(cell, options)]
+    for number, row in zip(grid.numbers[:named], grid.rows, strict=False):
+        first = _filled(row)[0]
+        is_setting = not is_number(first) and (used[0] == 0 or str(first).endswith((":", "=")))
+        if is_setting or _is_title(row, grid):
+            continue
+        if is_number(first) or any(is_number(row[index]) for index in used if index < len(row)):
+            header = grid.numbers[named]
+            raise DataError(
+                f"Row {number} looks like data, but stands above the column names in row {header}. "
+                f"Pass header={header} if the data begin below that row."
+            )
+
+
+def _is_title(row: list[Cell], grid: Grid) -> bool:
+    return is_text_row(row) or (grid.delimiter == " " and is_sentence(" ".join(map(str, row))))
+
+
+def _first_data_row(grid: Grid) -> int:
+    """The first row that is not plainly text, where no name is known."""
+    start = next((index for index, row in enumerate(grid.rows) if not _is_title(row, grid)), len(grid.rows))
+    if start and len(_filled(grid.rows[start - 1])) > 1 and _has_status_value(grid, start - 1):
+        return start - 1
+    if 2 <= start < len(grid.rows) and grid.numbers[start - 1] == grid.numbers[start - 2] + 1:
+        above, last, first = (_filled(row) for row in grid.rows[start - 2 : start + 1])
+        if len(above) == len(last) == len(first) and len(words(str(last[0]))) == 1:
+            number = grid.numbers[start - 1]
+            raise DataError(
+                f"Row {number}: {show(last[0])} could be a column name or a bad value under "
+                f"{show(above[0])}. Correct it, or pass header={number} if the data begin below it."
+            )
+    return start

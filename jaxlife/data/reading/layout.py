@@ -1,0 +1,64 @@
+"""From rows of cells to columns of data."""
+
+import re
+from dataclasses import replace
+from statistics import median_low
+
+from jaxlife.data.reading.headers import find_header
+from jaxlife.data.reading.limits import check_size
+from jaxlife.data.reading.lists import is_list, list_table
+from jaxlife.data.reading.options import Options
+from jaxlife.data.reading.tables import Grid, Table, show
+from jaxlife.errors import DataError
+
+_SUMMARY = re.compile(r"(grand )?totals?|sum|mean|average|median|std\.? ?dev\.?", re.I)
+
+
+def arrange(grid: Grid, options: Options) -> Table:
+    """The data in a grid, without the rows above them."""
+    names, start = find_header(grid, options)
+    body = replace(grid, rows=grid.rows[start:], numbers=grid.numbers[start:])
+    if not body.rows:
+        raise DataError("The file has no rows of data.")
+    wants_columns = names is not None or bool(options.columns)
+    if options.all_times or (not wants_columns and is_list(body)):
+        table = list_table(body, options)
+    else:
+        _refuse_summary(body)
+        if names is not None and grid.delimiter is not None:
+            _refuse_misaligned(body, len(names))
+        table = _transpose(body, names or [])
+    # Semicolons come from countries where 1.234 is often a whole number.
+    table.point_may_group = grid.delimiter == ";"
+    return table
+
+
+def _transpose(body: Grid, names: list[str]) -> Table:
+    width = max(len(names), max(map(len, body.rows)))
+    check_size(width * len(body.rows), "cells")
+    if body.delimiter == " " and not names:
+        _refuse_misaligned(body, median_low(map(len, body.rows)))
+    columns = [[row[index] if index < len(row) else "" for row in body.rows] for index in range(width)]
+    return Table(names + [""] * (width - len(names)), columns, body.numbers)
+
+
+def _refuse_misaligned(body: Grid, width: int) -> None:
+    for number, row in zip(body.numbers, body.rows, strict=True):
+        # Between spaces, nothing shows which cell of a short row is the missing one.
+        is_short = len(row) < width and body.delimiter == " "
+        if is_short or (len(row) > width and any(row[width:])):
+            text = show(str(body.delimiter).join(map(str, row)))
+            advice = f" If it is a title, pass header={number}." if row is body.rows[0] else ""
+            raise DataError(
+                f"Row {number}: {text} does not fit a table that is {width} wide. Correct it, put quotes "
+                "around a number with a comma in it, or give delimiter=. If every number is a time, pass "
+                f"time='all'.{advice}"
+            )
+
+
+def _refuse_summary(body: Grid) -> None:
+    for number, row in zip(body.numbers[-10:], body.rows[-10:], strict=True):
+        label = next(cell for cell in row if cell != "")
+        is_group_name = label in body.rows[0]
+        if isinstance(label, str) and _SUMMARY.fullmatch(label.rstrip(":")) and not is_group_name:
+            raise DataError(f"Row {number}: {show(label)} marks a summary, not a unit. Remove the row.")

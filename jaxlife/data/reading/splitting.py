@@ -1,0 +1,77 @@
+"""From text to rows of cells."""
+
+import csv
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from jaxlife.data.reading.delimiters import find_delimiter
+from jaxlife.data.reading.limits import check_size
+from jaxlife.data.reading.options import Options
+from jaxlife.data.reading.tables import Grid
+from jaxlife.errors import DataError
+
+# A unit in brackets stays with its name, and a lone plus or a no-break group of digits with its time.
+_SPACED_CELL = re.compile(
+    r'"[^"]*"|\S+(?:(?<=\d)[\u00a0\u2009\u202f]\d{3}(?!\d)\S*)*(?:\s[(\[][^\s()\[\]]*[)\]]|\s\+(?=[\s,;]|$)[,;]?)?'
+)
+_CODE_FENCE = re.compile(r"^```[a-z]*$", re.MULTILINE)
+
+
+def split(text: str, options: Options) -> Grid:
+    """The cells of a text."""
+    check_size(text.count("\n"), "rows")
+    text = (_CODE_FENCE.sub("", text) if "```" in text else text).rstrip()
+    ends_with_full_stop = re.fullmatch(r"[\d+]\.", text[-2:]) is not None
+    lines = (text[:-1] if ends_with_full_stop else text).split("\n")
+    delimiter = options.delimiter or find_delimiter(lines, options)
+    if delimiter == " ":
+        check_size(1 + _gaps(text), "cells")
+    elif delimiter:
+        check_size(len(lines) + text.count(delimiter), "cells")
+    grid = Grid([], [], delimiter, ends_with_full_stop)
+    for number, cells in _records(lines, delimiter):
+        # CSV writers mark a missing value in a single column with "", to tell it from a blank row.
+        if lines[number - 1] == '""' and grid.rows and len(grid.rows[-1]) == 1:
+            cells = ['""']
+        if any(cells):
+            grid.rows.append(cells)  # type: ignore[arg-type]
+            grid.numbers.append(number)
+    return grid
+
+
+def _gaps(text: str) -> int:
+    """How many runs of white space there are, without building the cells."""
+    spaces = np.frombuffer(text.encode(errors="replace"), np.uint8) <= ord(" ")
+    return int(np.count_nonzero(spaces[1:] > spaces[:-1]))
+
+
+def _records(lines: list[str], delimiter: str | None) -> Iterator[tuple[int, list[str]]]:
+    if delimiter is None:
+        return ((number, [line.strip().strip('"').strip()]) for number, line in enumerate(lines, 1))
+    if delimiter == " ":
+        return enumerate(map(_spaced_cells, lines), 1)
+    if not any('"' in line for line in lines):
+        # The csv module refuses long fields, which a list on one line may have.
+        return enumerate(([cell.strip() for cell in line.split(delimiter)] for line in lines), 1)
+    return _quoted_records(lines, delimiter)
+
+
+def _spaced_cells(line: str) -> list[str]:
+    return [cell.rstrip(",;").strip('"').strip() for cell in _SPACED_CELL.findall(line.removeprefix("# "))]
+
+
+def _quoted_records(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    reader = csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
+    start = 0
+    try:
+        for cells in reader:
+            if reader.line_num > start + 1:
+                # A stray quote swallows the rows below it; only a well-formed cell may span lines.
+                spanned = lines[start : reader.line_num]
+                next(csv.reader(spanned, delimiter=delimiter, skipinitialspace=True, strict=True))
+            yield start + 1, [cell.strip() for cell in cells]
+            start = reader.line_num
+    except csv.Error as error:
+        raise DataError(f"Row {start + 1}: a quotation mark is not closed properly ({error}).") from None

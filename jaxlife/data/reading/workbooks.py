@@ -1,0 +1,104 @@
+"""From an xlsx workbook to rows of cells."""
+
+import io
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import closing
+from itertools import islice
+from typing import Any
+
+from jaxlife.data.reading.frames import to_cell
+from jaxlife.data.reading.limits import check_size
+from jaxlife.data.reading.numerals import is_number
+from jaxlife.data.reading.tables import Cell, Grid
+from jaxlife.errors import DataError
+
+_ROWS_TO_PEEK = 200
+
+
+def is_workbook(content: bytes) -> bool:
+    """Whether the content is a zip archive, as an xlsx file is, whatever its name."""
+    return content.startswith(b"PK\x03\x04")
+
+
+def workbook_grid(content: bytes, sheet: str | int | None) -> Grid:
+    """The cells of one worksheet."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            # zipfile never unpacks more than a member declares, so the declared sizes are a bound.
+            check_size(sum(part.file_size for part in archive.infolist()), "bytes", "The unpacked workbook")
+        with warnings.catch_warnings():
+            # openpyxl warns of styles and extensions that it would lose on saving.
+            warnings.filterwarnings("ignore", category=UserWarning, module="openpyxl")
+            return _read(content, sheet)
+    except (DataError, ImportError, MemoryError):
+        raise
+    except Exception as error:  # A damaged archive surfaces as almost any type.
+        raise DataError(
+            f"The file is not a readable xlsx workbook ({error}). Save it as xlsx or CSV."
+        ) from error
+
+
+def _read(content: bytes, sheet: str | int | None) -> Grid:
+    from openpyxl import load_workbook
+
+    with closing(load_workbook(io.BytesIO(content), read_only=True, keep_links=False)) as book:
+        title = _choose_sheet(book.worksheets, sheet).title
+        rows = dict(_rows(book[title]))
+    if any(_is_formula(cell) for row in rows.values() for cell in row):
+        with closing(load_workbook(io.BytesIO(content), read_only=True, data_only=True)) as book:
+            _fill_in_results(rows, book[title])
+    numbers = [number for number, row in rows.items() if row.count("") < len(row)]
+    return Grid([rows[number] for number in numbers], numbers)
+
+
+def _rows(worksheet: Any) -> Iterator[tuple[int, list[Cell]]]:
+    # Some programs declare the wrong extent, and openpyxl would stop there.
+    worksheet.reset_dimensions()
+    cells = 0
+    for number, values in enumerate(worksheet.iter_rows(values_only=True), 1):
+        cells += len(values)
+        check_size(number, "rows")
+        check_size(cells, "cells")
+        if values:
+            yield number, [_cell(value) for value in values]
+
+
+def _cell(value: Any) -> Cell:
+    return "=array formula" if type(value).__name__.endswith("Formula") else to_cell(value)
+
+
+def _is_formula(cell: Cell) -> bool:
+    return isinstance(cell, str) and cell.startswith("=")
+
+
+def _fill_in_results(rows: dict[int, list[Cell]], worksheet: Any) -> None:
+    """A formula that was never calculated stays as text, so that it cannot pass for a blank."""
+    worksheet.reset_dimensions()
+    for number, results in enumerate(worksheet.iter_rows(), 1):
+        for index, result in enumerate(results):
+            if result.value is not None or result.data_type == "str":
+                rows[number][index] = to_cell(result.value)
+
+
+def _choose_sheet(worksheets: list[Any], sheet: str | int | None) -> Any:
+    if sheet is None:
+        visible = [each for each in worksheets if each.sheet_state == "visible"]
+        filled = [each for each in visible if _has_numbers(each)] if len(visible) > 1 else visible
+        if len(filled) > 1:
+            titles = ", ".join(repr(each.title) for each in filled)
+            raise DataError(f"Several sheets hold numbers: {titles}. Choose one with sheet=.")
+        return (filled or worksheets)[0]
+    wanted = str(sheet).strip().casefold()
+    by_number = {str(number): each for number, each in enumerate(worksheets, 1)}
+    choices = by_number | {each.title.strip().casefold(): each for each in worksheets}
+    if wanted not in choices:
+        titles = ", ".join(repr(each.title) for each in worksheets)
+        raise DataError(f"sheet={sheet!r} is not in the workbook. Its sheets, counted from 1: {titles}.")
+    return choices[wanted]
+
+
+def _has_numbers(worksheet: Any) -> bool:
+    rows = islice(_rows(worksheet), _ROWS_TO_PEEK)
+    return any(is_number(cell) or _is_formula(cell) for _, row in rows for cell in row)
