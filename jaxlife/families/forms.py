@@ -1,0 +1,168 @@
+"""The four scalar functions behind every distribution, derived from whichever forms are given."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxlife.families import points, terms
+from jaxlife.families.constraints import Constraint, unit
+from jaxlife.families.formula import Formula
+from jaxlife.families.points import Parameters, Point
+from jaxlife.families.terms import Term
+from jaxlife.numerics import logspace
+from jaxlife.numerics.autodiff import forward_mode
+from jaxlife.numerics.quadrature import log_tail_integral
+from jaxlife.numerics.roots import inverse
+
+Tails = Callable[[Point, Parameters], tuple[Array, Array]]
+Scalar = Callable[[Point, Parameters], Array]
+Invert = Callable[[Point, Parameters], Point]
+
+LOWER_FORMS = ("logcdf", "cdf")
+UPPER_FORMS = ("cumhazard", "logsf", "sf")
+DENSITY_FORMS = ("logpdf", "pdf")
+DEFINING_FORMS = (*LOWER_FORMS, *UPPER_FORMS, *DENSITY_FORMS, "hazard")
+INVERSE_FORMS = ("quantile", "isf")
+
+# Below this tail probability, 1 - p has too few digits left for a formula that subtracts.
+_LOG_THIN_TAIL = math.log(1e-4)
+
+
+class Forms(NamedTuple):
+    """`tails` gives (log CDF, log survival); `invert` takes a probability to a time."""
+
+    tails: Tails
+    logpdf: Scalar
+    loghazard: Scalar
+    invert: Invert
+
+
+def derive(given: Mapping[str, Formula], support: Constraint) -> Forms:
+    """Use every closed form that is given, and fill in the rest."""
+    lower, upper, density = (_first(given, kinds) for kinds in (LOWER_FORMS, UPPER_FORMS, DENSITY_FORMS))
+    hazard = given.get("hazard")
+
+    def tails(x: Point, parameters: Parameters) -> tuple[Array, Array]:
+        if lower and upper:
+            return logspace.reconcile(lower(x, parameters).log, upper(x, parameters).log)
+        if lower:
+            return _log_and_rest(lower(x, parameters))
+        if upper:
+            log_sf, log_cdf = _log_and_rest(upper(x, parameters))
+            return log_cdf, log_sf
+        log_cdf, log_sf = integrated(points.coordinate(support, x), parameters)
+        return log_cdf, log_sf
+
+    @jax.jit
+    @forward_mode
+    def integrated(s: Array, parameters: Parameters) -> Array:
+        def log_integrand(s: Array) -> Array:
+            x = points.at_coordinate(support, s)
+            return (logpdf if density else loghazard)(x, parameters) + points.velocity(support, x)[1]
+
+        if density:
+            return jnp.stack(logspace.both_tails(*log_tail_integral(log_integrand, s)))
+        log_cumhazard, _ = log_tail_integral(log_integrand, s, leftward=True)
+        return jnp.stack([logspace.log1mexp_exp(log_cumhazard), -jnp.exp(log_cumhazard)])
+
+    def survival(x: Point, parameters: Parameters) -> Term | None:
+        """The survival function, if the formulas give it without cancellation."""
+        if upper:
+            return upper(x, parameters)
+        assert lower is not None
+        cdf = lower(x, parameters)
+        return cdf.complement if cdf.has_exact_complement else None
+
+    def log_derivative(function: Callable[[Point], Term], x: Point) -> Array:
+        """log of the derivative in x of an increasing, positive function."""
+        tangent, log_speed = points.velocity(support, x)
+        if function(x).has_exact_log:
+            log_value, slope = jax.jvp(lambda x: function(x).log, (x,), (tangent,))
+            return log_value + logspace.log(slope) - log_speed
+        return logspace.log(jax.jvp(lambda x: function(x).value, (x,), (tangent,))[1]) - log_speed
+
+    def logpdf(x: Point, parameters: Parameters) -> Array:
+        if density:
+            return density(x, parameters).log
+        if not hazard and not upper and lower and not lower(x, parameters).is_remainder:
+            return log_derivative(lambda x: lower(x, parameters), x)
+        return loghazard(x, parameters) + tails(x, parameters)[1]
+
+    def loghazard(x: Point, parameters: Parameters) -> Array:
+        if hazard:
+            return hazard(x, parameters).log
+        if density or survival(x, parameters) is None:
+            return logpdf(x, parameters) - tails(x, parameters)[1]
+        return log_derivative(lambda x: terms.negate(terms.log(survival(x, parameters))), x)  # type: ignore[arg-type]
+
+    return Forms(tails, logpdf, loghazard, _inverter(given, tails, support))
+
+
+def _first(given: Mapping[str, Formula], kinds: tuple[str, ...]) -> Callable[..., Term] | None:
+    """The first of `kinds` that is given, as a plain probability or density."""
+    kind = next((kind for kind in kinds if kind in given), None)
+    if kind is None:
+        return None
+    formula = given[kind]
+    if kind == "cumhazard":
+        return lambda x, parameters: terms.exp(terms.negate(formula(x, parameters)))
+    if kind.startswith("log"):
+        return lambda x, parameters: terms.exp(formula(x, parameters))
+    return formula
+
+
+def _log_and_rest(probability: Term) -> tuple[Array, Array]:
+    if probability.has_exact_complement:
+        return probability.log, probability.complement.log
+    # Rounding can carry a probability just past 1.
+    rounded_up = (probability.value >= 1) & (probability.value < 1 + 1e-12)
+    rest = logspace.log1p(-jnp.where(rounded_up, 0, probability.value))
+    return probability.log, jnp.where(rounded_up, -jnp.inf, rest)
+
+
+def _select(condition: Array, chosen: Point, otherwise: Point) -> Point:
+    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, otherwise)
+
+
+def _inverter(given: Mapping[str, Formula], tails: Tails, support: Constraint) -> Invert:
+    def log_cumhazard(s: Array, parameters: Parameters) -> Array:
+        log_cdf, log_sf = tails(points.at_coordinate(support, s), parameters)
+        return logspace.log_neg_log(log_sf, log_cdf)
+
+    root = jax.jit(inverse(log_cumhazard))
+
+    def search(p: Point, parameters: Parameters) -> Point:
+        log_p, log_q = points.log_pair(p)
+        return points.at_coordinate(support, root(logspace.log_neg_log(log_q, log_p), parameters))
+
+    def closed(kind: str, p: Point, parameters: Parameters) -> tuple[Point, bool]:
+        """The closed form's answer, and whether it got there without touching a rounded p or 1 - p."""
+        lower = terms.from_point(p)
+        argument = lower if kind == "quantile" else lower.complement
+        x = given[kind](argument, parameters)
+        point = Point(jnp.exp(x.log), x.log, x.complement.log if support == unit else None)
+        return point, not argument.value_was_used and not argument.complement.value_was_used
+
+    def invert(p: Point, parameters: Parameters) -> Point:
+        kinds = [kind for kind in INVERSE_FORMS if kind in given]
+        if not kinds:
+            return search(p, parameters)
+        log_p, log_q = points.log_pair(p)
+        middle = points.probability(*[jnp.full_like(log_p, logspace.LOG_HALF)] * 2)
+        if len(kinds) == 2:
+            far, elsewhere = log_q < log_p, lambda p: closed("isf", p, parameters)[0]
+        else:
+            point, exact = closed(kinds[0], p, parameters)
+            if exact:
+                return point
+            far = jnp.minimum(log_p, log_q) < _LOG_THIN_TAIL
+            elsewhere = lambda p: search(p, parameters)  # noqa: E731
+        near = closed(kinds[0], _select(far, middle, p), parameters)[0]
+        x = _select(far, elsewhere(_select(far, p, middle)), near)
+        return points.probability(*logspace.reconcile(*points.log_pair(x))) if support == unit else x
+
+    return invert

@@ -1,0 +1,151 @@
+"""A user's function, traced once and then evaluated on Terms."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax.extend import core
+
+from jaxlife.families import terms
+from jaxlife.families.points import Parameters, Point
+from jaxlife.families.terms import Term
+from jaxlife.numerics.special import gamma_tails
+
+
+class FormulaError(ValueError):
+    """A function of a family is not something that JAX can trace or differentiate."""
+
+
+def parameter_names(label: str, function: Callable[..., Any]) -> tuple[str, ...]:
+    """The names after the first argument. Arguments with defaults are parameters too."""
+    if not callable(function):
+        raise TypeError(f"{label} must be a function of x and the parameters, not {function!r}.")
+    arguments = list(inspect.signature(function).parameters.values())
+    if any(argument.kind in (argument.VAR_POSITIONAL, argument.VAR_KEYWORD) for argument in arguments):
+        raise FormulaError(f"{label} must name each parameter, as in lambda x, shape, scale: ...")
+    if len(arguments) < 2:
+        raise FormulaError(f"{label} must take x and then at least one parameter.")
+    return tuple(argument.name for argument in arguments[1:])
+
+
+class Formula:
+    """One scalar function of a family, such as its CDF."""
+
+    def __init__(self, label: str, function: Callable[..., Any], names: Sequence[str]) -> None:
+        self.label, self.function, self.names = label, function, tuple(names)
+        self.trace = cache(self._trace)
+
+    def _trace(self, dtype: Any) -> core.ClosedJaxpr:
+        def call(x: Any, *values: Any) -> Any:
+            result = self.function(x, **dict(zip(self.names, values, strict=True)))
+            if result is None or jnp.ndim(result) != 0:
+                raise FormulaError(f"{self.label} must return one number for one x.")
+            return jnp.asarray(result, dtype)
+
+        try:
+            return jax.make_jaxpr(call)(*[jax.ShapeDtypeStruct((), dtype)] * (len(self.names) + 1))
+        except jax.errors.TracerBoolConversionError as error:
+            raise FormulaError(
+                f"{self.label} uses a Python if, and, or, min or max on x or a parameter. Write "
+                "jnp.where(condition, a, b), & and |, jnp.minimum or jnp.maximum instead."
+            ) from error
+        except (jax.errors.TracerArrayConversionError, jax.errors.ConcretizationTypeError) as error:
+            raise FormulaError(
+                f"{self.label} calls numpy, scipy or math, which JAX cannot differentiate. Use "
+                "import jax.numpy as jnp and write jnp.exp, jnp.log and so on; special functions "
+                "are in jax.scipy.special."
+            ) from error
+
+    def is_elementary(self) -> bool:
+        """Whether it uses only operations that are known to have derivatives of every order."""
+        dtype = jnp.dtype("float64")
+        smooth = {*_Interpreter(dtype).rules, "integer_pow", "convert_element_type"}
+        return all(equation.primitive.name in smooth for equation in self.trace(dtype).jaxpr.eqns)
+
+    def __call__(self, x: Point | Term, parameters: Parameters) -> Term:
+        dtype = parameters[0].value.dtype
+        first = x if isinstance(x, Term) else terms.from_point(x)
+        return _Interpreter(dtype).run(self.trace(dtype), [first, *map(terms.from_point, parameters)])[0]
+
+
+class _Interpreter:
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        # Equal subexpressions must be one Term, or a / (a + b) would not be recognised.
+        self.seen: dict[Any, Term] = {}
+        one = self.constant(1.0)
+        self.rules: dict[str, Callable[..., Term]] = {
+            "add": terms.add,
+            "sub": terms.subtract,
+            "mul": terms.multiply,
+            "div": terms.divide,
+            "neg": terms.negate,
+            "exp": terms.exp,
+            "log": terms.log,
+            "pow": terms.power,
+            "expm1": lambda a: terms.subtract(terms.exp(a), one),
+            "log1p": lambda a: terms.log(terms.add(one, a)),
+            "sqrt": lambda a: terms.power(a, self.constant(0.5)),
+            "square": lambda a: terms.power(a, self.constant(2.0)),
+            "logistic": lambda a: terms.divide(one, terms.add(one, terms.exp(terms.negate(a)))),
+            "igamma": lambda a, x: terms.from_tails(*gamma_tails(a.value, x.log)),
+            "igammac": lambda a, x: terms.from_tails(*gamma_tails(a.value, x.log)).complement,
+        }
+
+    def constant(self, number: float) -> Term:
+        return self.seen.setdefault(number, terms.constant(number, self.dtype))
+
+    def run(self, closed: Any, inputs: Sequence[Term]) -> list[Term]:
+        jaxpr = closed.jaxpr
+        bound = dict(zip(jaxpr.invars, inputs, strict=True))
+        bound.update(zip(jaxpr.constvars, map(terms.known, closed.consts), strict=True))
+
+        def read(atom: Any) -> Term:
+            if not isinstance(atom, core.Literal):
+                return bound[atom]
+            return self.constant(float(atom.val)) if self.is_scalar(atom) else terms.known(atom.val)
+
+        for equation in jaxpr.eqns:
+            results = self.apply(equation, [read(atom) for atom in equation.invars], jaxpr)
+            bound.update(zip(equation.outvars, results, strict=True))
+        return [read(atom) for atom in jaxpr.outvars]
+
+    def is_scalar(self, atom: Any) -> bool:
+        return atom.aval.shape == () and atom.aval.dtype == self.dtype
+
+    def apply(self, equation: Any, inputs: list[Term], jaxpr: Any) -> list[Term]:
+        name = equation.primitive.name
+        if name in ("jit", "pjit"):
+            return self.run(equation.params["jaxpr"], inputs)
+        if all(map(self.is_scalar, [*equation.invars, *equation.outvars])):
+            if name == "convert_element_type":
+                return inputs
+            if name == "integer_pow":
+                name, inputs = "pow", [*inputs, self.constant(float(equation.params["y"]))]
+            if name in self.rules:
+                key = (name, *inputs)
+                if key not in self.seen:
+                    self.seen[key] = self.rules[name](*inputs)
+                return [self.seen[key]]
+        return _as_written(equation, inputs, jaxpr)
+
+
+def _as_written(equation: Any, inputs: list[Term], jaxpr: Any) -> list[Term]:
+    variables = {
+        atom: term
+        for atom, term in zip(equation.invars, inputs, strict=True)
+        if not isinstance(atom, core.Literal)
+    }
+    alone = core.Jaxpr(
+        [],
+        list(variables),
+        equation.outvars,
+        [equation],
+        equation.effects,
+        debug_info=jaxpr.debug_info._replace(arg_names=None, result_paths=None),
+    )
+    results = core.jaxpr_as_fun(core.ClosedJaxpr(alone, []))(*(term.value for term in variables.values()))
+    return [terms.known(result) for result in results]

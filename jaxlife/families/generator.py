@@ -1,0 +1,96 @@
+"""Generators: maps of the unit interval that turn one family into a wider one."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from itertools import count
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxlife.families import points
+from jaxlife.families.constraints import Constraint
+from jaxlife.families.family import Family, Function, require_family
+from jaxlife.families.forms import Forms
+from jaxlife.families.points import Parameters, Point
+
+# By this log survival, the ratio of the two hazards has reached its limit; further out it cancels.
+_DEEP_TAIL = -1e4
+
+
+class Generator:
+    """An increasing map T of (0, 1) onto itself. Applied to a family with CDF G, it gives T(G).
+
+    The map is a distribution on (0, 1), so it takes the same formulas as a `Family`: `cdf` is T,
+    and `pdf` and `quantile`, both optional, are its derivative and its inverse.
+
+    The new parameters come first. One whose name the family already uses gets the first free suffix
+    of `_2`, `_3`, ...; the family's own names never change.
+
+    >>> sine = jl.Generator("sine", cdf=lambda u, bend: jnp.sin(jnp.pi / 2 * u) ** bend)
+    >>> sine(jl.weibull)
+    sine_weibull(bend, shape, scale)
+    >>> jl.exponentiated(jl.exponentiated_weibull).parameters
+    ('power_2', 'power', 'shape', 'scale')
+    """
+
+    def __init__(
+        self,
+        name: str,
+        cdf: Function | None = None,
+        *,
+        constraints: Mapping[str, Constraint] | None = None,
+        **forms: Function,
+    ) -> None:
+        self._map = Family(name, cdf=cdf, constraints=constraints, support=(0, 1), **forms)
+        self.name, self.parameters = name, self._map.parameters
+        # The same family each time, so that its compiled programs are reused.
+        self._made: dict[tuple[Family, str], Family] = {}
+
+    def __call__(self, family: Family, name: str | None = None) -> Family:
+        """The generated family, named `<generator>_<family>` unless `name` is given."""
+        require_family(family)
+        key = (family, name or f"{self.name}_{family.name}")
+        if key not in self._made:
+            self._made[key] = _compose(self._map, *key)
+        return self._made[key]
+
+    def __repr__(self) -> str:
+        return f"Generator({self._map!r})"
+
+
+def _compose(outer: Family, base: Family, name: str) -> Family:
+    added: dict[str, Constraint] = {}
+    for wanted, constraint in outer.constraints.items():
+        candidates = (wanted if suffix == 1 else f"{wanted}_{suffix}" for suffix in count(1))
+        added[next(c for c in candidates if c not in base.parameters and c not in added)] = constraint
+    family = Family.__new__(Family)
+    family.name, family.support = name, base.support
+    family.constraints = added | base.constraints
+    family.parameters = tuple(family.constraints)
+    family._outer, family._base = outer, base
+    family._forms = _chain(outer._forms, base._forms, len(added))
+    return family
+
+
+def _chain(outer: Forms, base: Forms, split: int) -> Forms:
+    def base_cdf(x: Point, parameters: Parameters) -> Point:
+        return points.probability(*base.tails(x, parameters[split:]))
+
+    def tails(x: Point, parameters: Parameters) -> tuple[Array, Array]:
+        return outer.tails(base_cdf(x, parameters), parameters[:split])
+
+    def logpdf(x: Point, parameters: Parameters) -> Array:
+        return outer.logpdf(base_cdf(x, parameters), parameters[:split]) + base.logpdf(x, parameters[split:])
+
+    def loghazard(x: Point, parameters: Parameters) -> Array:
+        log_g, log_s = base.tails(x, parameters[split:])
+        log_s = jnp.where(log_s < _DEEP_TAIL, _DEEP_TAIL, log_s)
+        u, own = points.probability(log_g, log_s), parameters[:split]
+        log_ratio = outer.logpdf(u, own) + log_s - outer.tails(u, own)[1]
+        return base.loghazard(x, parameters[split:]) + log_ratio
+
+    def invert(p: Point, parameters: Parameters) -> Point:
+        return base.invert(outer.invert(p, parameters[:split]), parameters[split:])
+
+    return Forms(tails, logpdf, loghazard, invert)

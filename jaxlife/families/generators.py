@@ -1,0 +1,88 @@
+"""The built-in generators. In each formula, u is the CDF of the family that it is applied to."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxlife.families.constraints import interval
+from jaxlife.families.generator import Generator
+from jaxlife.numerics.special import exprel, logrel
+
+exponentiated = Generator(
+    "exponentiated",
+    cdf=lambda u, power: u**power,
+    pdf=lambda u, power: power * u ** (power - 1),
+    quantile=lambda p, power: p ** (1 / power),
+)
+exponentiated.__doc__ = "F = G^power."
+
+marshall_olkin = Generator(
+    "marshall_olkin",
+    cdf=lambda u, tilt: u / (u + tilt * (1 - u)),
+    pdf=lambda u, tilt: tilt / (u + tilt * (1 - u)) ** 2,
+    quantile=lambda p, tilt: tilt * p / (tilt * p + (1 - p)),
+)
+marshall_olkin.__doc__ = "F = G / (G + tilt (1 - G))."
+
+kumaraswamy = Generator(
+    "kumaraswamy",
+    cdf=lambda u, a, b: 1 - (1 - u**a) ** b,
+    pdf=lambda u, a, b: a * b * u ** (a - 1) * (1 - u**a) ** (b - 1),
+    quantile=lambda p, a, b: (1 - (1 - p) ** (1 / b)) ** (1 / a),
+)
+kumaraswamy.__doc__ = "F = 1 - (1 - G^a)^b."
+
+odd_loglogistic = Generator(
+    "odd_loglogistic",
+    cdf=lambda u, odds_power: u**odds_power / (u**odds_power + (1 - u) ** odds_power),
+    pdf=lambda u, odds_power: (
+        odds_power * (u * (1 - u)) ** (odds_power - 1) / (u**odds_power + (1 - u) ** odds_power) ** 2
+    ),
+    quantile=lambda p, odds_power: (
+        p ** (1 / odds_power) / (p ** (1 / odds_power) + (1 - p) ** (1 / odds_power))
+    ),
+)
+odd_loglogistic.__doc__ = "F / (1 - F) = (G / (1 - G))^odds_power."
+
+topp_leone = Generator(
+    "topp_leone",
+    cdf=lambda u, power: (1 - (1 - u) ** 2) ** power,
+    pdf=lambda u, power: 2 * power * (1 - u) * (1 - (1 - u) ** 2) ** (power - 1),
+    quantile=lambda p, power: 1 - jnp.sqrt(1 - p ** (1 / power)),
+)
+topp_leone.__doc__ = "F = (1 - (1 - G)^2)^power."
+
+
+def _transmuted_quantile(p: Array, lam: Array) -> Array:
+    return 2 * p / (1 + lam + jnp.sqrt((1 + lam) ** 2 - 4 * lam * p))
+
+
+transmuted = Generator(
+    "transmuted",
+    cdf=lambda u, lam: u * (1 + lam * (1 - u)),
+    sf=lambda u, lam: (1 - u) * (1 - lam * u),
+    pdf=lambda u, lam: 1 + lam * (1 - 2 * u),
+    quantile=_transmuted_quantile,
+    isf=lambda p, lam: 1 - _transmuted_quantile(p, -lam),
+    constraints={"lam": interval(-1, 1)},
+)
+transmuted.__doc__ = "F = (1 + lam) G - lam G^2, with lam in (-1, 1)."
+
+
+# Written with exprel and logrel, the alpha-power map is smooth through alpha = 1, where it is 0 / 0.
+def _alpha_power_cdf(u: Array, log_alpha: Array) -> Array:
+    return u * (exprel(log_alpha * u) / exprel(log_alpha))
+
+
+def _alpha_power_quantile(p: Array, log_alpha: Array) -> Array:
+    return p * (exprel(log_alpha) * logrel(p * jnp.expm1(log_alpha)))
+
+
+alpha_power = Generator(
+    "alpha_power",
+    cdf=lambda u, alpha: _alpha_power_cdf(u, jnp.log(alpha)),
+    sf=lambda u, alpha: _alpha_power_cdf(1 - u, -jnp.log(alpha)),
+    pdf=lambda u, alpha: alpha**u / exprel(jnp.log(alpha)),
+    quantile=lambda p, alpha: _alpha_power_quantile(p, jnp.log(alpha)),
+    isf=lambda p, alpha: 1 - _alpha_power_quantile(p, -jnp.log(alpha)),
+)
+alpha_power.__doc__ = "F = (alpha^G - 1) / (alpha - 1), and G at alpha = 1."

@@ -1,0 +1,37 @@
+"""Derivatives, arranged so that XLA makes few and wide kernels of them."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+
+def along(function: Callable[[list[Array]], Any], point: Sequence[Array], index: int) -> tuple[Any, Any]:
+    """The value, and the derivative in one coordinate.
+
+    The other tangents stay symbolic zeros, which `jax.jacfwd` would multiply out. XLA merges the
+    repeated values of several such calls.
+    """
+
+    def slice_at(coordinate: Array) -> Any:
+        return function([*point[:index], coordinate, *point[index + 1 :]])
+
+    return jax.jvp(slice_at, (point[index],), (jnp.ones_like(point[index]),))
+
+
+def forward_mode(function: Callable[..., Array]) -> Callable[..., Array]:
+    """Differentiate a function of scalars in forward mode, even under `jax.grad`.
+
+    Reverse mode lets a NaN that a `where` has dropped reach the gradient; forward mode does not.
+    """
+    wrapped = jax.custom_jvp(function)
+
+    @wrapped.defjvp
+    def rule(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
+        partials, value = jax.jacfwd(lambda args: (function(*args),) * 2, has_aux=True)(primals)
+        pairs = zip(jax.tree.leaves(partials), jax.tree.leaves(tangents), strict=True)
+        return value, sum((partial * tangent for partial, tangent in pairs), jnp.zeros_like(value))
+
+    return wrapped

@@ -1,0 +1,179 @@
+"""Logarithms of sums and differences whose values and derivatives hold in both tails.
+
+Each function has its own derivative rule. The rules keep NaN out of gradients, and reuse the
+exponentials of the value, so a Hessian costs no further transcendental call.
+"""
+
+import math
+from collections.abc import Sequence
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+LOG_HALF = -math.log(2)
+
+
+def polynomial(x: Array, coefficients: Sequence[float]) -> Array:
+    """Horner's rule, lowest order first."""
+    total = coefficients[-1] * x
+    for coefficient in coefficients[-2:0:-1]:
+        total = (total + coefficient) * x
+    return total + coefficients[0]
+
+
+def _log_eps(like: Array) -> float:
+    return math.log(jnp.finfo(like.dtype).eps)
+
+
+@jax.jit
+def _log(value: Array, minus_one: Array) -> Array:
+    """log(value), given value - 1 to full precision.
+
+    Plain arithmetic, because XLA's own log is a scalar call on the CPU before JAX 0.12, and three
+    times slower than this.
+    """
+    info = np.finfo(value.dtype)
+    integer = np.dtype(f"int{info.bits}")
+    root_half = int(np.array(math.sqrt(0.5), value.dtype).view(integer))
+    shifted = lax.bitcast_convert_type(value, integer) - root_half
+    exponent = shifted >> info.nmant
+    mantissa = lax.bitcast_convert_type((shifted & ((1 << info.nmant) - 1)) + root_half, value.dtype)
+    excess = lax.select(exponent == 0, minus_one, mantissa - 1)
+    s = excess / (excess + 2)
+    atanh_series = [2 / (2 * k + 1) for k in range(10 if info.bits == 64 else 5)]
+    result = s * polynomial(s * s, atanh_series) + exponent.astype("int32").astype(value.dtype) * math.log(2)
+    special = jnp.where(value == 0, -jnp.inf, jnp.where(value < 0, jnp.nan, value))
+    return lax.select((value > 0) & (value < jnp.inf), result, special)
+
+
+@jax.jit
+def _exp_and_complement(a: Array) -> tuple[Array, Array]:
+    """exp(a) and 1 - exp(a), from one exponential."""
+    power = jnp.exp(a)
+    series = [-1 / math.factorial(k + 1) for k in range(10)]
+    return power, lax.select(jnp.abs(a) < 0.125, a * polynomial(a, series), 1 - power)
+
+
+@jax.custom_jvp
+def log(x: Array) -> Array:
+    """The natural logarithm, vectorised on every backend."""
+    return _log(x, x - 1)
+
+
+log.defjvps(lambda dx, _, x: dx / x)
+
+
+@jax.custom_jvp
+def log1p(x: Array) -> Array:
+    """log(1 + x)."""
+    return _log(1 + x, x)
+
+
+log1p.defjvps(lambda dx, _, x: dx / (1 + x))
+
+
+@jax.custom_jvp
+def one_minus_exp(a: Array) -> Array:
+    """1 - exp(a). Unlike that of `jnp.expm1`, its derivative keeps its digits for very negative a."""
+    return _exp_and_complement(a)[1]
+
+
+one_minus_exp.defjvps(lambda da, _, a: -jnp.exp(a) * da)
+
+
+@jax.custom_jvp
+def log1mexp(a: Array) -> Array:
+    """log(1 - exp(a)), for a <= 0."""
+    power, complement = _exp_and_complement(a)
+    return _log(complement, -power)
+
+
+log1mexp.defjvps(lambda da, _, a: -jnp.exp(a) * (da / one_minus_exp(a)))
+
+
+def _weibull_parts(z: Array) -> tuple[Array, Array, Array]:
+    # Beyond these bounds the results no longer change, and the exponentials would leave the range.
+    hazard = jnp.exp(jnp.clip(z, _log_eps(z) - 4, 7))
+    return hazard, *_exp_and_complement(-hazard)
+
+
+@jax.custom_jvp
+def log1mexp_exp(z: Array) -> Array:
+    """log(1 - exp(-exp(z))): the log CDF from the log of the cumulative hazard."""
+    _, survival, cdf = _weibull_parts(z)
+    return lax.select(z < _log_eps(z), z, _log(cdf, -survival))
+
+
+@jax.custom_jvp
+def _log1mexp_exp_slope(z: Array) -> Array:
+    hazard, survival, cdf = _weibull_parts(z)
+    return hazard * survival / cdf
+
+
+def _log1mexp_exp_curvature(dz: Array, slope: Array, z: Array) -> Array:
+    return jnp.where(z < _log_eps(z), 0, slope * (1 - slope - _weibull_parts(z)[0])) * dz
+
+
+log1mexp_exp.defjvps(lambda dz, _, z: _log1mexp_exp_slope(z) * dz)
+_log1mexp_exp_slope.defjvps(_log1mexp_exp_curvature)
+
+
+def log_neg_log(log_p: Array, log_q: Array) -> Array:
+    """log(-log p), where q = 1 - p. It stays exact after log p has rounded to zero."""
+    rounded = log_q < _log_eps(log_q)
+    return jnp.where(rounded, log_q, log(jnp.where(rounded, 1, -log_p)))
+
+
+@jax.custom_jvp
+def _shares(d: Array) -> tuple[Array, Array]:
+    """The logistic function at d and at -d."""
+    small = jnp.exp(-jnp.abs(d))
+    large = 1 / (1 + small)
+    return lax.select(d > 0, large, small * large), lax.select(d > 0, small * large, large)
+
+
+@_shares.defjvp
+def _shares_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[tuple[Array, Array], ...]:
+    up, down = _shares(*primals)
+    change = up * down * tangents[0]
+    return (up, down), (change, -change)
+
+
+@jax.custom_jvp
+def softplus(a: Array) -> Array:
+    """log(1 + exp(a))."""
+    return jnp.maximum(a, 0) + log1p(jnp.exp(-jnp.abs(a)))
+
+
+softplus.defjvps(lambda da, _, a: _shares(a)[0] * da)
+
+
+@jax.custom_jvp
+def logaddexp(a: Array, b: Array) -> Array:
+    """log(exp(a) + exp(b))."""
+    return jnp.maximum(a, b) + log1p(jnp.exp(-jnp.abs(a - b)))
+
+
+logaddexp.defjvps(lambda da, _, a, b: _shares(a - b)[0] * da, lambda db, _, a, b: _shares(a - b)[1] * db)
+
+
+def both_tails(log_tail: Array, is_lower: Array) -> tuple[Array, Array]:
+    """(log p, log(1 - p)) from whichever of the two is known."""
+    other = log1mexp(log_tail)
+    return jnp.where(is_lower, log_tail, other), jnp.where(is_lower, other, log_tail)
+
+
+def reconcile(log_p: Array, log_q: Array) -> tuple[Array, Array]:
+    """Trust the smaller of two tail probabilities, and derive the larger from it."""
+    is_lower = (log_p < LOG_HALF) | (log_q > LOG_HALF)
+    return both_tails(jnp.where(is_lower, log_p, log_q), is_lower)
+
+
+def log_between(lower: tuple[Array, Array], upper: tuple[Array, Array]) -> Array:
+    """log(F(upper) - F(lower)), from (log F, log S) at each end, in the tail that keeps its digits."""
+    left = upper[0] < LOG_HALF
+    larger = jnp.where(left, upper[0], lower[1])
+    smaller = jnp.where(left, lower[0], upper[1])
+    return larger + log1mexp(smaller - larger)

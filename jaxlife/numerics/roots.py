@@ -1,0 +1,60 @@
+"""The inverse of an increasing function, with implicit derivatives of every order."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+_MAX_STEPS = 120
+
+
+def inverse(function: Callable[[Array, Any], Array]) -> Callable[[Array, Any], Array]:
+    """Given `function(s, parameters)`, return `root(target, parameters)`.
+
+    s is a log or a logit, so the search stops where exp(s) would leave the floating-point range.
+    """
+
+    def with_slope(s: Array, parameters: Any) -> tuple[Array, Array]:
+        return jax.jvp(lambda s: function(s, parameters), (s,), (jnp.ones_like(s),))
+
+    @jax.custom_jvp
+    def root(target: Array, parameters: Any) -> Array:
+        return _bracketed_newton(lambda s: with_slope(s, parameters), target)
+
+    @root.defjvp
+    def rule(primals: tuple[Array, Any], tangents: tuple[Array, Any]) -> tuple[Array, Array]:
+        s = root(*primals)
+        _, shift = jax.jvp(lambda parameters: function(s, parameters), primals[1:], tangents[1:])
+        return s, (tangents[0] - shift) / with_slope(s, primals[1])[1]
+
+    return root
+
+
+def _bracketed_newton(with_slope: Callable[[Array], tuple[Array, Array]], target: Array) -> Array:
+    info = jnp.finfo(target.dtype)
+    limit, eps = -math.log(info.tiny), float(info.eps)
+
+    def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        s, low, high, last_good, last_move, _, count = state
+        value, slope = with_slope(s)
+        residual = value - target
+        # A formula that gives NaN has been pushed too far from where it last worked.
+        too_high = jnp.where(jnp.isnan(residual), s > last_good, residual > 0)
+        low, high = jnp.where(too_high, low, s), jnp.where(too_high, s, high)
+        move = -residual / slope
+        close = (jnp.abs(residual) < eps**0.5) & (jnp.abs(move) < eps**0.25)
+        trusted = close | ((s + move > low) & (s + move < high) & (jnp.abs(move) < 0.75 * last_move))
+        middle = jnp.sinh((jnp.arcsinh(low) + jnp.arcsinh(high)) / 2)
+        following = jnp.where(trusted, s + move, middle)
+        done = close | (high - low < 8 * eps * (1 + jnp.abs(s))) | (count >= _MAX_STEPS)
+        last_good = jnp.where(jnp.isnan(residual), last_good, s)
+        last_move = jnp.where(trusted, jnp.abs(move), high - low)
+        return following, low, high, last_good, last_move, done, count + 1
+
+    zero = jnp.zeros_like(target)
+    start = (zero, zero - limit, zero + limit, zero + jnp.nan, zero + limit, jnp.isnan(target), jnp.int32(0))
+    s, _, _, last_good, *_ = lax.while_loop(lambda state: ~state[5], step, start)
+    return jnp.where(jnp.isnan(last_good), jnp.nan, s)

@@ -1,0 +1,81 @@
+"""Every built-in family and generator again, in mpmath, straight from the textbook formulas."""
+
+import mpmath as mp
+
+import jaxlife as jl
+
+
+def _weibull(x, shape, scale):
+    return -mp.expm1(-((x / scale) ** shape))
+
+
+def _gamma(shape, y):
+    return mp.gammainc(shape, 0, y, regularized=True)
+
+
+def _generalized_gamma(x, mu, sigma, Q):
+    w = (mp.log(x) - mu) / sigma
+    if Q == 0:
+        return mp.ncdf(w)
+    lower = _gamma(1 / Q**2, mp.exp(Q * w) / Q**2)
+    return lower if Q > 0 else 1 - lower
+
+
+MAPS = {
+    "exponentiated": (lambda u, power: u**power, (2.5,)),
+    "marshall_olkin": (lambda u, tilt: u / (u + tilt * (1 - u)), (0.3,)),
+    "kumaraswamy": (lambda u, a, b: -mp.expm1(b * mp.log1p(-(u**a))), (0.6, 2.2)),
+    "transmuted": (lambda u, lam: (1 + lam) * u - lam * u**2, (-0.6,)),
+    "alpha_power": (lambda u, alpha: mp.expm1(u * mp.log(alpha)) / (alpha - 1), (4.0,)),
+    "odd_loglogistic": (lambda u, a: u**a / (u**a + (1 - u) ** a), (1.7,)),
+    "topp_leone": (lambda u, power: (u * (2 - u)) ** power, (0.7,)),
+}
+
+# name: (CDF, typical parameters)
+FAMILIES = {
+    "weibull": (_weibull, (1.7, 3.0)),
+    "exponential": (lambda x, scale: _weibull(x, 1, scale), (3.0,)),
+    "rayleigh": (lambda x, scale: -mp.expm1(-((x / scale) ** 2) / 2), (3.0,)),
+    "exponentiated_weibull": (lambda x, a, b, c: _weibull(x, b, c) ** a, (2.0, 1.5, 3.0)),
+    "marshall_olkin_weibull": (
+        lambda x, a, b, c: MAPS["marshall_olkin"][0](_weibull(x, b, c), a),
+        (3.0, 1.5, 2.0),
+    ),
+    "exponentiated_gamma": (lambda x, power, rate: _gamma(2, rate * x) ** power, (0.5, 2.0)),
+    "exponentiated_exponential": (lambda x, a, c: _weibull(x, 1, c) ** a, (2.5, 3.0)),
+    "burr_x": (lambda x, a, c: _weibull(x, 2, c) ** a, (0.6, 3.0)),
+    "gamma": (lambda x, shape, scale: _gamma(shape, x / scale), (2.7, 3.0)),
+    "lognormal": (lambda x, mu, sigma: mp.ncdf((mp.log(x) - mu) / sigma), (-0.5, 0.8)),
+    "loglogistic": (lambda x, b, c: 1 / (1 + (x / c) ** -b), (4.5, 3.0)),
+    "frechet": (lambda x, b, c: mp.exp(-((x / c) ** -b)), (4.5, 3.0)),
+    "gompertz": (lambda x, b, c: -mp.expm1(-b * mp.expm1(x / c)), (0.2, 3.0)),
+    "lomax": (lambda x, b, c: 1 - (1 + x / c) ** -b, (3.5, 3.0)),
+    "burr_xii": (lambda x, b, d, c: 1 - (1 + (x / c) ** b) ** -d, (2.5, 1.6, 3.0)),
+    "lindley": (lambda x, r: 1 - (1 + r * x / (1 + r)) * mp.exp(-r * x), (0.4,)),
+    "generalized_gamma": (_generalized_gamma, (0.5, 0.4, -0.4)),
+}
+
+
+def case(name):
+    """(family, CDF, parameters) for a family's name, or for a generator's, applied to the Weibull."""
+    if name in FAMILIES:
+        return getattr(jl, name), *FAMILIES[name]
+    transform, own = MAPS[name]
+
+    def cdf(x, *values):
+        return transform(_weibull(x, *values[-2:]), *values[:-2])
+
+    return getattr(jl, name)(jl.weibull), cdf, (*own, 1.5, 2.0)
+
+
+def exact(cdf, x, values, digits=260):
+    """Each distribution function at x. The digits absorb the cancellation in 1 - F."""
+    with mp.workdps(digits):
+        x, values = mp.mpf(float(x)), [mp.mpf(value) for value in values]
+        step = x * mp.mpf(10) ** -20
+        lower = cdf(x, *values)
+        pdf = (cdf(x + step, *values) - cdf(x - step, *values)) / (2 * step)
+        found = {"cdf": lower, "sf": 1 - lower, "pdf": pdf, "hazard": pdf / (1 - lower)}
+        found |= {"logcdf": mp.log(lower), "logsf": mp.log1p(-lower), "logpdf": mp.log(pdf)}
+        found |= {"cumhazard": -found["logsf"], "x pdf": x * pdf}
+        return {name: float(value) for name, value in found.items()}
