@@ -1,0 +1,87 @@
+"""Spreading independent jobs over cores, devices and hosts."""
+
+import os
+import queue
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import jax
+import numpy as np
+
+from jaxlife.numerics.precision import require_float64
+
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+
+
+def workers() -> list[Any]:
+    """One entry for each host thread: its device, or None for JAX's default.
+
+    XLA does not spread such small kernels over a CPU's cores, so threads do. On an accelerator a
+    second thread prepares one chunk while another runs.
+    """
+    devices = jax.local_devices()
+    if len(devices) > 1:
+        return list(devices)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return [None] * (cores if devices[0].platform == "cpu" else 2)
+
+
+def run_locally(function: Callable[[Job], Result], jobs: Sequence[Job]) -> list[Result]:
+    """Results in the order of the jobs. After an error or an interrupt, no new job begins."""
+    require_float64()
+    idle: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    for device in workers():
+        idle.put(device)
+
+    def on_idle_device(job: Job) -> Result:
+        device = idle.get()
+        try:
+            with jax.default_device(device):
+                return function(job)
+        finally:
+            idle.put(device)
+
+    if len(jobs) <= 1:
+        return [on_idle_device(job) for job in jobs]
+    pool = ThreadPoolExecutor(idle.qsize(), thread_name_prefix="jaxlife")
+    try:
+        return list(pool.map(on_idle_device, jobs))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def own_share(jobs: Sequence[Job]) -> Sequence[Job]:
+    """The jobs that fall to this host."""
+    return jobs[jax.process_index() :: jax.process_count()]
+
+
+def run_everywhere(function: Callable[[Job], np.ndarray], jobs: Sequence[Job]) -> list[np.ndarray]:
+    """As `run_locally`, over every host of `jax.distributed`. All hosts must make the same call.
+
+    Each result is a float64 matrix, and every host gets all of them.
+    """
+    results = run_locally(function, own_share(jobs))
+    hosts = jax.process_count()
+    if hosts == 1 or not jobs:
+        return results
+    from jax.experimental.multihost_utils import process_allgather
+
+    own_shapes = np.zeros((-(-len(jobs) // hosts), 2), "int64")
+    own_shapes[: len(results)] = np.reshape([result.shape for result in results], (-1, 2))
+    shapes = np.asarray(process_allgather(own_shapes))
+    ends = np.cumsum(shapes.prod(axis=2), axis=1)
+    flat = np.concatenate([np.zeros(0), *(result.ravel() for result in results)])
+    gathered = np.asarray(process_allgather(np.pad(flat, (0, ends.max() - len(flat)))))
+    pieces = [np.split(gathered[host], ends[host]) for host in range(hosts)]
+    return [pieces[i % hosts][i // hosts].reshape(shapes[i % hosts, i // hosts]) for i in range(len(jobs))]
+
+
+def split_evenly(count: int, capacity: int) -> list[range]:
+    """Ranges of at most `capacity`, as many as keep every worker equally busy."""
+    threads = len(workers()) if jax.process_count() == 1 else jax.device_count()
+    pieces = -(-count // capacity)
+    if count > capacity // 4:
+        pieces = min(count, -(-pieces // threads) * threads)
+    return [range(count * i // pieces, count * (i + 1) // pieces) for i in range(pieces)]

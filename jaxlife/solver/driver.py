@@ -1,0 +1,98 @@
+"""The loop: a fixed number of lanes, each taking the next task as soon as it finishes one."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxlife.numerics.sums import running_sum
+from jaxlife.solver import verdict
+from jaxlife.solver.linear import length
+from jaxlife.solver.problem import Probe, Problem, evaluate
+from jaxlife.solver.programs import program, take
+from jaxlife.solver.status import CONVERGED, RUNNING
+from jaxlife.solver.steppers import Stepper, choose
+from jaxlife.solver.verdict import Budget, Progress
+
+
+class Lanes(NamedTuple):
+    point: Array
+    best: Probe
+    progress: Progress
+    stepper: Any
+
+
+@program(static=("problem", "stepper", "lanes"))
+def minimise(
+    tasks: Array,
+    rows: Array,
+    count: Array,
+    data: Any,
+    budget: Budget,
+    *,
+    problem: Problem,
+    stepper: Stepper,
+    lanes: int,
+) -> Array:
+    """Run the first `count` tasks, task i on row `rows[i]` of the data.
+
+    A task is k origins, k stretches and the drift so far. A result is status, value, steps, drift,
+    k coordinates and the k x k Hessian in stretched coordinates. The dtype of `tasks` is that of
+    all the arithmetic.
+    """
+    capacity, k, dtype = len(tasks), tasks.shape[1] // 2, tasks.dtype
+    data = jax.tree.map(lambda leaf: leaf.astype(dtype), data)
+    budget = Budget(budget.steps * stepper.patience, budget.drift, budget.tolerance * stepper.slack)
+    zero, home = jnp.zeros(lanes, dtype), jnp.zeros((k, lanes), dtype)
+    nowhere = Probe(home, zero + jnp.inf, home, jnp.zeros((k, k, lanes), dtype))
+    fresh = Lanes(home, nowhere, Progress(zero, zero, zero, zero), stepper.init(home))
+
+    def value_at(point: Array, origin: Array, stretch: Array, row: Any) -> Array:
+        return problem.value(list(jnp.where(stretch != 0, origin + stretch * point, origin)), row)
+
+    def body(carry: tuple[Array, Array, Lanes, Array]) -> tuple[Array, Array, Lanes, Array]:
+        current, handed_out, state, results = carry
+        # A lane with nothing left to do repeats the last task, and its result is dropped.
+        index = jnp.minimum(current, count - 1)
+        task, row = take(tasks, index).T, take(rows, index)
+        origin, stretch = task[:k], task[k : 2 * k]
+        own = take(data, row)
+
+        trial = evaluate(problem, state.point, origin, stretch, own)
+        usable = jnp.isfinite(trial.value + length(trial.gradient) + length(trial.hessian.reshape(k * k, -1)))
+        trial = trial._replace(value=jnp.where(usable, trial.value, jnp.inf))
+        progress, first = state.progress, state.progress.steps == 0
+        noise = verdict.rounding_error(problem, state.best, progress)
+        accepted = usable & (first | verdict.improves(problem, state.best, trial, progress))
+        best = choose(accepted, trial, state.best)
+        objective = (value_at, (origin.T, stretch.T, own))
+        proposal = stepper.propose(state.stepper, trial, best, accepted, objective)
+        progress = Progress(
+            progress.steps + 1,
+            jnp.where(
+                first, task[-1], progress.drift + verdict.added_drift(problem, state.best, trial, progress)
+            ),
+            jnp.where(first | (proposal.gain > noise), 0, progress.idle + 1),
+            jnp.where(first, trial.value, progress.first_value),
+        )
+        status, newton = verdict.judge(problem, best, progress, budget)
+
+        # The last Newton step is within tolerance, and squares the error for nothing.
+        final = origin + stretch * (best.point + jnp.where(status == CONVERGED, newton, 0))
+        summary = jnp.stack([status.astype(dtype), best.value, progress.steps, progress.drift])
+        record = jnp.concatenate([summary, final, best.hessian.reshape(k * k, -1)]).T
+        done = (status != RUNNING) & (current < count)
+        results = results.at[jnp.where(done, current, capacity)].set(record, mode="drop")
+        place = running_sum(done.astype("int32"))
+        state = choose(status != RUNNING, fresh, Lanes(proposal.point, best, progress, proposal.state))
+        return jnp.where(done, handed_out + place - 1, current), handed_out + place[-1], state, results
+
+    start = (
+        jnp.arange(lanes, dtype="int32"),
+        jnp.int32(lanes),
+        fresh,
+        jnp.zeros((capacity, 4 + k + k * k), dtype),
+    )
+    # Each finished task hands out one more index, so this counts them.
+    return lax.while_loop(lambda carry: carry[1] < count + lanes, body, start)[3]

@@ -1,0 +1,56 @@
+"""The shapes of the compiled programs: how wide a sample is, and how many are held and run at once."""
+
+from typing import NamedTuple
+
+import jax
+
+# What one element of a chunk costs in device memory, with the data's fields and working arrays.
+_BYTES_PER_ELEMENT = 512
+_ASSUMED_DEVICE_MEMORY = 4 << 30
+
+
+class Layout(NamedTuple):
+    """A chunk holds `capacity` samples of `width` rows, and the solver works on `lanes` of them."""
+
+    width: int
+    lanes: int
+    capacity: int
+
+
+def bucket(rows: int) -> int:
+    """Sample sizes share a few widths, since a compilation outweighs the arithmetic of the padding."""
+    if rows <= 64:
+        return 16 if rows <= 16 else 64
+    power = 1 << (rows - 1).bit_length()
+    # Large samples come one at a time, and there the padding is what costs.
+    step = power if power <= 4096 else power // 8
+    return -(-rows // step) * step
+
+
+def cpu_layout(width: int) -> Layout:
+    """Few enough lanes to stay in the cache."""
+    lanes = min(64, max(1, 2048 // width))
+    return Layout(width, lanes, lanes * max(1, min(2048, (1 << 18) // width) // lanes))
+
+
+def accelerator_layout(width: int, memory: int) -> Layout:
+    """Enough lanes to fill the device, in chunks that take at most half of its memory."""
+    capacity = max(1, min(1 << 17, memory // 2 // (_BYTES_PER_ELEMENT * width)))
+    lanes = max(1, capacity // 4)
+    return Layout(width, lanes, capacity // lanes * lanes)
+
+
+def accelerator_memory() -> int | None:
+    """The bytes that JAX may use on one device, or None on a CPU."""
+    device = jax.local_devices()[0]
+    if device.platform == "cpu":
+        return None
+    return int((device.memory_stats() or {}).get("bytes_limit", _ASSUMED_DEVICE_MEMORY))
+
+
+def layout_for(rows: int, samples: int = 1) -> Layout:
+    """A job that fits in one small chunk keeps the small layout on any device."""
+    small, memory = cpu_layout(bucket(rows)), accelerator_memory()
+    if memory is None or samples <= small.capacity:
+        return small
+    return accelerator_layout(small.width, memory)

@@ -1,0 +1,80 @@
+"""What the solver minimises, and its derivatives."""
+
+from collections.abc import Callable
+from typing import Any, Literal, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxlife.numerics.autodiff import along
+
+
+class Problem(NamedTuple):
+    """A function of k unconstrained scalars and one row of data. Equal problems share a program.
+
+    `kind` says how to judge an improvement. An "absolute" objective has a meaningful unit, as a
+    log-likelihood does; a "relative" one has none. "equations" returns residuals to be made zero.
+    """
+
+    function: Callable[[list[Array], Any], Array]
+    kind: Literal["absolute", "relative", "equations"]
+    twice_differentiable: bool = True
+
+    def value(self, u: list[Array], data: Any) -> Array:
+        result = self.function(u, data)
+        return jnp.sum(result**2) / 2 if self.kind == "equations" else result
+
+
+class Probe(NamedTuple):
+    """The objective at one point in each lane. Lanes are the last axis, so that kernels vectorise."""
+
+    point: Array  # (k, lanes)
+    value: Array  # (lanes,)
+    gradient: Array  # (k, lanes)
+    hessian: Array  # (k, k, lanes)
+
+
+def evaluate(problem: Problem, point: Array, origin: Array, stretch: Array, data: Any) -> Probe:
+    """Derivatives in `point`, where u = origin + stretch * point. A stretch of 0 fixes a coordinate."""
+    if problem.kind == "equations":
+        derivatives = _gauss_newton
+    else:
+        derivatives = _forward_over_reverse if problem.twice_differentiable else _differenced
+    u = list(origin + stretch * point)
+    value, gradient, rows = jax.vmap(lambda u, row: derivatives(problem, u, row))(u, data)
+    k, free = len(u), stretch != 0
+    hessian = jnp.stack([rows[max(i, j)][min(i, j)] for i in range(k) for j in range(k)]).reshape(k, k, -1)
+    identity = jnp.eye(k, dtype=point.dtype)[..., None]
+    return Probe(
+        point,
+        value.astype(point.dtype),
+        jnp.where(free, jnp.stack(gradient) * stretch, 0),
+        jnp.where(free & free[:, None], hessian * stretch * stretch[:, None], identity),
+    )
+
+
+Derivatives = tuple[Array, list[Array], list[list[Array]]]
+
+
+def _forward_over_reverse(problem: Problem, u: list[Array], data: Any) -> Derivatives:
+    # Traced once and then differentiated k times, which is much quicker than tracing k times.
+    first = jax.jit(jax.value_and_grad(problem.function), inline=True)
+    passes = [along(lambda u: first(u, data), u, i) for i in range(len(u))]
+    return *passes[0][0], [row for _, (_, row) in passes]
+
+
+def _differenced(problem: Problem, u: list[Array], data: Any) -> Derivatives:
+    k, step = len(u), float(jnp.finfo(u[0].dtype).eps) ** (1 / 3)
+    shifts = step * jnp.concatenate([jnp.zeros((1, k)), jnp.eye(k), -jnp.eye(k)]).astype(u[0].dtype)
+    first = jax.value_and_grad(lambda v: problem.function(list(v), data))
+    values, gradients = jax.vmap(first)(jnp.stack(u) + shifts)
+    hessian = (gradients[1 : k + 1] - gradients[k + 1 :]) / (2 * step)
+    return values[0], list(gradients[0]), [list(row) for row in (hessian + hessian.T) / 2]
+
+
+def _gauss_newton(problem: Problem, u: list[Array], data: Any) -> Derivatives:
+    """At a root this is the Hessian of half the squared residuals; at a near miss it is singular."""
+    columns, residuals = jax.jacfwd(lambda u: (problem.function(u, data),) * 2, has_aux=True)(u)
+    rows = [[jnp.sum(a * b) for b in columns] for a in columns]
+    return jnp.sum(residuals**2) / 2, [jnp.sum(column * residuals) for column in columns], rows

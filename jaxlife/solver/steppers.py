@@ -1,0 +1,123 @@
+"""Rules that propose the next point. The driver and the verdict are the same for all of them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, ClassVar, NamedTuple, Protocol
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxlife.solver.linear import descend, dot, length
+from jaxlife.solver.problem import Probe
+
+# Chosen for the fewest steps on exponentiated and Marshall-Olkin Weibull samples of 10 to 50.
+_FIRST_RADIUS, _LARGEST_RADIUS, _LONGEST_STEP, _DAMPING = 0.4, 100.0, 4.0, 1e-3
+
+
+class Proposal(NamedTuple):
+    point: Array
+    gain: Array  # the decrease that a linear model expects
+    state: Any
+
+
+class Stepper(Protocol):
+    """`patience` multiplies the step budget, and `slack` the tolerance, for slower methods."""
+
+    patience: ClassVar[int]
+    slack: ClassVar[float]
+
+    def init(self, point: Array) -> Any: ...
+
+    def propose(
+        self, state: Any, trial: Probe, best: Probe, accepted: Array, objective: tuple[Callable, Any]
+    ) -> Proposal: ...
+
+
+def choose(condition: Array, chosen: Any, otherwise: Any) -> Any:
+    """Select lane by lane, over pytrees."""
+    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, otherwise)
+
+
+@dataclass(frozen=True)
+class Newton:
+    """Newton's method within a trust radius, damped in proportion to the gradient.
+
+    One uphill step is followed up before it is given up. In a curved valley that second step comes
+    back down further along, where insisting on descent would crawl.
+    """
+
+    patience: ClassVar[int] = 1
+    slack: ClassVar[float] = 1.0
+
+    def init(self, point: Array) -> Array:
+        """Rows: the radius, the length of the last step from the best point, and 1 if following up."""
+        return jnp.broadcast_to(jnp.array([[_FIRST_RADIUS], [0.0], [0.0]], point.dtype), (3, point.shape[-1]))
+
+    def propose(
+        self, state: Array, trial: Probe, best: Probe, accepted: Array, objective: tuple[Callable, Any]
+    ) -> Proposal:
+        radius, stride, following_up = state
+        follow_up = ~accepted & (following_up == 0) & jnp.isfinite(trial.value)
+        grown = jnp.where(following_up > 0, radius, jnp.minimum(2 * radius, _LARGEST_RADIUS))
+        radius = jnp.where(accepted, grown, jnp.where(follow_up, radius, stride / 2))
+        base = choose(follow_up, trial, best)
+        step, _ = descend(base.hessian, base.gradient, _DAMPING * length(base.gradient) / radius)
+        step *= jnp.minimum(1, jnp.minimum(radius, _LONGEST_STEP) / length(step))
+        stride = jnp.where(follow_up, stride, length(step))
+        state = jnp.stack([radius, stride, follow_up.astype(radius.dtype)])
+        return Proposal(base.point + step, -dot(base.gradient, step), state)
+
+
+@dataclass(frozen=True)
+class Optax:
+    """Any optax optimiser."""
+
+    optimiser: Any
+    patience: ClassVar[int] = 50
+    slack: ClassVar[float] = 30.0
+
+    def init(self, point: Array) -> Any:
+        state = jax.vmap(self.optimiser.init, -1, -1)(point)
+        # A weakly typed leaf would change type on its way round the loop.
+        return jax.tree.map(lambda leaf: leaf.astype(leaf.dtype), state)
+
+    def propose(
+        self, state: Any, trial: Probe, best: Probe, accepted: Array, objective: tuple[Callable, Any]
+    ) -> Proposal:
+        import optax
+
+        function, arguments = objective
+        update = optax.with_extra_args_support(self.optimiser).update
+
+        def one(state: Any, base: Probe, arguments: Any) -> tuple[Array, Any]:
+            return update(
+                base.gradient,
+                state,
+                base.point,
+                value=base.value,
+                grad=base.gradient,
+                value_fn=lambda point: function(point, *arguments),
+            )
+
+        base = choose(jnp.isfinite(trial.value), trial, best)
+        step, updated = jax.vmap(one, (-1, -1, 0), -1)(state, base, arguments)
+        updated = jax.tree.map(lambda new, old: new.astype(old.dtype), updated, state)
+        return Proposal(base.point + step, length(base.gradient) * length(step), updated)
+
+
+@cache
+def lbfgs() -> Optax:
+    import optax
+
+    return Optax(optax.lbfgs())
+
+
+def as_stepper(solver: Any, twice_differentiable: bool) -> Stepper:
+    """A `solver=` argument, checked."""
+    if solver is None:
+        return Newton() if twice_differentiable else lbfgs()
+    if not (hasattr(solver, "init") and hasattr(solver, "update")):
+        raise ValueError(f"solver must be None or an optax optimiser, such as optax.lbfgs(), not {solver!r}.")
+    return Optax(solver)

@@ -1,0 +1,95 @@
+"""Deciding, from the derivatives at the best point and the way there, what a run has found."""
+
+import math
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxlife.solver.linear import descend, dot, length
+from jaxlife.solver.problem import Probe, Problem
+from jaxlife.solver.status import BOUNDARY, CONVERGED, FAILED, RUNNING, UNIDENTIFIED
+
+# Travel counts as drift once it gains less than this for each unit of distance.
+_GENTLE_SLOPE = 0.1
+# A run that ends after this much drift, or this far from its start, was heading for an edge.
+_CLEAR_DRIFT = 2.0
+_CLEAR_DISTANCE = 15.0
+_IDLE_STEPS = 5
+
+
+class Budget(NamedTuple):
+    """When to stop. These are data, so changing them compiles nothing."""
+
+    steps: Any
+    drift: Any
+    tolerance: Any = 1e-6
+
+
+class Progress(NamedTuple):
+    steps: Array
+    drift: Array
+    idle: Array  # steps in a row that could gain nothing beyond rounding error
+    first_value: Array
+
+
+def unit_of_gain(problem: Problem, best: Probe, progress: Progress) -> Array:
+    """The size of an improvement that matters."""
+    if problem.kind == "absolute":
+        return jnp.ones_like(best.value)
+    return jnp.abs(best.value) + 1e-3 * jnp.abs(progress.first_value) + jnp.finfo(best.value.dtype).tiny
+
+
+def rounding_error(problem: Problem, best: Probe, progress: Progress) -> Array:
+    return (
+        32 * jnp.finfo(best.value.dtype).eps * (jnp.abs(best.value) + unit_of_gain(problem, best, progress))
+    )
+
+
+def improves(problem: Problem, best: Probe, trial: Probe, progress: Progress) -> Array:
+    """Close to an optimum, rounding hides the gain in the value but not in the gradient."""
+    noise = rounding_error(problem, best, progress)
+    blur = 0.1 * jnp.finfo(best.value.dtype).eps ** 0.5 * unit_of_gain(problem, best, progress)
+    sharper = length(trial.gradient) < length(best.gradient) / 2
+    return trial.value <= best.value + noise + jnp.where(sharper, blur, 0)
+
+
+def added_drift(problem: Problem, best: Probe, trial: Probe, progress: Progress) -> Array:
+    """The distance from `best` to a better `trial`, weighted up as the gain along it fades.
+
+    Approaching an optimum, steps shrink faster than the weight grows. Along a ridge they do not, so
+    the sum diverges. Nothing here depends on how large the parameters are.
+    """
+    gain, distance = best.value - trial.value, length(trial.point - best.point)
+    decades = jnp.log(_GENTLE_SLOPE * unit_of_gain(problem, best, progress) * distance / gain) / math.log(10)
+    counts = (gain > rounding_error(problem, best, progress)) & (decades > 0)
+    return jnp.where(counts, distance * decades**2, 0)
+
+
+def judge(problem: Problem, best: Probe, progress: Progress, budget: Budget) -> tuple[Array, Array]:
+    """Each lane's status, and its Newton step."""
+    eps = jnp.finfo(best.value.dtype).eps
+    newton, pivot = descend(best.hessian, best.gradient, jnp.zeros_like(best.value))
+    diagonal = jnp.stack([best.hessian[j, j] for j in range(len(newton))])
+    # Beside a curved valley of equal optima, the Hessian is definite only by as much as the
+    # gradient is not yet zero. A strict optimum keeps its curvature as the gradient vanishes.
+    imbalance = length(best.gradient / jnp.maximum(jnp.abs(diagonal), eps * eps))
+    flattest = 1 / length(1 / diagonal)
+    unit = unit_of_gain(problem, best, progress)
+    noise = eps**0.7 if problem.twice_differentiable else eps**0.45
+    definite = (pivot > noise) & (pivot > 100 * imbalance) & (flattest > noise * unit)
+    settled = length(newton) < budget.tolerance
+    if problem.kind != "relative":
+        settled &= -dot(best.gradient, newton) < 1e4 * budget.tolerance**2
+
+    stalled = progress.idle >= _IDLE_STEPS
+    ran_off = (progress.drift > _CLEAR_DRIFT) | (length(best.point) > _CLEAR_DISTANCE)
+    if problem.kind == "equations":
+        ran_off |= stalled & (best.value > eps)
+    flat = stalled & ((jnp.abs(pivot) < 1e-5) | (flattest <= noise * unit))
+    flat &= length(best.gradient) < 1e-4 * (unit + length(diagonal))
+    finite = jnp.isfinite(best.value)
+    drifted = (progress.drift > budget.drift) & ~(definite & (length(newton) < 0.1))
+    ended = stalled | drifted | (progress.steps >= budget.steps) | ~finite
+    otherwise = jnp.where(finite & ran_off, BOUNDARY, jnp.where(finite & flat, UNIDENTIFIED, FAILED))
+    return jnp.where(finite & definite & settled, CONVERGED, jnp.where(ended, otherwise, RUNNING)), newton
