@@ -1,1 +1,120 @@
-"""Estimate lifetime distributions, and compare estimators by Monte Carlo, with JAX."""
+"""Estimate lifetime distributions, and compare estimators by Monte Carlo, with JAX.
+
+The public interface is what this module exports, with `jaxlife.papers`. Importing it turns on JAX's
+64-bit mode, unless `JAX_ENABLE_X64` is set.
+"""
+
+from jaxlife import datasets
+from jaxlife._version import __version__
+from jaxlife.data.designs import Complete, ProgressiveTypeII, RandomCensoring, RankedSet, TypeI, TypeII
+from jaxlife.data.lifetimes import Lifetimes
+from jaxlife.data.reading import read
+from jaxlife.data.sample import Sample
+from jaxlife.errors import DataError, FitWarning
+from jaxlife.estimators.estimator import Estimator
+from jaxlife.estimators.matching import Moments
+from jaxlife.estimators.penalized import Penalized
+from jaxlife.estimators.registry import METHODS
+from jaxlife.families.classic import burr_xii, frechet, gompertz, loglogistic, lognormal, lomax
+from jaxlife.families.constraints import interval, positive, real
+from jaxlife.families.distribution import Distribution
+from jaxlife.families.family import Family
+from jaxlife.families.gamma_type import exponentiated_gamma, gamma, generalized_gamma, lindley
+from jaxlife.families.generator import Generator
+from jaxlife.families.generators import (
+    alpha_power,
+    exponentiated,
+    kumaraswamy,
+    marshall_olkin,
+    odd_loglogistic,
+    topp_leone,
+    transmuted,
+)
+from jaxlife.families.weibull_type import (
+    burr_x,
+    exponential,
+    exponentiated_exponential,
+    exponentiated_weibull,
+    marshall_olkin_weibull,
+    rayleigh,
+    weibull,
+)
+from jaxlife.inference.batch import FitBatch
+from jaxlife.inference.checking import check_family
+from jaxlife.inference.comparison import compare, likelihood_ratio_test
+from jaxlife.inference.exact import exact_moments, exact_mse
+from jaxlife.inference.fit_plots import plot
+from jaxlife.inference.fitting import fit, fit_batch
+from jaxlife.inference.information import fisher_information
+from jaxlife.inference.result import Fit
+from jaxlife.inference.simulation import simulate
+from jaxlife.numerics.precision import enable_float64 as _enable_float64
+from jaxlife.studies.running import monte_carlo
+from jaxlife.studies.study import Study, load_study
+
+_enable_float64()
+
+__all__ = [
+    "METHODS",
+    "Complete",
+    "DataError",
+    "Distribution",
+    "Estimator",
+    "Family",
+    "Fit",
+    "FitBatch",
+    "FitWarning",
+    "Generator",
+    "Lifetimes",
+    "Moments",
+    "Penalized",
+    "ProgressiveTypeII",
+    "RandomCensoring",
+    "RankedSet",
+    "Sample",
+    "Study",
+    "TypeI",
+    "TypeII",
+    "__version__",
+    "alpha_power",
+    "burr_x",
+    "burr_xii",
+    "check_family",
+    "compare",
+    "datasets",
+    "exact_moments",
+    "exact_mse",
+    "exponential",
+    "exponentiated",
+    "exponentiated_exponential",
+    "exponentiated_gamma",
+    "exponentiated_weibull",
+    "fisher_information",
+    "fit",
+    "fit_batch",
+    "frechet",
+    "gamma",
+    "generalized_gamma",
+    "gompertz",
+    "interval",
+    "kumaraswamy",
+    "likelihood_ratio_test",
+    "lindley",
+    "load_study",
+    "loglogistic",
+    "lognormal",
+    "lomax",
+    "marshall_olkin",
+    "marshall_olkin_weibull",
+    "monte_carlo",
+    "odd_loglogistic",
+    "plot",
+    "positive",
+    "rayleigh",
+    "read",
+    "real",
+    "simulate",
+    "topp_leone",
+    "transmuted",
+    "weibull",
+]

@@ -3,6 +3,7 @@
 import difflib
 from collections.abc import Iterable
 from numbers import Integral, Real
+from statistics import NormalDist
 from typing import Any
 
 
@@ -35,3 +36,8 @@ def confidence_level(level: Any) -> float:
     if not isinstance(level, Real) or not 0 < float(level) < 1:
         raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
     return float(level)
+
+
+def normal_quantile(level: Any) -> float:
+    """The z of a two-sided interval at a `level` argument."""
+    return NormalDist().inv_cdf((1 + confidence_level(level)) / 2)

@@ -1,0 +1,99 @@
+"""Drawing one sorted, padded sample on the device, for each kind of design."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxlife.data.sample import Sample
+from jaxlife.families import points
+from jaxlife.families.distribution import Distribution
+from jaxlife.numerics import logspace
+from jaxlife.numerics.sums import running_sum
+
+# A function of (arguments, distribution, key), and its arguments.
+Draw = tuple[Callable[[Any, Distribution, Array], Sample], Any]
+
+
+class Schedule(NamedTuple):
+    """For each failure in turn: 1 / (units at risk), a weight of 1, and the units then withdrawn."""
+
+    spacing: Any
+    weight: Any
+    withdrawn: Any
+
+
+def schedule(n: int, removals: np.ndarray, width: int) -> Schedule:
+    at_risk = n - np.cumsum(removals + 1) + removals + 1
+    return Schedule(*(np.pad(row, (0, width - len(row))) for row in (1 / at_risk, 0 * at_risk + 1, removals)))
+
+
+def _uniforms(key: Array, width: int) -> Array:
+    return jax.random.uniform(key, (width,), "float64", minval=2.0**-54, maxval=1 - 2.0**-53)
+
+
+def _at_cumhazard(dist: Distribution, cumhazard: Array) -> Array:
+    return dist.quantile(points.probability(logspace.log1mexp(-cumhazard), -cumhazard))
+
+
+def _hold_last(x: Array, weight: Array) -> Array:
+    return jnp.where(weight > 0, x, jnp.max(jnp.where(weight > 0, x, 0)))
+
+
+def in_order(plan: Schedule, dist: Distribution, key: Array) -> Sample:
+    """Rényi's representation: cumulative sums of exponentials are sorted without a sort."""
+    cumhazard = running_sum(-logspace.log(_uniforms(key, len(plan.weight))) * plan.spacing)
+    return Sample(_hold_last(_at_cumhazard(dist, cumhazard), plan.weight), plan.weight, plan.withdrawn)
+
+
+def until_time(arguments: tuple[Schedule, Array], dist: Distribution, key: Array) -> Sample:
+    plan, time = arguments
+    x = in_order(plan, dist, key).x
+    return Sample(jnp.minimum(x, time), plan.weight * (x <= time), plan.weight * (x > time))
+
+
+def _censor(plan: Schedule, dist: Distribution, key: Array, limits: Callable[[Array], Array]) -> Sample:
+    x = in_order(plan, dist, key).x
+    limit = limits(_uniforms(jax.random.fold_in(key, 1), len(x)))
+    time, censored = lax.sort((jnp.where(plan.weight > 0, jnp.minimum(x, limit), jnp.inf), x > limit))
+    return Sample(_hold_last(time, plan.weight), plan.weight * ~censored, plan.weight * censored)
+
+
+def censored_in_proportion(arguments: tuple[Schedule, Array], dist: Distribution, key: Array) -> Sample:
+    plan, hazard_ratio = arguments
+    return _censor(plan, dist, key, lambda u: _at_cumhazard(dist, -logspace.log(u) / hazard_ratio))
+
+
+def censored_by_distribution(
+    arguments: tuple[Schedule, Distribution], dist: Distribution, key: Array
+) -> Sample:
+    plan, censoring = arguments
+    return _censor(plan, dist, key, lambda u: _at_cumhazard(censoring, -logspace.log(u)))
+
+
+def censored_by_table(
+    arguments: tuple[Schedule, tuple[Array, Array]], dist: Distribution, key: Array
+) -> Sample:
+    plan, (times, cdf) = arguments
+    return _censor(plan, dist, key, lambda u: times[jnp.searchsorted(cdf, u)])
+
+
+def ranked_draw(rank: np.ndarray, set_size: np.ndarray, n: int, width: int) -> Draw:
+    """The given ranks, repeated up to n units."""
+    return _ranked, (np.resize(rank, width), np.resize(set_size, width), 1.0 * (np.arange(width) < n))
+
+
+def _ranked(arguments: tuple[Array, Array, Array], dist: Distribution, key: Array) -> Sample:
+    rank, set_size, weight = arguments
+
+    def next_failure(j: Array, cumhazard: Array) -> Array:
+        spacing = -logspace.log(_uniforms(jax.random.fold_in(key, j), len(rank))) / (set_size - j)
+        return cumhazard + jnp.where(j < rank, spacing, 0)
+
+    cumhazard = lax.fori_loop(0, jnp.max(rank).astype(int), next_failure, jnp.zeros_like(rank))
+    cumhazard, rank, set_size = lax.sort((jnp.where(weight > 0, cumhazard, jnp.inf), rank, set_size))
+    x = _at_cumhazard(dist, _hold_last(cumhazard, weight))
+    return Sample(_hold_last(x, weight), weight, rank=rank, set_size=set_size)

@@ -1,0 +1,111 @@
+"""From what users pass to the sorted, padded rows that the device takes."""
+
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from jaxlife.data.lifetimes import Lifetimes
+from jaxlife.data.sample import Sample
+from jaxlife.data.validation import reject
+from jaxlife.errors import DataError
+
+Rows = dict[str, np.ndarray]
+
+_WEIGHTS = ("weight", "right", "left", "inside", "entered")
+_MOST_RANKED_FAILURES = 10_000_000
+
+
+def is_frame(data: Any) -> bool:
+    return "pandas" in sys.modules and isinstance(data, sys.modules["pandas"].DataFrame)
+
+
+def as_lifetimes(data: Any) -> Lifetimes:
+    """Lifetimes, failure times in any container, a DataFrame, or `scipy.stats.CensoredData`."""
+    if isinstance(data, Lifetimes):
+        return data
+    if is_frame(data):
+        from jaxlife.data.reading import from_frame
+
+        return from_frame(data)
+    if "scipy.stats" in sys.modules and isinstance(data, sys.modules["scipy.stats"].CensoredData):
+        # SciPy offers no public way to get the values back.
+        exact, left, right, between = data._uncensored, data._left, data._right, data._interval
+        lower = np.concatenate([exact, np.zeros(len(left)), right, between[:, 0]])
+        upper = np.concatenate([exact, left, np.full(len(right), np.inf), between[:, 1]])
+        return Lifetimes.from_intervals(lower, upper)
+    return Lifetimes(data)
+
+
+def sorted_rows(data: Lifetimes, support: tuple[float, float], *, one_failure_per_row: bool) -> Rows:
+    """The fields of a `Sample`, unpadded.
+
+    A likelihood takes counts as weights. Other methods give each failure its own plotting position,
+    and so its own row.
+    """
+    low, high = support
+    # A bound at or beyond an end of the support says nothing, and neither does one at the entry.
+    lower = np.where(data.is_left, data.entry, data.lower)
+    exact, right = data.is_exact, ~data.is_exact & (data.upper >= high)
+    left = ~exact & ~right & (lower <= low)
+    x = np.where(left, data.upper, lower)
+    used = data.count > 0
+    reject(used & ((x <= low) | (x >= high)), "time", x, f"this family's support is ({low:g}, {high:g}).")
+
+    inside, entered = ~(exact | right | left), data.entry > low
+    rows = {"x": x, "weight": data.count * exact}
+    for name, kind in {"right": right, "left": left, "inside": inside, "entered": entered}.items():
+        if (kind & used).any():
+            rows[name] = data.count * kind
+    if "inside" in rows:
+        rows["upper"] = np.where(inside, data.upper, x)
+    if "entered" in rows:
+        rows["entry"] = np.where(entered, data.entry, x)
+    if data.rank is not None and data.set_size is not None:
+        rows |= {"rank": data.rank, "set_size": data.set_size}
+
+    order = np.lexsort((right, x)) if "right" in rows else np.argsort(x, kind="stable")
+    order = order[used[order]]
+    if one_failure_per_row and rows["weight"].max() > 1:
+        if (failures := rows["weight"].sum()) > _MOST_RANKED_FAILURES:
+            raise DataError(
+                f"This method ranks every failure, and {failures:.0f} are too many (the limit is "
+                f"{_MOST_RANKED_FAILURES}). Use mle, which takes counts as weights."
+            )
+        order = np.repeat(order, np.maximum(rows["weight"][order], 1).astype(int))
+        rows["weight"] = np.minimum(rows["weight"], 1)
+    return {name: values[order] for name, values in rows.items()}
+
+
+def stack(samples: Sequence[Rows], width: int, capacity: int) -> Sample:
+    """Samples with the same fields, as one chunk."""
+    fields = {name: np.zeros((capacity, width)) for name in samples[0]}
+    for name, block in fields.items():
+        for target, rows in zip(block, samples, strict=False):
+            values = rows[name]
+            target[: len(values)] = values
+            if name not in _WEIGHTS:
+                target[len(values) :] = values[-1]
+    return Sample(**fields)  # type: ignore[arg-type]
+
+
+def stack_matrix(times: np.ndarray, width: int, capacity: int) -> Sample:
+    """Complete samples of one size, as one chunk, with no Python loop."""
+    count, n = times.shape
+    x, weight = np.zeros((2, capacity, width))
+    x[:count, :n] = np.sort(times, axis=1)
+    x[:count, n:] = x[:count, n - 1 : n]
+    weight[:count, :n] = 1
+    return Sample(x, weight)  # type: ignore[arg-type]
+
+
+def unpack(sample: Sample, index: int) -> Lifetimes:
+    """One simulated sample of a chunk that is on the host."""
+    x, weight = sample.x[index], sample.weight[index]
+    if sample.rank is not None:
+        used = weight > 0
+        return Lifetimes.from_ranked_sets(x[used], sample.rank[index][used], sample.set_size[index][used])
+    counts = np.stack([weight, 0 * weight if sample.right is None else sample.right[index]], axis=1)
+    rows, censored = np.nonzero(counts)
+    return Lifetimes(x[rows], 1 - censored, counts[rows, censored])

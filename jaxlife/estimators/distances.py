@@ -1,0 +1,88 @@
+"""Methods that minimise a distance between the distribution and the plotting positions."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxlife.data.sample import Sample
+from jaxlife.estimators.estimator import BuiltIn
+from jaxlife.families import points
+from jaxlife.families.distribution import Distribution
+from jaxlife.families.generators import exponentiated
+from jaxlife.families.points import Point
+from jaxlife.numerics import logspace
+
+
+def _positions(sample: Sample) -> Point:
+    return points.probability(logspace.log(sample.p), logspace.log1p(-sample.p))
+
+
+def _lse(dist: Distribution, sample: Sample) -> Array:
+    return sample.sum((dist.cdf(sample.times) - sample.p) ** 2)
+
+
+def _wlse(dist: Distribution, sample: Sample) -> Array:
+    variance = sample.p * (1 - sample.p) / (sample.n + 2)
+    return sample.sum((dist.cdf(sample.times) - sample.p) ** 2 / variance)
+
+
+def _percentile(dist: Distribution, sample: Sample) -> Array:
+    # In units of the largest time, so that the squares cannot overflow.
+    return sample.sum(((sample.x - dist.quantile(_positions(sample))) / sample.x[-1]) ** 2)
+
+
+def _percentile_log(dist: Distribution, sample: Sample) -> Array:
+    return sample.sum((dist.logcdf(sample.times) - logspace.log(sample.p)) ** 2)
+
+
+def _on_base(dist: Distribution, sample: Sample) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+    """Both log tails of G(x) and of p^(1 / power), where F = G^power; for other families G = F."""
+    family, positions = dist.family, _positions(sample)
+    if family._outer is not exponentiated._map or family._base is None:
+        return dist._tails(sample.times), points.log_pair(positions)
+    own, rest = dist._parameters[:1], dist._parameters[1:]
+    base, outer = (
+        Distribution(family._base, dist._values[1:], rest),
+        Distribution(family._outer, dist._values[:1], own),
+    )
+    return base._tails(sample.times), points.log_pair(outer._invert(positions))
+
+
+def _percentile_base(dist: Distribution, sample: Sample) -> Array:
+    (log_g, _), (log_root, _) = _on_base(dist, sample)
+    return sample.sum((jnp.exp(log_g) - jnp.exp(log_root)) ** 2)
+
+
+def _percentile_hazard(dist: Distribution, sample: Sample) -> Array:
+    (_, log_survival), (_, log_rest) = _on_base(dist, sample)
+    return sample.sum((log_survival - log_rest) ** 2)
+
+
+def _cvm(dist: Distribution, sample: Sample) -> Array:
+    return 1 / (12 * sample.n) + sample.sum((dist.cdf(sample.times) - (sample.i - 0.5) / sample.n) ** 2)
+
+
+def _ad(dist: Distribution, sample: Sample) -> Array:
+    log_cdf, log_sf = dist._tails(sample.times)
+    below = (sample.i - 0.5) / sample.n
+    return sample.sum(-1 - 2 * below * log_cdf - 2 * (1 - below) * log_sf)
+
+
+def _ad_right(dist: Distribution, sample: Sample) -> Array:
+    log_cdf, log_sf = dist._tails(sample.times)
+    below = (sample.i - 0.5) / sample.n
+    return sample.sum(0.5 - 2 * jnp.exp(log_cdf) - 2 * (1 - below) * log_sf)
+
+
+class _VanishesAtEdges(BuiltIn):
+    _edges_mislead = True
+
+
+lse = BuiltIn("lse", _lse, censored=True)
+wlse = BuiltIn("wlse", _wlse, censored=True)
+percentile = BuiltIn("percentile", _percentile, censored=True)
+percentile_log = BuiltIn("percentile_log", _percentile_log, censored=True)
+percentile_base = _VanishesAtEdges("percentile_base", _percentile_base, censored=True)
+percentile_hazard = _VanishesAtEdges("percentile_hazard", _percentile_hazard, censored=True)
+cvm = BuiltIn("cvm", _cvm)
+ad = BuiltIn("ad", _ad)
+ad_right = BuiltIn("ad_right", _ad_right)

@@ -1,0 +1,81 @@
+"""Methods that match moments.
+
+The equations are written in standardised form (mean, relative spread, skewness, ...). That has
+the same roots as matching raw moments, and is far better conditioned.
+"""
+
+from functools import cache
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxlife.data.sample import Sample
+from jaxlife.errors import whole_number
+from jaxlife.estimators.estimator import BuiltIn, Objective
+from jaxlife.families import moments
+from jaxlife.families.distribution import Distribution
+from jaxlife.numerics.quadrature import unit_rule
+
+# 64 nodes. The right tail reaches further, since that is where high moments lie.
+_RULE = unit_rule(7, 36, 1400)
+
+
+def _standardised(location: Array, relative_spread: list[Array], higher: list[Array]) -> Array:
+    return jnp.stack([jnp.log(location), *map(jnp.log, relative_spread), *map(jnp.arcsinh, higher)])
+
+
+def _from_central(mean: Array, central: list[Array]) -> Array:
+    """`central` holds the moments of x / mean - 1, from the second up."""
+    higher = [moment / central[0] ** (order / 2) for order, moment in enumerate(central[1:], 3)]
+    return _standardised(mean, [jnp.sqrt(variance) for variance in central[:1]], higher)
+
+
+@cache
+def _moment_equations(ddof: int) -> Objective:
+    def equations(dist: Distribution, sample: Sample) -> Array:
+        orders = range(2, len(dist.family.parameters) + 1)
+        nodes = moments.quantiles(dist.family, dist._parameters, _RULE)
+        mean, sample_mean = nodes.expect(nodes.log_x, 1), sample.mean(sample.x)
+        expected = [moments.central_moment(nodes, mean, order) for order in orders]
+        observed = [sample.mean((sample.x / sample_mean - 1) ** order) for order in orders]
+        observed[:1] = [variance * sample.n / (sample.n - ddof) for variance in observed[:1]]
+        return _from_central(mean, expected) - _from_central(sample_mean, observed)
+
+    return equations
+
+
+class Moments(BuiltIn):
+    """Match the first k moments, with k parameters free. `method="moments"` is `Moments()`.
+
+    With `ddof=1` the variance is matched to the sample variance with divisor n - 1; the mean and the
+    higher central moments keep the divisor n.
+    """
+
+    def __init__(self, ddof: int = 0, *, name: str | None = None) -> None:
+        self.ddof = whole_number("ddof", ddof, 0)
+        default = f"moments(ddof={self.ddof})" if self.ddof else "moments"
+        super().__init__(name or default, _moment_equations(self.ddof), equations=True)
+
+
+def _sample_lmoments(sample: Sample, count: int) -> list[Array]:
+    """The unbiased estimates, by the recurrence of the discrete Legendre polynomials."""
+    n, centred = sample.n, 2 * sample.i - sample.n - 1
+    weights = [jnp.ones_like(centred), centred / jnp.maximum(n - 1, 1)]
+    for r in range(2, count):
+        recurrence = (2 * r - 1) * centred * weights[-1] - (r - 1) * (n + r - 1) * weights[-2]
+        weights.append(recurrence / (r * jnp.maximum(n - r, 1)))
+    return [sample.mean(weight * sample.x) for weight in weights[:count]]
+
+
+def _from_lmoments(values: list[Array]) -> Array:
+    return _standardised(values[0], [v / values[0] for v in values[1:2]], [v / values[1] for v in values[2:]])
+
+
+def _lmoment_equations(dist: Distribution, sample: Sample) -> Array:
+    count = len(dist.family.parameters)
+    nodes = moments.quantiles(dist.family, dist._parameters, _RULE)
+    expected = [moments.lmoment(nodes, order) for order in range(1, count + 1)]
+    return _from_lmoments(expected) - _from_lmoments(_sample_lmoments(sample, count))
+
+
+lmoments = BuiltIn("lmoments", _lmoment_equations, equations=True)

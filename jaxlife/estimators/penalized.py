@@ -1,0 +1,83 @@
+"""Likelihood with a Gaussian penalty, which has a maximum where the likelihood alone has none."""
+
+import math
+from collections.abc import Mapping
+from functools import cache
+
+import numpy as np
+from jax import Array
+
+from jaxlife.data.sample import Sample
+from jaxlife.estimators.estimator import Estimator
+from jaxlife.estimators.likelihood import Likelihood, negative_loglik
+from jaxlife.estimators.rescaling import unit_free
+from jaxlife.estimators.starts import root_family
+from jaxlife.families import points
+from jaxlife.families.distribution import Distribution
+from jaxlife.families.family import Family
+
+# (index of the parameter, centre on the unconstrained scale, standard deviation)
+Terms = tuple[tuple[int, float, float], ...]
+
+
+class Penalized(Likelihood):
+    """Maximise log L - sum of (u - centre)^2 / (2 sd^2). `method="mle_penalized"` is `Penalized()`.
+
+    u is the log of a positive parameter, the logit of a bounded one, or a real one itself. By default
+    the penalty is on the parameters that generators added, and shrinks toward the base family
+    (`power` = 1, `tilt` = 1). For any other family it is on those that do not change with the data's
+    unit. So the estimate never depends on the unit, unless you name a parameter that does.
+
+    Args:
+        sd: One standard deviation, or a dict that also chooses the parameters. Smaller is stronger.
+        toward: The centres, by parameter, on the natural scale. The default is u = 0.
+        name: The label in tables, to tell several penalties apart.
+    """
+
+    def __init__(
+        self,
+        sd: float | Mapping[str, float] = 1.0,
+        toward: Mapping[str, float] | None = None,
+        *,
+        name: str = "mle_penalized",
+    ) -> None:
+        super().__init__(name)
+        self.sd, self.toward = dict(sd) if isinstance(sd, Mapping) else sd, dict(toward or {})
+        if not all(0 < value < math.inf for value in (sd.values() if isinstance(sd, Mapping) else [sd])):
+            raise ValueError(f"sd must be positive and finite, not {sd!r}.")
+
+    def _for(self, family: Family, free: np.ndarray, features: frozenset[str]) -> Estimator:
+        if isinstance(self.sd, Mapping):
+            deviations = self.sd
+        else:
+            deviations = dict.fromkeys([*_shrunk_by_default(family), *self.toward], self.sd)
+        if stray := set(self.toward) - set(deviations):
+            raise ValueError(f"toward names {', '.join(sorted(stray))}, which sd does not.")
+        centres = {
+            name: float(family.constraints[name].unconstrained(np.asarray(family._checked(name, value))))
+            for name, value in self.toward.items()
+        }
+        terms = tuple(
+            (family._index(name), centres.get(name, 0.0), float(sd)) for name, sd in deviations.items()
+        )
+        return _with_penalty(self.name, terms)
+
+
+def _shrunk_by_default(family: Family) -> tuple[str, ...]:
+    root = root_family(family)
+    return unit_free(family) if root is family else family.parameters[: -len(root.parameters)]
+
+
+class _WithPenalty(Likelihood):
+    _is_penalised = True
+
+
+@cache
+def _with_penalty(name: str, terms: Terms) -> Estimator:
+    def objective(dist: Distribution, sample: Sample) -> Array:
+        ranges, total = list(dist.family.constraints.values()), negative_loglik(dist, sample)
+        for index, centre, sd in terms:
+            total += ((points.coordinate(ranges[index], dist._parameters[index]) - centre) / sd) ** 2 / 2
+        return total
+
+    return _WithPenalty(name, objective)

@@ -1,0 +1,62 @@
+"""From a `method=` argument to an estimator."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from jaxlife.errors import unknown_name
+from jaxlife.estimators import distances, likelihood
+from jaxlife.estimators.corrected import mle_corrected
+from jaxlife.estimators.estimator import Estimator
+from jaxlife.estimators.matching import Moments, lmoments
+from jaxlife.estimators.penalized import Penalized
+from jaxlife.estimators.unbiased import umvue
+
+Method = str | Estimator | Callable[..., Any]
+
+_BY_NAME = {
+    estimator.name: estimator
+    for estimator in (
+        likelihood.mle,
+        mle_corrected,
+        Penalized(),
+        likelihood.mps,
+        distances.lse,
+        distances.wlse,
+        distances.cvm,
+        distances.ad,
+        distances.ad_right,
+        distances.percentile,
+        distances.percentile_log,
+        distances.percentile_base,
+        distances.percentile_hazard,
+        Moments(),
+        lmoments,
+        likelihood.ranked_set,
+        umvue,
+    )
+}
+METHODS = tuple(_BY_NAME)
+
+
+def as_estimator(method: Method) -> Estimator:
+    if isinstance(method, Estimator):
+        return method
+    if isinstance(method, type) and issubclass(method, Estimator):
+        raise ValueError(f"Pass an instance, such as jl.{method.__name__}(), not the class.")
+    if callable(method):
+        return Estimator(getattr(method, "__name__", "custom").replace("<lambda>", "custom"), method)
+    if not isinstance(method, str) or method not in _BY_NAME:
+        raise unknown_name("method", method, METHODS)
+    return _BY_NAME[method]
+
+
+def as_estimators(methods: Method | Iterable[Method]) -> list[Estimator]:
+    """One method or several, with distinct names."""
+    several = isinstance(methods, Iterable) and not isinstance(methods, str)
+    estimators = [as_estimator(method) for method in (methods if several else [methods])]  # type: ignore[arg-type,union-attr]
+    names = [estimator.name for estimator in estimators]
+    if not names:
+        raise ValueError("Give at least one method.")
+    if repeated := sorted({name for name in names if names.count(name) > 1}):
+        raise ValueError(f"Two methods are called {repeated[0]!r}. Give each a name of its own.")
+    return estimators

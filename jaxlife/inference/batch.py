@@ -1,0 +1,84 @@
+"""The result of fitting many samples."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxlife.data.lifetimes import Lifetimes
+from jaxlife.errors import DataError, normal_quantile
+from jaxlife.inference.batching import rows_for, single_chunk
+from jaxlife.inference.criteria import Criteria
+from jaxlife.inference.engine import Estimates, require_distinct_values
+from jaxlife.inference.plan import Plan
+from jaxlife.inference.result import Fit
+from jaxlife.reporting.display import Displayed, as_table
+from jaxlife.solver.status import count_statuses, status_names
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class FitBatch(Criteria, Displayed):
+    """One family fitted to R samples. Index it, or iterate, to get each `Fit`.
+
+    Attributes:
+        params, stderr: Dicts of arrays of length R, by name.
+        status, loglik, n: Arrays of length R, as are the criteria.
+        counts: How many fits have each status.
+        steps: Evaluations of the objective for each sample, by precision: "float32" and "float64".
+    """
+
+    def __init__(self, plan: Plan, samples: Any, estimates: Estimates) -> None:
+        self._plan, self._samples, self._estimates = plan, samples, estimates
+        self.family, self.method, self.k = plan.family, plan.estimator.name, int(plan.free.sum())
+        self.params = dict(zip(self.family.parameters, estimates.values(plan).T, strict=True))
+        self.stderr = dict(zip(self.family.parameters, estimates.stderr(plan).T, strict=True))
+        self.status, self.counts = status_names(estimates.status), count_statuses(estimates.status)
+        self.loglik, self.n = estimates.loglik.copy(), estimates.n.copy()
+        self.steps = dict(zip(("float32", "float64"), estimates.steps.T.astype(int), strict=True))
+
+    @property
+    def converged(self) -> np.ndarray:
+        """Which samples have an estimate."""
+        return self.status == "converged"
+
+    def confint(self, level: float = 0.95) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        """Wald intervals that stay in range, as {name: (lows, highs)}."""
+        z, ranges = normal_quantile(level), self.family.constraints.items()
+        return {name: within.wald(self.params[name], self.stderr[name], z) for name, within in ranges}
+
+    def table(self) -> pd.DataFrame:
+        """One row for each sample: `status`, `n`, `estimate_<name>`, `stderr_<name>` and `loglik`."""
+        estimates = {f"estimate_{name}": values for name, values in self.params.items()}
+        errors = {f"stderr_{name}": values for name, values in self.stderr.items()}
+        table = as_table({"status": self.status, "n": self.n, **estimates, **errors, "loglik": self.loglik})
+        return table.astype({"n": "Int64"})
+
+    def __len__(self) -> int:
+        return len(self.status)
+
+    def __iter__(self) -> Iterator[Fit]:
+        return (self[index] for index in range(len(self)))
+
+    def __getitem__(self, index: int) -> Fit:
+        index = range(len(self))[operator.index(index)]
+        row = Estimates(self._estimates.matrix[index : index + 1].copy(), len(self.params))
+        sample = self._samples[index]
+        try:
+            if isinstance(sample, DataError):
+                raise sample
+            data = sample if isinstance(sample, Lifetimes) else Lifetimes(sample)
+            plan, rows = rows_for(self._plan, data)
+            if self.status[index] == "invalid":
+                require_distinct_values(plan, single_chunk(rows))
+        except DataError as error:
+            return Fit(self._plan, None, row, str(error))
+        return Fit(plan, data, row)
+
+    def _display(self) -> tuple[list[str], pd.DataFrame, list[str]]:
+        tally = ", ".join(f"{count} {status}" for status, count in self.counts.items() if count)
+        return [f"{self.family.name} by {self.method} on {len(self)} samples: {tally}"], self.table(), []

@@ -1,0 +1,97 @@
+"""Cutting many samples into chunks, and fitting them on every core, device and host."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxlife.data import packing
+from jaxlife.data.designs import is_balanced
+from jaxlife.data.lifetimes import Lifetimes
+from jaxlife.data.sample import Sample
+from jaxlife.errors import DataError
+from jaxlife.inference.chunks import Chunk, load
+from jaxlife.inference.engine import Estimates, Wanted, fit_chunk
+from jaxlife.inference.plan import Plan
+from jaxlife.solver.devices import split_evenly
+from jaxlife.solver.layout import Layout, bucket, layout_for
+
+
+class Piece(NamedTuple):
+    """Samples that share a program. Their chunk is built by the thread that fits it."""
+
+    indices: np.ndarray
+    plan: Plan
+    chunk: Callable[[], Chunk]
+
+
+def rows_for(plan: Plan, data: Lifetimes) -> tuple[Plan, packing.Rows]:
+    """The plan and the rows for one sample, or a DataError that says why it cannot be fitted."""
+    plan = plan.for_data(data.features)
+    if not plan.estimator._is_likelihood and not is_balanced(data):
+        raise DataError(
+            f"The method {plan.estimator.name} pools the ranks, so it needs each rank equally often. Use mle."
+        )
+    ordered = not plan.estimator._is_likelihood
+    return plan, packing.sorted_rows(data, plan.family.support, one_failure_per_row=ordered)
+
+
+def single_chunk(rows: packing.Rows) -> Chunk:
+    layout = layout_for(len(rows["x"]))
+    return load(packing.stack([rows], layout.width, layout.capacity), 1, layout)
+
+
+def _pieces(
+    plan: Plan, indices: np.ndarray, rows: int, stack: Callable[[np.ndarray, Layout], Sample]
+) -> list[Piece]:
+    layout = layout_for(rows, len(indices))
+    parts = [indices[part.start : part.stop] for part in split_evenly(len(indices), layout.capacity)]
+    return [
+        Piece(part, plan, lambda part=part: load(stack(part, layout), len(part), layout)) for part in parts
+    ]  # type: ignore[misc]
+
+
+def matrix_pieces(plan: Plan, times: np.ndarray) -> list[Piece]:
+    """Rows with a time outside the support are left out."""
+    low, high = plan.family.support
+    usable = np.flatnonzero(((times > low) & (times < high)).all(axis=1) & (times.shape[1] > 0))
+
+    def stack(part: np.ndarray, layout: Layout) -> Sample:
+        return packing.stack_matrix(times[part], layout.width, layout.capacity)
+
+    return _pieces(plan.for_data(frozenset()), usable, times.shape[1], stack)
+
+
+def list_pieces(plan: Plan, samples: Sequence[Lifetimes | DataError]) -> list[Piece]:
+    """Samples that cannot be fitted are left out.
+
+    The others are grouped by their own width and kinds of row, so none affects how another is fitted.
+    """
+    groups: dict[Any, list[int]] = defaultdict(list)
+    prepared: dict[int, tuple[Plan, packing.Rows]] = {}
+    for index, data in enumerate(samples):
+        if isinstance(data, Lifetimes):
+            try:
+                _, rows = prepared[index] = rows_for(plan, data)
+            except DataError:
+                continue
+            groups[bucket(len(rows["x"])), tuple(rows)].append(index)
+
+    def stack(part: np.ndarray, layout: Layout) -> Sample:
+        return packing.stack([prepared[index][1] for index in part], layout.width, layout.capacity)
+
+    return [
+        piece
+        for (width, _), members in groups.items()
+        for piece in _pieces(prepared[members[0]][0], np.array(members), width, stack)
+    ]
+
+
+def fit_pieces(pieces: Sequence[Piece], count: int, k: int, wanted: Wanted, runner: Callable) -> Estimates:
+    """Samples that are in no piece stay invalid."""
+    estimates = Estimates.invalid(count, k)
+    results = runner(lambda piece: fit_chunk(piece.plan, piece.chunk(), wanted)[0].matrix, pieces)
+    for piece, matrix in zip(pieces, results, strict=True):
+        estimates.matrix[piece.indices] = matrix
+    return estimates

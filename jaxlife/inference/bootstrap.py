@@ -1,0 +1,124 @@
+"""The bootstrap: one batch of refits, parametric or by resampling."""
+
+from __future__ import annotations
+
+import copy
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jaxlife.data.lifetimes import Lifetimes
+from jaxlife.errors import confidence_level, unknown_name, whole_number
+from jaxlife.inference.batching import fit_pieces, list_pieces, matrix_pieces
+from jaxlife.inference.engine import Estimates, Wanted, fit_chunk
+from jaxlife.inference.simulation import over_simulations
+from jaxlife.reporting.display import Displayed, as_table
+from jaxlife.solver.devices import run_locally
+from jaxlife.solver.memory import require_memory
+from jaxlife.solver.status import CONVERGED, count_statuses, status_names
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from jaxlife.inference.result import Fit
+
+ESTIMATES_ONLY = Wanted(loglik=False, covariance=False)
+_KINDS = ("parametric", "resample")
+# Resamples are built on the host, this many rows at a time.
+_ROWS_AT_ONCE = 1 << 22
+
+
+class Bootstrap(Displayed):
+    """The refits of a bootstrap. Summaries are over those that converged.
+
+    Attributes:
+        kind: "parametric" or "resample".
+        params: Every refit's estimates, by name.
+        status: Every refit's status.
+        counts: How many refits have each status.
+        stderr: The standard deviation of the estimates, by name.
+        bias: Their mean less the original estimate, by name.
+    """
+
+    def __init__(self, fit: Fit, kind: str, refits: Estimates) -> None:
+        self._fit, self.kind = fit, kind
+        self.params = dict(zip(fit.family.parameters, refits.values(fit._plan).T, strict=True))
+        self.status, self.counts = status_names(refits.status), count_statuses(refits.status)
+        self._converged = refits.status == CONVERGED
+        self._u = refits.u[self._converged]
+        enough = len(self._u) > 1
+        errors = {name: values[self._converged] - fit.params[name] for name, values in self.params.items()}
+        with np.errstate(over="ignore"):
+            self.stderr = {name: float(e.std(ddof=1)) if enough else np.nan for name, e in errors.items()}
+        self.bias = {name: float(e.mean()) if enough else np.nan for name, e in errors.items()}
+
+    def confint(self, level: float = 0.95) -> dict[str, tuple[float, float]]:
+        """Percentile intervals."""
+        bounds = {name: percentiles(values[self._converged], level) for name, values in self.params.items()}
+        return {name: (float(low), float(high)) for name, (low, high) in bounds.items()}
+
+    def table(self, level: float = 0.95) -> pd.DataFrame:
+        """One row for each parameter, with the status counts beside it."""
+        rows = [
+            {"parameter": name, "estimate": self._fit.params[name], "bias": self.bias[name]}
+            | {"stderr": self.stderr[name], "low": low, "high": high, "replicates": len(self.status)}
+            | self.counts
+            for name, (low, high) in self.confint(level).items()
+        ]
+        return as_table(rows)
+
+    def _display(self) -> tuple[list[str], pd.DataFrame, list[str]]:
+        origin = f"simulated under {self._fit.design!r}" if self.kind == "parametric" else "resampled"
+        return [f"Bootstrap of {self._fit.family.name} by {self._fit.method}, {origin}"], self.table(), []
+
+
+def percentiles(values: np.ndarray, level: float) -> np.ndarray:
+    tail = (1 - confidence_level(level)) / 2
+    if len(values) < 2:
+        return np.full((2, *values.shape[1:]), np.nan)
+    # Order statistics, not interpolated, so that an infinite value stays one.
+    return np.quantile(values, [tail, 1 - tail], axis=0, method="closest_observation")
+
+
+def bootstrap(fit: Fit, replicates: int, seed: int, kind: str | None) -> Bootstrap:
+    fit._require_estimate("A bootstrap")
+    replicates, seed = whole_number("replicates", replicates), whole_number("seed", seed, 0)
+    kind = kind or ("resample" if fit.design is None else "parametric")
+    if kind not in _KINDS:
+        raise unknown_name("kind of bootstrap", kind, _KINDS)
+    k = len(fit.params)
+    require_memory(24 * replicates * (5 + k + k * k), "These refits", "Ask for fewer replicates.")
+    if kind == "parametric":
+        source, plan = fit._source(seed), fit._refit_plan()
+        matrix = over_simulations(
+            lambda chunk: fit_chunk(plan, chunk, ESTIMATES_ONLY)[0].matrix, source, replicates
+        )
+    else:
+        rng, step = np.random.default_rng(seed), max(1, _ROWS_AT_ONCE // len(fit.data))
+        sizes = np.diff([*range(0, replicates, step), replicates])
+        matrix = np.concatenate([_refit_resamples(fit, rng, size) for size in sizes])
+    return Bootstrap(fit, kind, Estimates(matrix, k))
+
+
+def _refit_resamples(fit: Fit, rng: np.random.Generator, replicates: int) -> np.ndarray:
+    data, plan = fit.data, replace(fit._plan, starts=None)
+    if not data.features and (data.count == 1).all():
+        pieces = matrix_pieces(plan, rng.choice(data.time, (replicates, len(data))))
+    else:
+        pieces = list_pieces(plan, [_resample(data, rng) for _ in range(replicates)])
+    return fit_pieces(pieces, replicates, len(fit.params), ESTIMATES_ONLY, run_locally).matrix
+
+
+def _resample(data: Lifetimes, rng: np.random.Generator) -> Lifetimes:
+    """Units drawn with replacement; in a ranked-set sample, within each rank."""
+    if data.rank is None or data.set_size is None:
+        redrawn = copy.copy(data)
+        redrawn.count = rng.multinomial(data.n, data.count / data.n).astype(float)
+        return redrawn
+    strata = np.unique(np.column_stack([data.rank, data.set_size]), axis=0, return_inverse=True)[1].ravel()
+    times = data.time
+    for stratum in np.unique(strata):
+        members = strata == stratum
+        times[members] = rng.choice(times[members], members.sum())
+    return Lifetimes.from_ranked_sets(times, data.rank, data.set_size)

@@ -1,0 +1,246 @@
+"""`check_family`: finding out whether a formula is really a family of distributions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from scipy.special import chdtri
+
+from jaxlife.estimators.rescaling import spread_points
+from jaxlife.estimators.vetting import twice_differentiable
+from jaxlife.families import points
+from jaxlife.families.distribution import Distribution
+from jaxlife.families.family import Family, require_family
+from jaxlife.families.forms import DEFINING_FORMS
+from jaxlife.families.formula import FormulaError
+from jaxlife.inference.fitting import fit_batch
+from jaxlife.inference.information import fisher_information
+from jaxlife.reporting.display import Displayed, as_table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_BULK = np.array([0.001, 0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98, 0.999])
+_TOLERANCE = 1e-6
+_AS_CDF: dict[str, Callable[[Any], Any]] = {
+    "cdf": lambda value: value,
+    "logcdf": np.exp,
+    "sf": lambda value: 1 - value,
+    "logsf": lambda value: -np.expm1(value),
+    "cumhazard": lambda value: -np.expm1(-value),
+}
+
+
+class Check(NamedTuple):
+    name: str
+    result: str  # "passed", "failed" or "skipped"
+    detail: str
+
+
+class FamilyReport(Displayed):
+    """What `check_family` found. `ok` is true if every check passed; `checks` lists them."""
+
+    def __init__(self, family: Family, checks: list[Check]) -> None:
+        self.family, self.checks = family, checks
+        self.ok = all(check.result == "passed" for check in checks)
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def table(self) -> pd.DataFrame:
+        """One row for each check."""
+        return as_table(
+            [{"check": name, "result": result, "detail": detail} for name, result, detail in self.checks]
+        )
+
+    def _display(self) -> tuple[list[str], pd.DataFrame, list[str]]:
+        failures = [f"{name}: {detail}" for name, result, detail in self.checks if result == "failed"]
+        heading = f"{self.family!r}: {'all checks passed' if self.ok else 'FAILED'}"
+        return [heading], self.table()[["check", "result"]], failures
+
+
+def check_family(family: Family, params: Mapping[str, float] | None = None, *, seed: int = 0) -> FamilyReport:
+    """Check a family's formulas, and say which check failed and at what point.
+
+    The CDF must rise from 0 to 1, the density integrate to 1, the given forms agree, the quantile
+    invert, the gradients be finite, the information be regular, and simulated parameters be
+    recovered. The checks run at three moderate parameter values, or at `params`.
+
+    >>> typo = jl.Family("typo", pdf=lambda x, rate: jnp.exp(-rate * x))
+    >>> report = jl.check_family(typo, {"rate": 2.0})
+    >>> report.ok, report.checks[1].detail
+    (False, 'at typo(rate=2), the density integrates to 0.5, not 1')
+    """
+    require_family(family)
+    if params is None:
+        # Never exactly 1, where a wrong exponent or a missing factor would not show.
+        u = 1.6 * spread_points(4, len(family.parameters))[1:] - 0.65
+        dists = [
+            family(*(float(f"{value:.2g}") if _roundable(family) else value for value in row))
+            for row in family._natural(u)
+        ]
+    else:
+        dists = [family(**params)]
+    try:
+        for formula in family._formulas.values():
+            formula.trace(jnp.dtype("float64"))
+        twice_differentiable(family)
+        checks = [Check("formula", "passed", "")]
+    except FormulaError as error:
+        checks = [Check("formula", "failed", str(error))]
+
+    # A later stage means nothing once an earlier one has failed.
+    stages: list[dict[str, Callable[[Distribution], str | None]]] = [
+        {"density": _density, "cdf": _cdf, "agreement": _agreement},
+        {"quantile": _quantile, "gradients": _gradients},
+        {"information": _information},
+        {"recovery": lambda dist: _recovery(dist, seed)},
+    ]
+    for stage in stages:
+        blocked = any(check.result != "passed" for check in checks)
+        checks += [
+            Check(name, "skipped", "") if blocked else _run(name, test, dists) for name, test in stage.items()
+        ]
+    return FamilyReport(family, checks)
+
+
+def _roundable(family: Family) -> bool:
+    return all(c.low in (0, -1, -np.inf) and c.high >= 1 for c in family.constraints.values())
+
+
+def _run(name: str, test: Callable[[Distribution], str | None], dists: list[Distribution]) -> Check:
+    for dist in dists:
+        with np.errstate(all="ignore"):
+            problem = test(dist)
+        if problem:
+            return Check(name, "failed", f"at {dist!r}, {problem}")
+    return Check(name, "passed", "")
+
+
+def _grid(dist: Distribution) -> tuple[np.ndarray, np.ndarray]:
+    """Times across the whole support, dense around the median, with their quadrature weights."""
+    support = dist.family._support
+    low, centre, high = support.unconstrained(np.asarray(dist.quantile(np.array([0.25, 0.5, 0.75]))))
+    if not (0 < high - low < 50 and abs(centre) < 200):
+        low, centre, high = -1, 0, 1
+    t, step = np.linspace(-7, 7, 4001, retstep=True)
+    s = centre + (high - low) / 4 * np.sinh(t)
+    x = support.natural(s)
+    keep = support.contains(x) & (np.abs(s) < 600)
+    return x[keep], (support.slope(x) * (high - low) / 4 * np.cosh(t) * step)[keep]
+
+
+def _as_typed(dist: Distribution, kind: str, x: np.ndarray) -> np.ndarray:
+    function = dist.family._formulas[kind].function
+    return np.asarray(
+        jax.jit(jax.vmap(lambda x, params: function(x, **params), (0, None)))(x, dist.params), float
+    )
+
+
+def _cdf(dist: Distribution) -> str | None:
+    x, _ = _grid(dist)
+    kind = next((kind for kind in _AS_CDF if kind in dist.family._formulas), None)
+    cdf = np.asarray(dist.cdf(x)) if kind is None else _AS_CDF[kind](_as_typed(dist, kind, x))
+    defined = np.flatnonzero(~np.isnan(cdf))
+    if not defined.size:
+        return "the CDF is NaN everywhere"
+    # A naive formula may overflow far out, but only after it has reached 0 or 1.
+    x, cdf = x[defined[0] : defined[-1] + 1], cdf[defined[0] : defined[-1] + 1]
+    if (outside := ~((cdf >= -1e-9) & (cdf <= 1 + 1e-9))).any():
+        worst = np.flatnonzero(outside)[np.argmin(np.abs(np.flatnonzero(outside) - len(x) / 2))]
+        return f"the CDF is {cdf[worst]:.6g} at x = {x[worst]:.4g}, outside [0, 1]"
+    if (falls := np.diff(cdf)).min(initial=0) < -1e-9:
+        return f"the CDF decreases at x = {x[np.argmin(falls)]:.4g}"
+    if cdf[0] > 1e-4:
+        return f"the CDF starts from {cdf[0]:.6g} at x = {x[0]:.4g}, not from 0"
+    if cdf[-1] < 1 - 1e-4:
+        return f"the CDF reaches only {cdf[-1]:.6g} by x = {x[-1]:.4g}, not 1"
+    return None
+
+
+def _density(dist: Distribution) -> str | None:
+    x, weight = _grid(dist)
+    for kind in ("pdf", "hazard"):
+        if kind in dist.family._formulas and ((typed := _as_typed(dist, kind, x)) < -1e-12).any():
+            return f"the {kind} is negative at x = {x[np.nanargmin(typed)]:.4g}"
+    total = np.nansum(np.asarray(dist.pdf(x)) * weight)
+    return None if abs(total - 1) < 1e-4 else f"the density integrates to {total:.6g}, not 1"
+
+
+def _agreement(dist: Distribution) -> str | None:
+    """Each given form, taken alone, must describe the same distribution as the first."""
+    family = dist.family
+    if family._outer is not None and family._base is not None:
+        values, split = list(dist.params.values()), len(family._outer.parameters)
+        return _agreement(family._outer(*values[:split])) or _agreement(family._base(*values[split:]))
+    first, *others = (kind for kind in DEFINING_FORMS if kind in family._formulas)
+    if not others:
+        return None
+    function: Any = {first: family._formulas[first].function}
+    alone = Family(family.name, constraints=family.constraints, support=family.support, **function)(
+        **dist.params
+    )
+    x = np.asarray(alone.quantile(_BULK))
+    for kind in others:
+        given, implied = _as_typed(dist, kind, x), np.asarray(getattr(alone, kind)(x))
+        gap = np.abs(given - implied) / (1 + np.abs(implied) if kind.startswith("log") else np.abs(implied))
+        if not (gap < _TOLERANCE).all():
+            j = np.argmax(np.nan_to_num(gap, nan=np.inf))
+            return f"the {kind} is {given[j]:.6g} at x = {x[j]:.4g}, but the {first} implies {implied[j]:.6g}"
+    return None
+
+
+def _quantile(dist: Distribution) -> str | None:
+    back = np.asarray(dist.cdf(dist.quantile(_BULK)))
+    gap = np.nan_to_num(np.abs(back - _BULK), nan=np.inf)
+    j = np.argmax(gap)
+    return None if gap[j] < _TOLERANCE else f"cdf(quantile({_BULK[j]:g})) is {back[j]:.6g}"
+
+
+def _gradients(dist: Distribution) -> str | None:
+    family, x = dist.family, dist.quantile(np.array([1e-6, *_BULK, 1 - 1e-6]))
+    u = family._unconstrained(np.array(list(dist.params.values())))
+
+    def logs(u: Any, x: Any) -> Any:
+        at, point = family._at(u), points.at_value(family._support, x)
+        return jnp.stack([at.logpdf(point), *at._tails(point)])
+
+    broken = np.argwhere(~np.isfinite(jax.jit(jax.vmap(jax.jacrev(logs), (None, 0)))(u, x)))
+    if not broken.size:
+        return None
+    row, form, j = broken[0]
+    return (
+        f"the derivative of {('logpdf', 'logcdf', 'logsf')[form]} in {family.parameters[j]} is not finite at "
+        f"x = {x[row]:.4g}. If the formula uses jnp.where, its unused branch must be finite too"
+    )
+
+
+def _information(dist: Distribution) -> str | None:
+    information = fisher_information(dist)
+    if not np.isfinite(information).all():
+        return "the information is not finite"
+    scale = np.sqrt(np.maximum(np.diag(information), 1e-150))
+    sizes, directions = np.linalg.eigh(information / np.outer(scale, scale))
+    if sizes[0] > 1e-10:
+        return None
+    tangled = np.array(dist.family.parameters)[np.abs(directions[:, 0]) > 0.05]
+    return f"the information is singular: no data can determine {' and '.join(tangled)} separately"
+
+
+def _recovery(dist: Distribution, seed: int) -> str | None:
+    """If the fits find the truth, twice their gain in log-likelihood over it is chi-squared."""
+    samples = np.asarray(dist.sample(jax.random.key(seed), (16, 2000)))
+    fits = fit_batch(dist.family, samples)
+    if fits.converged.sum() < len(fits) / 4:
+        return f"only {fits.converged.sum()} of {len(fits)} fits to samples of 2000 converged: {fits.counts}"
+    gain = 2 * (fits.loglik - np.asarray(dist.logpdf(samples)).sum(axis=1))
+    if not 0 <= np.median(gain) < chdtri(fits.k, 0.01):
+        found = {
+            name: float(f"{np.median(values[fits.converged]):.4g}") for name, values in fits.params.items()
+        }
+        return f"fits to samples of 2000 gave about {found}"
+    return None

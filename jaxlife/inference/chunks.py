@@ -1,0 +1,85 @@
+"""Chunks of samples on the device, whether observed or simulated."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxlife.data.designs import Design
+from jaxlife.data.sample import Outline, Sample, finish
+from jaxlife.errors import whole_number
+from jaxlife.families.family import Family
+from jaxlife.solver.layout import Layout
+from jaxlife.solver.programs import map_rows, program
+
+
+class Chunk(NamedTuple):
+    """The first `count` rows of `sample` are in use. `outline` is on the host, and has only those."""
+
+    sample: Sample
+    outline: Outline
+    count: int  # type: ignore[assignment]
+    layout: Layout
+
+
+@program(static=("lanes",))
+def _finish(sample: Sample, count: Array, *, lanes: int) -> tuple[Sample, Outline]:
+    return map_rows(finish, count, lanes, sample)
+
+
+def load(rows: Sample, count: int, layout: Layout) -> Chunk:
+    sample, outline = _finish(rows, count, lanes=layout.lanes)
+    return Chunk(sample, Outline(*(np.asarray(field)[:count] for field in outline)), count, layout)
+
+
+@program(static=("family", "draw", "layout"))
+def _draw(
+    key: Array,
+    first: Array,
+    count: Array,
+    u: Array,
+    arguments: Any,
+    *,
+    family: Family,
+    draw: Callable,
+    layout: Layout,
+) -> Sample:
+    stream, dist = jax.random.wrap_key_data(key, impl="threefry2x32"), family._at(u)
+
+    def one(index: Array) -> Sample:
+        return draw(arguments, dist, jax.random.fold_in(stream, index))
+
+    return map_rows(one, count, layout.lanes, first + jnp.arange(layout.capacity))
+
+
+class Source(NamedTuple):
+    """An endless, numbered sequence of simulated samples.
+
+    Sample i depends on the seed, the true values, n and i, and on nothing else.
+    """
+
+    family: Family
+    truth: np.ndarray
+    n: int
+    design: Design
+    seed: int
+
+    def draw(self, indices: range, layout: Layout) -> Sample:
+        label = (
+            f"{whole_number('seed', self.seed, 0)} {self.n} {[(float(v) + 0.0).hex() for v in self.truth]}"
+        )
+        key = np.frombuffer(hashlib.sha256(label.encode()).digest()[:8], "<u4")
+        draw, arguments = self.design._draw(self.n, layout.width)
+        u = self.family._unconstrained(self.truth)
+        return _draw(
+            key, indices.start, len(indices), u, arguments, family=self.family, draw=draw, layout=layout
+        )
+
+    def chunk(self, indices: range, layout: Layout) -> Chunk:
+        return load(self.draw(indices, layout), len(indices), layout)

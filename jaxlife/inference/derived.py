@@ -1,0 +1,147 @@
+"""Quantities that are functions of a distribution: their values, gradients and natural range."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxlife.estimators.estimator import Estimator
+from jaxlife.families.constraints import Constraint, interval, positive, real, unit
+from jaxlife.families.distribution import Distribution
+from jaxlife.families.family import Family
+from jaxlife.solver.layout import layout_for
+from jaxlife.solver.programs import in_pieces, map_rows, program
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """An estimate with its standard error and interval. Each is an array if the quantity is one."""
+
+    value: Any
+    stderr: Any
+    low: Any
+    high: Any
+    level: float
+
+    def __repr__(self) -> str:
+        def show(values: Any) -> str:
+            return np.array2string(
+                np.asarray(values), formatter={"float_kind": "{:.6g}".format}, threshold=12
+            )
+
+        value, stderr, low, high = map(show, (self.value, self.stderr, self.low, self.high))
+        return f"{value} (standard error {stderr}; {100 * self.level:g}% interval {low} to {high})"
+
+
+@dataclass(frozen=True)
+class Derived:
+    """A user's function of the distribution, on unconstrained coordinates.
+
+    Two are equal when they trace to the same computation. So a lambda typed afresh reuses its
+    program, and one that reads a variable that has since changed does not.
+    """
+
+    family: Family
+    digest: bytes
+    shape: tuple[int, ...]
+    function: Callable[[Array, Array], Array] = field(compare=False)
+
+    @classmethod
+    def of(
+        cls, quantity: Callable[[Distribution], Any], family: Family, estimator: Estimator | None = None
+    ) -> Derived:
+        """With an estimator, the quantity is taken of its estimate of the distribution."""
+        if not callable(quantity):
+            raise TypeError(
+                f"Give a function of the distribution, such as lambda d: d.mean(), not {quantity!r}."
+            )
+
+        def function(u: Array, n: Array) -> Array:
+            dist = family._at(u)
+            return jnp.asarray(
+                quantity(dist if estimator is None else estimator._predict(dist, n)), "float64"
+            )
+
+        try:
+            traced = jax.make_jaxpr(function)(np.zeros(len(family.parameters)), np.float64(1))
+        except jax.errors.JAXTypeError as error:
+            raise ValueError(
+                "A derived quantity must be written with jax.numpy: no numpy, math, float() or Python if "
+                "on the distribution's values."
+            ) from error
+        digest = hashlib.sha256(str(traced).encode())
+        for constant in _constants(traced):
+            digest.update(np.asarray(constant).tobytes())
+        return cls(family, digest.digest(), traced.out_avals[0].shape, function)
+
+    def evaluate(self, u: np.ndarray, n: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
+        """Values (rows, *shape) and gradients (rows, *shape, k)."""
+        _, lanes, capacity = layout_for(64 * math.prod(self.shape), len(u))
+        sizes = np.broadcast_to(np.asarray(n, float), len(u))
+        return in_pieces(partial(_with_gradient, derived=self, lanes=lanes), capacity, u, sizes)
+
+    def ranges(self, u: np.ndarray, n: float) -> np.ndarray:
+        """The narrowest usual range that holds each element while the parameters move far from u.
+
+        That tells a probability from a time that merely happens to be below 1. Shape: (*shape, 2).
+        """
+        moves = np.concatenate([size * np.eye(len(u)) for size in (0, 1, -1, 4, -4, 30, -30, 100, -100)])
+        values = self.evaluate(u + moves, n)[0]
+        low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+        usual = [unit, self.family._support, positive, interval(-math.inf, 0)]
+        result = np.broadcast_to([real.low, real.high], (*self.shape, 2))
+        for within in sorted(usual, key=lambda c: (c.low - c.high, c.low)):
+            holds = (low >= within.low) & (high <= within.high + 1e-12)
+            result = np.where(holds[..., None], [within.low, within.high], result)
+        return result
+
+
+def _constants(traced: Any) -> list[Any]:
+    """The arrays that a traced function closes over, which its text does not show."""
+    found = list(getattr(traced, "consts", ()))
+    for equation in getattr(traced, "jaxpr", traced).eqns:
+        found += [atom.val for atom in equation.invars if hasattr(atom, "val")]
+        for inner in jax.tree.leaves(list(equation.params.values())):
+            if hasattr(inner, "eqns"):
+                found += _constants(inner)
+    return found
+
+
+@program(static=("derived", "lanes"))
+def _with_gradient(u: Array, n: Array, count: Array, *, derived: Derived, lanes: int) -> tuple[Array, Array]:
+    def one(u: Array, n: Array) -> tuple[Array, Array]:
+        gradient, value = jax.jacfwd(lambda u: (derived.function(u, n),) * 2, has_aux=True)(u)
+        return value, gradient
+
+    return map_rows(one, count, lanes, u, n)
+
+
+def delta_stderr(gradient: np.ndarray, covariance: np.ndarray, free: np.ndarray) -> np.ndarray:
+    """The delta method, row by row."""
+    gradient = np.where(free, gradient, 0)
+    # Scaled first, since the square of a tail probability's gradient can underflow.
+    size = np.abs(gradient).max(axis=-1)
+    with np.errstate(invalid="ignore", over="ignore"):
+        direction = gradient / np.where(size > 0, size, 1)[..., None]
+        return size * np.sqrt(np.einsum("r...i,rij,r...j->r...", direction, covariance, direction))
+
+
+def wald_bounds(
+    value: np.ndarray, stderr: np.ndarray, ranges: np.ndarray, z: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """`Constraint.wald`, where each element of the last axes has its own range."""
+    low, high = np.full((2, *np.shape(value)), np.nan)
+    for ends in np.unique(ranges.reshape(-1, 2), axis=0):
+        here = (ranges == ends).all(axis=-1)
+        inside = np.clip(value[..., here], *ends)
+        low[..., here], high[..., here] = Constraint(*ends).wald(inside, stderr[..., here], z)
+    return low, high

@@ -1,0 +1,95 @@
+"""What to tell the user about a fit that did not converge, or that needs a second look."""
+
+import numpy as np
+
+from jaxlife.inference.plan import Plan
+from jaxlife.inference.search import Found, noticeable
+from jaxlife.solver.status import BOUNDARY, CONVERGED, UNIDENTIFIED
+
+
+def explain(plan: Plan, status: int, found: Found) -> str:
+    """For the first sample of `found`. Empty if there is nothing to say."""
+    best, home = found.best.select(0), found.home[0]
+    subject = f"{plan.family.name} by {plan.estimator.name}"
+    if status == CONVERGED:
+        return _second_thoughts(plan, subject, found)
+    if status == BOUNDARY:
+        problem = (
+            "the equations have no root"
+            if plan.estimator.equations
+            else "the objective has no interior optimum"
+        )
+        course = _course(plan, (best.u - home) / np.where(plan.free, best.stretch, 1), best.u)
+        return f"{subject} has no estimate (boundary): {problem}. The search ran {course}. {_remedy(plan)}"
+    if status == UNIDENTIFIED:
+        return (
+            f"{subject} is unidentified: the objective is flat along {_flat_parameters(plan, best.hessian)}, "
+            "so the data cannot tell those values apart. Hold one with fixed=, or use a smaller family."
+        )
+    if best.status == CONVERGED:
+        return f"{subject} failed: the likelihood has a maximum, but this method's adjustment is not finite there."
+    cause = "it ran out of steps" if np.isfinite(best.value) else "the objective was not finite at any start"
+    return (
+        f"{subject} failed: {cause}. It stopped at {_values(plan, best.u)}. Try more starts or your own "
+        "(starts=), another method, or jl.check_family if the family is yours."
+    )
+
+
+def _second_thoughts(plan: Plan, subject: str, found: Found) -> str:
+    if found.tried is None or plan.estimator._edges_mislead:
+        return ""
+    best, tried = found.best.select(0), found.tried.select(0)
+    stretch = np.where(plan.free, best.stretch, 1)
+    if plan.estimator.equations:
+        others = tried.u[
+            (tried.status == CONVERGED) & (np.abs((tried.u - best.u) / stretch).max(axis=1) > 1e-3)
+        ]
+        if not len(others):
+            return ""
+        return (
+            f"{subject}: the equations have several roots. This is the one with the highest likelihood; "
+            f"another is {_values(plan, others[0])}."
+        )
+    edges = np.where(tried.status == BOUNDARY, tried.value, np.inf)
+    gain, edge = best.value - edges.min(), tried.u[np.argmin(edges)]
+    if not gain > 100 * noticeable(plan, best.value):
+        return ""
+    measure = "log-likelihood" if plan.estimator._is_likelihood else "objective"
+    return (
+        f"{subject} converged to a local optimum, but the {measure} is better still (by {gain:.3g}) "
+        f"{_course(plan, (edge - found.home[0]) / stretch, edge)}. {_remedy(plan)}"
+    )
+
+
+def _values(plan: Plan, u: np.ndarray) -> str:
+    pairs = zip(plan.family.parameters, plan.family._natural(u), plan.free, strict=True)
+    return ", ".join(f"{name} = {value:.4g}" for name, value, free in pairs if free)
+
+
+def _course(plan: Plan, moved: np.ndarray, u: np.ndarray) -> str:
+    family, values = plan.family, plan.family._natural(u)
+    running = np.abs(moved) >= min(1.5, np.abs(moved).max())
+    parts, limit = [], ""
+    for j in np.flatnonzero(running & plan.free):
+        name, within = family.parameters[j], family.constraints[family.parameters[j]]
+        parts.append(f"{name} -> {within.high if moved[j] > 0 else within.low:g} (reached {values[j]:.3g})")
+        # The known limits need the other parameters to follow.
+        if plan.free.all() and (name, int(np.sign(moved[j]))) in family._limits:
+            limit = f", where the family tends to {family._limits[name, int(np.sign(moved[j]))]}"
+    return f"toward {' and '.join(parts)}{limit}"
+
+
+def _remedy(plan: Plan) -> str:
+    penalty = (
+        "a smaller sd in jl.Penalized" if "penalized" in plan.estimator.name else "method='mle_penalized'"
+    )
+    return f"Try {penalty}, holding a parameter with fixed=, or a smaller family."
+
+
+def _flat_parameters(plan: Plan, hessian: np.ndarray) -> str:
+    block = hessian[np.ix_(plan.free, plan.free)]
+    scale = np.sqrt(np.maximum(np.abs(np.diag(block)), 1e-150))
+    curvatures, directions = np.linalg.eigh(block / np.outer(scale, scale))
+    flattest = np.abs(directions[:, np.argmin(np.abs(curvatures))])
+    names = np.array(plan.family.parameters)[plan.free][flattest > 0.1 * flattest.max()]
+    return " and ".join(names)

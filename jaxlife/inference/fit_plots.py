@@ -1,0 +1,216 @@
+"""Pictures of fits beside their data."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from scipy.special import chdtri
+
+from jaxlife.data.kaplan_meier import Empirical, empirical
+from jaxlife.data.lifetimes import Lifetimes
+from jaxlife.errors import DataError, confidence_level, unknown_name
+from jaxlife.reporting import plots
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from jaxlife.inference.result import Fit
+
+
+class _Scene(NamedTuple):
+    ax: Axes
+    fits: Mapping[str, Fit]
+    level: float | None
+    parameter: str | None
+
+    def new_data(self) -> list[Empirical]:
+        """The samples that are not on these axes yet."""
+        samples = (fit.data for fit in self.fits.values())
+        return [empirical(data) for data in samples if plots.first_time(self.ax, _key(data))]
+
+    def times(self) -> np.ndarray:
+        return np.concatenate([fit.data.time for fit in self.fits.values()])
+
+    def grid(self) -> np.ndarray:
+        entries = min(fit.data.entry.min() for fit in self.fits.values())
+        first = max(entries, *(fit.family.support[0] for fit in self.fits.values()))
+        last = min(1.05 * self.times().max(), *(fit.family.support[1] for fit in self.fits.values()))
+        return np.linspace(first, last, 302)[1:-1]
+
+    def draw(self, x: np.ndarray, quantity: Callable, scale: Callable = np.asarray) -> None:
+        for label, fit in self.fits.items():
+            band = None
+            if self.level is not None and fit.converged:
+                estimate = fit.estimate(quantity, self.level)
+                band = scale(estimate.low), scale(estimate.high)
+            plots.curve(self.ax, x, scale(quantity(fit.dist)), label, band)
+
+
+def _key(data: Lifetimes) -> str:
+    return f"data {hash((data.lower.tobytes(), data.upper.tobytes(), data.count.tobytes()))}"
+
+
+def _survived_entry(fit: Fit) -> float:
+    """Truncated data describe only the units that outlived the earliest entry."""
+    return float(fit.dist.sf(fit.data.entry.min()))
+
+
+def _density(scene: _Scene) -> tuple[str, str]:
+    x, tallest = scene.grid(), 0.0
+    for data in scene.new_data():
+        # Bars of product-limit mass are a plain histogram for complete data, and right under censoring.
+        bins = min(40, int(np.ceil(2 * data.failures.sum() ** (1 / 3))) + 1)
+        heights, edges = np.histogram(data.time, bins, (x[0], data.time.max()), weights=data.mass)
+        heights = heights / np.diff(edges) * _survived_entry(next(iter(scene.fits.values())))
+        plots.bars(scene.ax, edges, heights)
+        tallest = max(tallest, heights.max())
+    scene._replace(level=None).draw(x, lambda d: d.pdf(x))
+    if tallest and scene.ax.get_ylim()[1] > 2 * tallest:
+        scene.ax.set_ylim(0, 2 * tallest)
+    return "time", "density"
+
+
+def _survival(scene: _Scene) -> tuple[str, str]:
+    x, entry = scene.grid(), min(fit.data.entry.min() for fit in scene.fits.values())
+    for data in scene.new_data():
+        steps = np.append(entry, data.time), np.append(1, 1 - data.cdf), np.append(False, data.censored)
+        plots.staircase(scene.ax, *steps, data.name)
+    scene.draw(x, lambda d: d.sf(x) / d.sf(entry) if entry else d.sf(x))
+    return "time", f"survival from {entry:g}" if entry else "survival"
+
+
+def _hazard(scene: _Scene) -> tuple[str, str]:
+    x = scene.grid()
+    scene.draw(x, lambda d: d.hazard(x))
+    # A hazard that is infinite at 0 would flatten everything else.
+    body = max(float(np.nanmax(fit.dist.hazard(x[5:]))) for fit in scene.fits.values())
+    scene.ax.set_ylim(0, min(scene.ax.get_ylim()[1], 2 * body))
+    return "time", "hazard"
+
+
+def _qq(scene: _Scene) -> tuple[str, str]:
+    for label, fit in scene.fits.items():
+        time, p = empirical(fit.data).points()
+        plots.dots(scene.ax, fit.dist.isf((1 - p) * _survived_entry(fit)), time, label)
+    plots.diagonal(scene.ax, float(np.median(time)))
+    return "fitted quantile", "observed time"
+
+
+def _pp(scene: _Scene) -> tuple[str, str]:
+    for label, fit in scene.fits.items():
+        time, p = empirical(fit.data).points()
+        plots.dots(scene.ax, 1 - fit.dist.sf(time) / _survived_entry(fit), p, label)
+    plots.diagonal(scene.ax, float(np.median(p)))
+    return "fitted probability", "observed probability"
+
+
+def _weibull(scene: _Scene) -> tuple[str, str]:
+    first = next(iter(scene.fits.values()))
+    for data in scene.new_data():
+        time, p = data.points()
+        plots.dots(
+            scene.ax,
+            time,
+            plots.weibull_scale(1 - (1 - p) * _survived_entry(first)),
+            "data",
+            plots.DATA_COLOUR,
+        )
+    time, p = empirical(first.data).points()
+    x = np.geomspace(time.min() / 1.2, scene.times().max() * 1.1, 200)
+    scene.draw(x, lambda d: d.cdf(x), lambda cdf: plots.weibull_scale(np.minimum(cdf, 1 - 1e-12)))
+    heights = plots.weibull_scale(1 - (1 - p) * _survived_entry(first))
+    plots.weibull_paper(scene.ax, heights.min() - 1, min(heights.max() + 1, 2.3))
+    return "time", "percent failed"
+
+
+def _ttt(scene: _Scene) -> tuple[str, str]:
+    """Total time on test, scaled at the last failure, so that censored data can be drawn too."""
+    if any(fit.data.entry.min() > 0 for fit in scene.fits.values()):
+        raise DataError("Total time on test needs units that are observed from age 0.")
+    for data in scene.new_data():
+        on_test = np.cumsum(np.diff(data.time, prepend=0) * np.append(1, 1 - data.cdf[:-1]))[data.mass > 0]
+        plots.dots(
+            scene.ax, data.cdf[data.mass > 0] / data.cdf[-1], on_test / on_test[-1], "data", plots.DATA_COLOUR
+        )
+    for label, fit in scene.fits.items():
+        data = empirical(fit.data)
+        x = np.append(0, data.time[data.mass > 0][-1] * np.linspace(0, 1, 1001)[1:] ** 3)
+        survival = np.asarray(fit.dist.sf(x))
+        on_test = np.append(0, np.cumsum(np.diff(x) * (survival[1:] + survival[:-1]) / 2))
+        plots.curve(scene.ax, (1 - survival) / (1 - survival[-1]), on_test / on_test[-1], label)
+    plots.diagonal(scene.ax, 0.5)
+    return "share of failures", "scaled total time on test"
+
+
+def _profile(scene: _Scene) -> tuple[str, str]:
+    first = next(iter(scene.fits.values()))
+    name = scene.parameter or next((name for name in first.params if name not in first.fixed), "")
+    for label, fit in scene.fits.items():
+        profile = fit.profile(name)
+        plots.curve(scene.ax, profile["value"], profile["loglik"] - fit.loglik, label)
+    if profile["value"].min() > 0 and profile["value"].max() > 10 * profile["value"].min():
+        scene.ax.set_xscale("log")
+    if scene.level is not None and plots.first_time(scene.ax, "cut-off"):
+        cut, label = -chdtri(1, 1 - scene.level) / 2, f"{100 * scene.level:g}% cut-off"
+        scene.ax.axhline(cut, color="0.5", linestyle="--", linewidth=0.9, label=label)
+    return name, "profile log-likelihood, less its maximum"
+
+
+_KINDS = {
+    "density": _density,
+    "survival": _survival,
+    "hazard": _hazard,
+    "qq": _qq,
+    "pp": _pp,
+    "weibull": _weibull,
+    "ttt": _ttt,
+    "profile": _profile,
+}
+
+
+def plot(
+    fits: Fit | Iterable[Fit] | Mapping[str, Fit],
+    kind: str | None = None,
+    ax: Axes | None = None,
+    *,
+    level: float | None = 0.95,
+    parameter: str | None = None,
+) -> Axes:
+    """Draw one fit or several with their data, and return the axes.
+
+    Args:
+        fits: A fit, a list of fits, or a dict from legend labels to fits.
+        kind: "density" (over a histogram), "survival" (with Kaplan-Meier), "hazard", "qq", "pp",
+            "weibull" (probability paper), "ttt" (total time on test) or "profile". The default is
+            "density" for complete data and "survival" otherwise.
+        ax: Axes to draw on. Data that are already there are not drawn again.
+        level: Of the pointwise bands and of the profile's cut-off. None leaves them out.
+        parameter: The one to profile; by default the first that is free.
+    """
+    labelled = _labelled(fits)
+    if not labelled:
+        raise ValueError("There is no fit to plot.")
+    kind = kind or (
+        "survival" if any(fit.data.features - {"ranked"} for fit in labelled.values()) else "density"
+    )
+    if kind not in _KINDS:
+        raise unknown_name("kind of plot", kind, _KINDS)
+    scene = _Scene(plots.axes(ax), labelled, None if level is None else confidence_level(level), parameter)
+    return plots.finish(scene.ax, *_KINDS[kind](scene))
+
+
+def _labelled(fits: Fit | Iterable[Fit] | Mapping[str, Fit]) -> dict[str, Fit]:
+    if isinstance(fits, Mapping):
+        pairs = [(str(label), fit) for label, fit in fits.items()]
+    else:
+        pairs = [
+            (f"{fit.family.name}, {fit.method}", fit)
+            for fit in (fits if isinstance(fits, Iterable) else [fits])
+        ]
+    labelled: dict[str, Fit] = {}
+    for label, fit in pairs:
+        label += "" if fit.converged else f" ({fit.status})"
+        labelled[f"{label} ({len(labelled) + 1})" if label in labelled else label] = fit
+    return labelled

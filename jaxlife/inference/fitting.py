@@ -1,0 +1,170 @@
+"""`fit` and `fit_batch`."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from jaxlife.data.assumed_designs import assumed_design
+from jaxlife.data.designs import Design, as_design
+from jaxlife.data.lifetimes import Lifetimes
+from jaxlife.data.packing import as_lifetimes, is_frame
+from jaxlife.data.validation import numbers
+from jaxlife.errors import DataError, FitWarning, unknown_name
+from jaxlife.estimators.registry import Method
+from jaxlife.estimators.starts import WIDE_SEARCH
+from jaxlife.families.family import Family
+from jaxlife.inference.batch import FitBatch
+from jaxlife.inference.batching import fit_pieces, list_pieces, matrix_pieces, rows_for, single_chunk
+from jaxlife.inference.engine import Wanted, fit_chunk, require_distinct_values
+from jaxlife.inference.explain import explain
+from jaxlife.inference.information import unit_information
+from jaxlife.inference.plan import Plan, Starts, make_plan
+from jaxlife.inference.result import Fit
+from jaxlife.solver.devices import run_everywhere
+from jaxlife.solver.linear import invert_free
+from jaxlife.solver.status import CONVERGED
+
+
+def fit(
+    family: Family,
+    data: Any,
+    method: Method = "mle",
+    fixed: Mapping[str, float] | None = None,
+    *,
+    design: Design | None = None,
+    information: str = "observed",
+    starts: Starts = None,
+    solver: Any = None,
+    precision: str = "float64",
+) -> Fit:
+    """Fit a family to one sample. No start or rescaling is needed.
+
+    A fit that does not converge returns its last point, with NaN standard errors and one `FitWarning`.
+
+    Args:
+        data: Failure times, `Lifetimes`, a DataFrame with a file's columns, or `scipy.stats.CensoredData`.
+        method: A name such as "mle" or "lse", an `Estimator`, or an objective function.
+        fixed: Parameters to hold, with their values.
+        design: How the data were censored or ranked. Expected information, the parametric bootstrap
+            and the tests of fit use it. By default, right censoring is taken as random.
+        information: "observed" or "expected", for the standard errors of `mle`.
+        starts: How many automatic starts to try (12 by default), or your own, as one dict or a list.
+        solver: An optax optimiser, in place of damped Newton.
+        precision: "float64", or "mixed" to search in float32 and finish in float64.
+
+    >>> fit = jl.fit(jl.exponentiated_weibull, jl.datasets.carbon_fibers())
+    >>> print(fit.status, f"{fit.params['power']:.4f} {fit.stderr['power']:.4f} {fit.loglik:.3f}")
+    converged 1.3168 0.5975 -141.332
+    """
+    plan = make_plan(family, method, fixed, starts, solver, precision)
+    result = fit_quietly(plan, as_lifetimes(data), design, information)
+    if result.message:
+        warnings.warn(result.message, FitWarning, stacklevel=2)
+    return result
+
+
+def fit_quietly(
+    plan: Plan, data: Lifetimes, design: Design | None = None, information: str = "observed"
+) -> Fit:
+    """`fit`, with any warning left in the result's message."""
+    if design is not None:
+        design = as_design(design)
+        design._require(data)
+    plan, rows = rows_for(plan if plan.starts is not None else replace(plan, starts=WIDE_SEARCH), data)
+    expected_under = _design_for_information(plan, data, design, information)
+    chunk = single_chunk(rows)
+    require_distinct_values(plan, chunk)
+    estimates, found = fit_chunk(plan, chunk, Wanted())
+    assert found is not None
+    if expected_under is not None and estimates.status[0] == CONVERGED:
+        per_unit = unit_information(plan.family, estimates.values(plan)[0], expected_under, data.n)
+        estimates.covariance[0] = invert_free(data.n * per_unit, plan.free)
+    return Fit(plan, data, estimates, explain(plan, estimates.status[0], found), design, information)
+
+
+def _design_for_information(
+    plan: Plan, data: Lifetimes, design: Design | None, information: str
+) -> Design | None:
+    if information not in ("observed", "expected"):
+        raise unknown_name("information", information, ("observed", "expected"))
+    if information == "observed":
+        return None
+    if not plan.estimator._is_likelihood or plan.estimator._is_penalised:
+        raise ValueError(
+            f"Expected information gives the variance of mle, not that of {plan.estimator.name}."
+        )
+    if (design := design or assumed_design(data)) is None:
+        raise ValueError(
+            f"No design describes {' and '.join(sorted(data.features))} data, so use information='observed'."
+        )
+    return design
+
+
+def fit_batch(
+    family: Family,
+    samples: Any,
+    method: Method = "mle",
+    fixed: Mapping[str, float] | None = None,
+    *,
+    starts: Starts = None,
+    solver: Any = None,
+    precision: str = "float64",
+) -> FitBatch:
+    """Fit a family to many samples at once, on all cores, devices and hosts.
+
+    A sample that cannot be used is `invalid`, and changes no other; `fits[i].message` says why.
+    Nothing warns: read `status`.
+
+    Args:
+        samples: An (R, n) array with one sample in each row, or a list of anything that `fit` takes.
+        starts: By default each sample starts once, and is retried only if it does not converge. A
+            count, or dicts, are all tried on every sample; `starts=12` searches as `fit` does.
+
+    The other arguments are those of `fit`.
+
+    >>> samples = jl.weibull(shape=2.0, scale=1.0).sample(jax.random.key(0), (1000, 50))
+    >>> jl.fit_batch(jl.weibull, samples, method="lse").counts["converged"]
+    1000
+    """
+    plan = make_plan(family, method, fixed, starts, solver, precision)
+    parsed = _parse(samples)
+    if isinstance(parsed, np.ndarray):
+        pieces = matrix_pieces(plan, parsed)
+    else:
+        pieces = list_pieces(plan, parsed)
+        if not pieces and isinstance(parsed[0], Lifetimes):
+            # A method that refuses the whole batch is a wrong argument, not a bad sample.
+            plan.for_data(parsed[0].features)
+    estimates = fit_pieces(pieces, len(parsed), len(plan.fixed), Wanted(), run_everywhere)
+    return FitBatch(plan, parsed, estimates)
+
+
+def _parse(samples: Any) -> np.ndarray | list[Lifetimes | DataError]:
+    if is_frame(samples):
+        raise DataError(
+            "A DataFrame could hold samples in its rows, in its columns or in groups. Pass frame.to_numpy() "
+            "for rows, frame.to_numpy().T for columns, or [group for _, group in frame.groupby(...)]."
+        )
+    if isinstance(samples, str | Mapping) or not isinstance(samples, Iterable):
+        raise DataError(
+            f"samples must be an (R, n) array or a list of samples, not {type(samples).__name__}."
+        )
+    is_matrix = getattr(samples, "ndim", None) == 2 and np.asarray(samples).dtype != object
+    parsed = numbers("samples", samples) if is_matrix else list(samples)
+    if len(parsed) == 0:
+        raise DataError("There are no samples.")
+    if isinstance(parsed, np.ndarray):
+        return parsed
+    if all(np.isscalar(sample) or getattr(sample, "ndim", None) == 0 for sample in parsed):
+        raise DataError("These are the times of one sample. Use fit, or pass a list of samples.")
+    return [_or_error(sample) for sample in parsed]
+
+
+def _or_error(sample: Any) -> Lifetimes | DataError:
+    try:
+        return as_lifetimes(sample)
+    except DataError as error:
+        return error

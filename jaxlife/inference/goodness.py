@@ -1,0 +1,82 @@
+"""Goodness of fit, with p-values from a parametric bootstrap that refits."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxlife.data.sample import Sample
+from jaxlife.errors import DataError, whole_number
+from jaxlife.families.distribution import Distribution
+from jaxlife.families.family import Family
+from jaxlife.inference.bootstrap import ESTIMATES_ONLY
+from jaxlife.inference.chunks import Chunk
+from jaxlife.inference.engine import fit_chunk
+from jaxlife.inference.runs import OfFit, at_estimates
+from jaxlife.inference.simulation import over_simulations
+from jaxlife.reporting.display import as_table
+from jaxlife.solver.status import CONVERGED, count_statuses
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from jaxlife.inference.result import Fit
+
+TESTS = ("ks", "cvm", "ad")
+
+
+def _distances(dist: Distribution, sample: Sample) -> Array:
+    """D, W^2 and A^2 between the Kaplan-Meier curve and F, as far as that curve is defined.
+
+    The integrals are exact on each step. For complete data they are the usual statistics.
+    """
+    units = sample.weight if sample.right is None else sample.weight + sample.right
+    at_risk = sample.n - jnp.cumsum(units) + units
+    level = 1 - jnp.cumprod(1 - sample.weight / jnp.maximum(at_risk, 1))
+    before = jnp.append(0, level[:-1])
+    log_u, log_rest = dist._tails(sample.times)
+    u, reaches_one = jnp.exp(log_u), level[-1] == 1
+
+    ks = jnp.max(jnp.maximum(jnp.abs(level - u), jnp.abs(before - u)))
+    ends = jnp.where(reaches_one, 0, (u[-1] - level[-1]) ** 3)
+    cvm = (jnp.sum((u - before) ** 3 - (u - level) ** 3) + ends) / 3
+    jumps = (before**2 - level**2) * log_u - ((1 - before) ** 2 - (1 - level) ** 2) * log_rest
+    last = level[-1] ** 2 * log_u[-1] - (1 - level[-1]) ** 2 * log_rest[-1] - u[-1]
+    ad = jnp.sum(jnp.where(sample.weight > 0, jumps, 0)) + jnp.where(reaches_one, -1, last)
+    return jnp.stack([ks, sample.n * cvm, sample.n * ad])
+
+
+def _statistics(family: Family, chunk: Chunk, u: np.ndarray) -> np.ndarray:
+    return at_estimates(OfFit(_distances, family), chunk.sample, chunk.layout, np.arange(len(u)), u)
+
+
+def has_statistics(fit: Fit) -> bool:
+    return fit.data.features <= {"right-censored"}
+
+
+def observed_statistics(fit: Fit) -> np.ndarray:
+    return _statistics(fit.family, fit._chunk(), fit._u[None])[0]
+
+
+def goodness_of_fit(fit: Fit, replicates: int, seed: int) -> pd.DataFrame:
+    fit._require_estimate("A test of fit")
+    if not has_statistics(fit):
+        raise DataError(
+            f"The tests of fit take complete or right-censored data, and these are "
+            f"{' and '.join(sorted(fit.data.features))}. Compare families with jl.compare instead."
+        )
+    replicates, plan = whole_number("replicates", replicates), fit._refit_plan()
+
+    def refit(chunk: Chunk) -> np.ndarray:
+        estimates, _ = fit_chunk(plan, chunk, ESTIMATES_ONLY)
+        return np.column_stack([estimates.code, _statistics(fit.family, chunk, estimates.u)])
+
+    results = over_simulations(refit, fit._source(seed), replicates)
+    status, observed = results[:, 0].astype(int), observed_statistics(fit)
+    null = results[status == CONVERGED, 1:]
+    pvalues = (1 + (null >= observed).sum(axis=0)) / (1 + len(null)) if len(null) else np.full(3, np.nan)
+    columns = {"statistic": observed, "pvalue": pvalues, "replicates": replicates, **count_statuses(status)}
+    return as_table({"test": TESTS, **columns}).set_index("test")

@@ -1,0 +1,110 @@
+"""Expected Fisher information, by autodiff and quadrature."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy.special import betaln
+
+from jaxlife.data.designs import Design, Exposure, as_design
+from jaxlife.errors import whole_number
+from jaxlife.families import points
+from jaxlife.families.distribution import Distribution
+from jaxlife.families.family import Family
+from jaxlife.numerics.precision import require_float64
+from jaxlife.numerics.quadrature import unit_rule
+from jaxlife.solver.programs import in_pieces, program
+
+_RULE = unit_rule(24, 50, 50)
+# A formula may give out at the outermost nodes, as long as they carry no more weight than this.
+_NEGLIGIBLE = 1e-9
+_BLOCK = 256
+
+
+@program(static=("family",))
+def _scores(log_p: Array, log_q: Array, u: Array, *, family: Family) -> Array:
+    """The gradients of log f, log F and log S at each quantile: (nodes, 3, k)."""
+    x = family._at(u)._invert(points.probability(log_p, log_q))
+
+    def logs(u: Array) -> Array:
+        dist = family._at(u)
+        return jnp.stack([dist.logpdf(x), *dist._tails(x)], axis=1)
+
+    return jax.jacfwd(logs)(u)
+
+
+def _gradients(family: Family, u: np.ndarray, log_p: np.ndarray, log_q: np.ndarray) -> np.ndarray:
+    return in_pieces(lambda a, b, _: _scores(a, b, u, family=family), _BLOCK, log_p, log_q).transpose(1, 0, 2)
+
+
+def _second_moment(score: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    keep = np.isfinite(score).all(axis=1) | (weight > _NEGLIGIBLE * weight.sum())
+    return (score[keep] * weight[keep, None]).T @ score[keep]
+
+
+def _under_censoring(family: Family, u: np.ndarray, exposure: Exposure) -> np.ndarray:
+    """The integral of (grad log h)(grad log h)' f, weighted by the chance of being under observation."""
+    starts = np.append(0, exposure.edges[:-1])
+    wide = exposure.edges > starts
+    start, end, level = (values[wide, None] for values in (starts, exposure.edges, exposure.levels))
+    with np.errstate(divide="ignore"):
+        log_mass = -start + np.log(-np.expm1(start - end))
+        log_p = np.logaddexp(np.log(-np.expm1(-start)), log_mass + _RULE.log_p).ravel()
+    log_q = np.logaddexp(-end, log_mass + _RULE.log_q).ravel()
+    with np.errstate(divide="ignore", invalid="ignore"):
+        # The smaller tail has the digits.
+        log_p, log_q = (np.where(a > b, np.log1p(-np.exp(b)), a) for a, b in ((log_p, log_q), (log_q, log_p)))
+    weight = (level * np.exp(log_mass + _RULE.log_weight)).ravel()
+    if exposure.smooth is not None:
+        weight *= exposure.smooth(-log_q)
+    density, _, survival = _gradients(family, u, log_p, log_q)
+    with np.errstate(invalid="ignore"):
+        return _second_moment(density - survival, weight)
+
+
+def _under_ranking(family: Family, u: np.ndarray, rank: np.ndarray, set_size: np.ndarray) -> np.ndarray:
+    density, cdf, survival = _gradients(family, u, _RULE.log_p, _RULE.log_q)
+    pairs, counts = np.unique(np.column_stack([rank - 1, set_size - rank]), axis=0, return_counts=True)
+    total = np.zeros((len(u), len(u)))
+    for (below, above), count in zip(pairs, counts, strict=True):
+        log_beta = below * _RULE.log_p + above * _RULE.log_q - betaln(below + 1, above + 1)
+        with np.errstate(invalid="ignore"):
+            score = density + below * cdf + above * survival
+        total += count * _second_moment(score, np.exp(log_beta + _RULE.log_weight))
+    return total / len(rank)
+
+
+def unit_information(family: Family, values: np.ndarray, design: Design, n: int | None) -> np.ndarray:
+    """Per unit, in unconstrained coordinates."""
+    u, ranks = family._unconstrained(values), design._ranks()
+    if ranks is not None:
+        return _under_ranking(family, u, *ranks)
+    return _under_censoring(family, u, design._exposure(family(*values), n))
+
+
+def scalar_values(dist: Distribution) -> np.ndarray:
+    if not isinstance(dist, Distribution):
+        raise TypeError(f"Expected a Distribution, such as jl.weibull(shape=2, scale=1), not {dist!r}.")
+    if any(np.ndim(value) for value in dist.params.values()):
+        raise ValueError("This needs one value for each parameter, not arrays.")
+    return np.array([float(value) for value in dist.params.values()])
+
+
+def fisher_information(
+    dist: Distribution, design: Design | None = None, *, n: int | None = None
+) -> np.ndarray:
+    """The expected information of one unit: a (k, k) array, in the order of the family's parameters.
+
+    Under censoring it is the integral of (grad log h)(grad log h)' f over the ages that are observed,
+    with h the hazard. Type II designs get their large-sample limit. `n` is needed only where the
+    design depends on it, as `TypeII(failures=20)` does.
+
+    >>> jl.fisher_information(jl.exponentiated_gamma(power=2.0, rate=1.0)).round(4)
+    array([[ 0.25  , -0.75  ],
+           [-0.75  ,  3.4797]])
+    """
+    require_float64()
+    values = scalar_values(dist)
+    size = None if n is None else whole_number("n", n)
+    slopes = dist.family._slopes(values)
+    return unit_information(dist.family, values, as_design(design), size) / np.outer(slopes, slopes)

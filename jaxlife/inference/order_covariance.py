@@ -1,0 +1,100 @@
+"""The covariance of any estimate that is a smooth function of a complete sample's order statistics.
+
+With x = Q(u) for uniform order statistics u, the estimate solves psi(theta, u) = 0. Its Jacobian at
+u = p is J = -A^-1 B, where A and B are the derivatives of psi in theta and u. The covariance is
+J C J', with C[i, j] = p_i (1 - p_j) / (n + 2) for i <= j.
+"""
+
+from dataclasses import dataclass, replace
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxlife.data.sample import Sample
+from jaxlife.estimators.estimator import OnCoordinates
+from jaxlife.families import points
+from jaxlife.families.family import Family
+from jaxlife.inference.chunks import Chunk
+from jaxlife.inference.plan import Plan
+from jaxlife.inference.runs import at_estimates, run
+from jaxlife.inference.search import ORDINARY
+from jaxlife.numerics import logspace
+from jaxlife.numerics.autodiff import along
+from jaxlife.numerics.sums import running_sum
+from jaxlife.solver.linear import invert_free
+from jaxlife.solver.programs import map_rows, program
+from jaxlife.solver.status import CONVERGED
+
+
+@program(static=("family", "lanes"))
+def _ideal_samples(
+    u: Array, count: Array, sample: Sample, *, family: Family, lanes: int
+) -> tuple[Sample, Array]:
+    """Each sample with Q(p) in place of x, and the derivative of log Q there."""
+
+    def one(u: Array, sample: Sample) -> tuple[Sample, Array]:
+        # Padding repeats the largest time, as in a real sample.
+        p, dist = jnp.where(sample.weight > 0, sample.p, sample.n / (sample.n + 1)), family._at(u)
+        x = dist._invert(points.probability(logspace.log(p), logspace.log1p(-p)))
+        return replace(sample, x=x.value, log_x=x.log), jnp.exp(-dist.logpdf(x) - points.log_of(x))
+
+    return map_rows(one, count, lanes, u, sample)
+
+
+@dataclass(frozen=True)
+class _Sandwich:
+    """B C B' for one sample, and A for equations. An objective's A is the solver's Hessian."""
+
+    function: OnCoordinates
+
+    def __call__(self, point: Array, ideal: tuple[Sample, Array]) -> tuple[Array | None, Array]:
+        (sample, log_quantile_slope), u = ideal, list(point)
+
+        def at(u: list[Array], log_x: Array) -> Array:
+            return self.function(u, (replace(sample, x=jnp.exp(log_x), log_x=log_x), jnp.asarray(len(u))))
+
+        if self.function.equations:
+            bread = jnp.stack(jax.jacfwd(at)(u, sample.log_x), axis=1)
+            # One by one, so that an undefined equation that is not in use spoils no other.
+            _, pull_back = jax.vjp(lambda log_x: at(u, log_x), sample.log_x)
+            rows = [pull_back(unit)[0] for unit in np.eye(len(u))]
+        else:
+            bread, gradient = None, jax.jit(jax.grad(at, 1), inline=True)
+            rows = [along(lambda u: gradient(u, sample.log_x), u, j)[1] for j in range(len(u))]
+
+        # u is a cumulative sum of n + 1 exchangeable spacings, which makes B C B' a plain covariance
+        # of tail sums, in O(n).
+        tails = running_sum((jnp.stack(rows) * log_quantile_slope)[:, ::-1]) * sample.weight[::-1]
+        mean = jnp.sum(tails, axis=1) / (sample.n + 1)
+        second = jnp.sum(tails[:, None] * tails, axis=2) / (sample.n + 1)
+        return bread, (second - mean[:, None] * mean) / (sample.n + 2)
+
+
+def order_covariance(
+    plan: Plan, chunk: Chunk, rows: np.ndarray, u: np.ndarray, stretch: np.ndarray
+) -> np.ndarray:
+    """In unconstrained coordinates, for each of `rows` at its estimate."""
+    function, free = OnCoordinates(plan.family, plan.estimator.objective, plan.estimator.equations), plan.free
+    everywhere = np.zeros((chunk.layout.capacity, len(free)))
+    everywhere[rows] = u
+    ideal = _ideal_samples(
+        everywhere, chunk.count, chunk.sample, family=plan.family, lanes=chunk.layout.lanes
+    )
+    if not function.equations:
+        # The implicit function theorem holds at the ideal sample's own optimum. For methods that do
+        # not aim at i / (n + 1) that lies a little way off, where a flat objective curves quite differently.
+        exact = replace(plan, solver=None, precision="float64")
+        optimum = run(exact, chunk._replace(sample=ideal[0]), rows, u, stretch, ORDINARY)
+        u = optimum.u
+    bread, meat = at_estimates(_Sandwich(function), ideal, chunk.layout, rows, u)
+    used = np.arange(len(free)) < free.sum() if function.equations else free
+    with np.errstate(all="ignore"):
+        if function.equations:
+            bread = np.where(used[:, None] & free, bread, 0)
+            jacobian = invert_free(bread.mT @ bread, free) @ bread.mT
+        else:
+            jacobian = invert_free(optimum.hessian, free)
+            jacobian[optimum.status != CONVERGED] = np.nan
+        return jacobian @ np.where(used[:, None] & used, meat, 0) @ jacobian.mT

@@ -1,0 +1,117 @@
+"""Running the solver from given points on the rows of a chunk, and evaluating the likelihood there."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from jax import Array
+
+from jaxlife.data.sample import Sample
+from jaxlife.estimators.likelihood import negative_loglik
+from jaxlife.estimators.starts import first_guesses
+from jaxlife.families.distribution import Distribution
+from jaxlife.families.family import Family
+from jaxlife.inference.chunks import Chunk
+from jaxlife.inference.plan import Plan
+from jaxlife.solver.driver import minimise
+from jaxlife.solver.layout import Layout, layout_for
+from jaxlife.solver.programs import in_pieces, map_rows, program, take
+from jaxlife.solver.status import BOUNDARY
+from jaxlife.solver.steppers import as_stepper
+from jaxlife.solver.verdict import Budget
+
+# Float32 sees a gain of about 1e-5, so it hands over early, on a ridge as at an optimum.
+_ROUGH = Budget(steps=40.0, drift=2.0, tolerance=1e-2)
+
+
+class Runs(NamedTuple):
+    """One row for each run. The Hessian is in unconstrained coordinates."""
+
+    status: np.ndarray
+    value: np.ndarray
+    u: np.ndarray
+    stretch: np.ndarray
+    hessian: np.ndarray
+    steps: np.ndarray  # (in float32, in float64)
+
+    def select(self, index: Any) -> Runs:
+        return Runs(*(field[index] for field in self))
+
+
+def task_capacity(layout: Layout) -> int:
+    return max(layout.capacity, 16)
+
+
+def guess(plan: Plan, chunk: Chunk, rows: np.ndarray, offset: np.ndarray, held: np.ndarray) -> Any:
+    """Origins and stretches, with `held` giving the natural values at which to begin, or NaN."""
+    _, lanes, capacity = layout_for(1, len(rows))
+    held = plan.family._unconstrained(np.where(plan.free, held, plan.fixed))
+    origin, stretch = in_pieces(
+        lambda *arguments: first_guesses(*arguments, family=plan.family, lanes=lanes),
+        capacity,
+        chunk.outline.x[rows],
+        chunk.outline.p[rows],
+        offset,
+        held,
+    )
+    return origin, stretch * plan.free
+
+
+def run(
+    plan: Plan, chunk: Chunk, rows: np.ndarray, origin: np.ndarray, stretch: np.ndarray, budget: Budget
+) -> Runs:
+    problem, k = plan.problem, origin.shape[1]
+    stepper = as_stepper(plan.solver, problem.twice_differentiable)
+    data = (chunk.sample, np.full(chunk.layout.capacity, float(plan.free.sum())))
+
+    def solve(origin: np.ndarray, drift: np.ndarray, budget: Budget, dtype: str) -> np.ndarray:
+        def piece(tasks: np.ndarray, rows: np.ndarray, count: int) -> Array:
+            static = {"problem": problem, "stepper": stepper, "lanes": chunk.layout.lanes}
+            return minimise(tasks, rows, np.int32(count), data, budget, **static)
+
+        with np.errstate(over="ignore"):
+            tasks = np.column_stack([origin, stretch, drift]).astype(dtype)
+        return in_pieces(piece, task_capacity(chunk.layout), tasks, rows.astype("int32"))
+
+    drift = rough_steps = np.zeros(len(rows))
+    if plan.precision == "mixed":
+        rough = solve(origin, drift, _ROUGH._replace(steps=min(_ROUGH.steps, budget.steps)), "float32")
+        reached = np.isfinite(rough[:, 1])
+        origin = np.where(reached[:, None] & (stretch != 0), rough[:, 4 : 4 + k], origin)
+        rough_steps, drift = rough[:, 2], np.where(rough[:, 0] == BOUNDARY, np.minimum(rough[:, 3], 1), 0)
+    result = solve(origin, drift, budget, "float64")
+    scale = np.where(stretch == 0, 1, stretch)
+    hessian = result[:, 4 + k :].reshape(-1, k, k) / scale[:, None] / scale[:, :, None]
+    steps = np.column_stack([rough_steps, result[:, 2]])
+    return Runs(result[:, 0].astype(int), result[:, 1], result[:, 4 : 4 + k], stretch, hessian, steps)
+
+
+@program(static=("function", "lanes"))
+def _at_estimates(u: Array, rows: Array, count: Array, data: Any, *, function: Callable, lanes: int) -> Any:
+    return map_rows(lambda u, row: function(u, take(data, row)), count, lanes, u, rows)
+
+
+def at_estimates(function: Callable, data: Any, layout: Layout, rows: np.ndarray, u: np.ndarray) -> Any:
+    """`function(u[i], row rows[i] of the data)` for each i. Equal functions share a program."""
+    static = {"function": function, "lanes": layout.lanes}
+    return in_pieces(
+        lambda *arguments: _at_estimates(*arguments, data, **static), task_capacity(layout), u, rows
+    )
+
+
+@dataclass(frozen=True)
+class OfFit:
+    """A function of a distribution and a sample, in the form that `at_estimates` takes."""
+
+    function: Callable[[Distribution, Sample], Array]
+    family: Family
+
+    def __call__(self, u: Array, sample: Sample) -> Array:
+        return self.function(self.family._at(u), sample)
+
+
+def logliks(family: Family, chunk: Chunk, rows: np.ndarray, u: np.ndarray) -> np.ndarray:
+    return -at_estimates(OfFit(negative_loglik, family), chunk.sample, chunk.layout, rows, u)

@@ -1,0 +1,46 @@
+"""Simulated samples, for users and for refitting."""
+
+from collections.abc import Callable
+
+import jax
+import numpy as np
+
+from jaxlife.data.designs import Design, as_design
+from jaxlife.data.lifetimes import Lifetimes
+from jaxlife.data.packing import unpack
+from jaxlife.errors import whole_number
+from jaxlife.families.distribution import Distribution
+from jaxlife.inference.chunks import Chunk, Source
+from jaxlife.inference.information import scalar_values
+from jaxlife.numerics.precision import require_float64
+from jaxlife.solver.devices import run_locally, split_evenly
+from jaxlife.solver.layout import layout_for
+from jaxlife.solver.memory import require_memory
+
+
+def simulate(
+    dist: Distribution, n: int, replicates: int = 1, *, design: Design | None = None, seed: int = 0
+) -> list[Lifetimes]:
+    """Samples of n units under a design: the very ones that `monte_carlo` fits with this seed.
+
+    >>> jl.simulate(jl.weibull(shape=2.0, scale=1.0), n=20, design=jl.TypeII(observed=0.7))
+    [Lifetimes(20 units: 14 failed, 6 right-censored)]
+    """
+    require_float64()
+    n, replicates = whole_number("n", n), whole_number("replicates", replicates)
+    require_memory(32 * n * replicates, "These samples", "Ask for fewer replicates.")
+    source = Source(dist.family, scalar_values(dist), n, as_design(design), seed)
+    layout = layout_for(n, replicates)
+    samples = []
+    for indices in split_evenly(replicates, layout.capacity):
+        drawn = jax.device_get(source.draw(indices, layout))
+        samples += [unpack(drawn, i) for i in range(len(indices))]
+    return samples
+
+
+def over_simulations(function: Callable[[Chunk], np.ndarray], source: Source, replicates: int) -> np.ndarray:
+    """The rows that `function` gives for each chunk of simulated samples, joined."""
+    require_memory(400 * source.n, f"Simulated samples of {source.n} units", "Use kind='resample'.")
+    layout = layout_for(source.n, replicates)
+    parts = split_evenly(replicates, layout.capacity)
+    return np.concatenate(run_locally(lambda indices: function(source.chunk(indices, layout)), parts))

@@ -1,0 +1,56 @@
+"""Showing a result as text, or as a table in a notebook."""
+
+from __future__ import annotations
+
+import textwrap
+from typing import TYPE_CHECKING, Any
+
+from jaxlife.reporting.escaping import for_html
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_ROWS = 60
+
+
+def as_table(data: Any) -> pd.DataFrame:
+    """A DataFrame whose exports keep text as text. pandas is imported here, on first use."""
+    from jaxlife.reporting.table import Table
+
+    return Table(data)
+
+
+class Text(str):
+    """A string that shows as itself at a prompt."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def _number(value: float) -> str:
+    return f"{value:.5g}"
+
+
+class Displayed:
+    """A result made of heading lines, a table and notes."""
+
+    def _display(self) -> tuple[list[str], pd.DataFrame, list[str]]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        heading, table, notes = self._display()
+        body = table.to_string(index=False, float_format=_number, max_rows=_MOST_ROWS, min_rows=10)
+        return "\n".join([*heading, body, *(textwrap.fill(note, 100) for note in notes)])
+
+    def _repr_html_(self) -> str:
+        (title, *heading), table, notes = self._display()
+        body = table.to_html(
+            index=False, float_format=_number, max_rows=10 if len(table) > _MOST_ROWS else None
+        )
+        above = "<br>".join([f"<b>{for_html(title)}</b>", *map(for_html, heading)])
+        return without_mathjax(f"<p>{above}</p>{body}<p>{'<br>'.join(map(for_html, notes))}</p>")
+
+
+def without_mathjax(html: str) -> str:
+    """Notebooks typeset whatever stands between dollar signs, unless it is marked so."""
+    return f'<div class="tex2jax_ignore mathjax_ignore">{html}</div>'

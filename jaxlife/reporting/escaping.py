@@ -1,0 +1,41 @@
+"""Keeping the names that users supply as plain text in each output format."""
+
+import html
+import re
+from typing import Any
+
+_LATEX = {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "\n": " ",
+    "\r": " ",
+}
+_LATEX |= {
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+}
+_LATEX |= {character: "\\" + character for character in "&%$#_{}"}
+
+
+def for_html(text: str) -> str:
+    return html.escape(text)
+
+
+def for_latex(text: Any) -> Any:
+    return text.translate(str.maketrans(_LATEX)) if isinstance(text, str) else text
+
+
+def for_spreadsheet(text: Any) -> Any:
+    """A leading apostrophe stops a spreadsheet from running the cell as a formula."""
+    return f"'{text}" if isinstance(text, str) and re.match(r"\s*[=+\-@]|[\t\r]", text) else text
+
+
+def for_matplotlib(text: str) -> str:
+    """Dollar signs would start mathematics, and a leading underscore would hide a legend entry."""
+    escaped = text.replace("$", r"\$")
+    return f" {escaped}" if escaped.startswith("_") else escaped

@@ -1,0 +1,120 @@
+"""Drawing, from plain arrays. matplotlib is imported on first use."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxlife.reporting.escaping import for_matplotlib
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+DATA_COLOUR = "0.25"
+_MARKERS = "os^Dv<>ph*"
+_PERCENTS = np.array([1e-4, 1e-3, 0.01, 0.1, 0.3, 1, 2, 5, 10, 20, 40, 63.2, 90, 99, 99.99])
+
+
+def axes(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(figsize=(6.4, 4.2), layout="constrained")[1]
+
+
+def finish(ax: Axes, xlabel: str, ylabel: str, title: str | None = None) -> Axes:
+    ax.set(xlabel=for_matplotlib(xlabel), ylabel=for_matplotlib(ylabel))
+    if title:
+        ax.set_title(for_matplotlib(title), fontsize="medium")
+    ax.spines[["top", "right"]].set_visible(False)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(frameon=False, fontsize="small")
+    return ax
+
+
+def first_time(ax: Axes, key: str) -> bool:
+    """Whether `key` is new to these axes. It keeps the data from being drawn once for every fit."""
+    if any(artist.get_gid() == key for artist in ax.get_children()):
+        return False
+    ax.text(0, 0, "", gid=key, transform=ax.transAxes)
+    return True
+
+
+def curve(ax: Axes, x: Any, y: Any, label: str, band: tuple[Any, Any] | None = None) -> None:
+    (line,) = ax.plot(x, y, label=for_matplotlib(label))
+    if band is not None:
+        ax.fill_between(x, *band, color=line.get_color(), alpha=0.18, linewidth=0)
+
+
+def dots(ax: Axes, x: Any, y: Any, label: str, colour: str | None = None) -> None:
+    ax.plot(
+        x, y, "o", markersize=3.5, alpha=0.75, markeredgewidth=0, color=colour, label=for_matplotlib(label)
+    )
+
+
+def bars(ax: Axes, edges: np.ndarray, heights: np.ndarray) -> None:
+    ax.bar(edges[:-1], heights, np.diff(edges), align="edge", color="0.85", edgecolor="white", label="data")
+
+
+def staircase(ax: Axes, x: np.ndarray, y: np.ndarray, marked: np.ndarray, label: str) -> None:
+    ax.step(x, y, where="post", color=DATA_COLOUR, linewidth=1.1, label=label)
+    ax.plot(x[marked], y[marked], "|", color=DATA_COLOUR, markersize=6)
+
+
+def diagonal(ax: Axes, through: float) -> None:
+    if first_time(ax, "diagonal"):
+        ax.axline((through, through), (2 * through, 2 * through), color="0.6", linewidth=0.8, zorder=0)
+
+
+def weibull_scale(p: Any) -> np.ndarray:
+    with np.errstate(divide="ignore"):
+        return np.log(-np.log1p(-np.asarray(p)))
+
+
+def weibull_paper(ax: Axes, low: float, high: float) -> None:
+    """Label an axis of log(-log(1 - p)) in percent, from `low` to `high` on that scale."""
+    ax.set_xscale("log")
+    ax.set_yticks(weibull_scale(_PERCENTS / 100), [f"{percent:g}" for percent in _PERCENTS])
+    ax.set_ylim(low, high)
+    ax.grid(which="both", color="0.92")
+
+
+def _style(index: int) -> dict[str, Any]:
+    return {"color": f"C{index % 10}", "linestyle": ("-", "--")[index // 10 % 2]}
+
+
+def lines_with_errors(ax: Axes, x: np.ndarray, series: Mapping[str, tuple[np.ndarray, np.ndarray]]) -> None:
+    """One line for each series of (values, half-widths)."""
+    few = len(x) <= 12
+    for index, (label, (y, error)) in enumerate(series.items()):
+        style = _style(index) | {"label": for_matplotlib(label), "linewidth": 1.2}
+        if few:
+            ax.errorbar(x, y, error, marker=_MARKERS[index % 10], markersize=4, capsize=2, **style)
+        else:
+            ax.plot(x, y, **style)
+            ax.fill_between(x, y - error, y + error, color=style["color"], alpha=0.15, linewidth=0)
+    if few:
+        if x.max() >= 8 * x.min():
+            ax.set_xscale("log")
+            ax.tick_params(axis="x", which="minor", bottom=False, labelbottom=False)
+        ax.set_xticks(x, [f"{value:g}" for value in x])
+
+
+def boxes(ax: Axes, x: np.ndarray, series: Mapping[str, list[np.ndarray]]) -> np.ndarray:
+    """One group of boxes for each x, in one colour for each series. It returns the whiskers' ends."""
+    width, ends = 0.8 / len(series), []
+    for index, (label, samples) in enumerate(series.items()):
+        colour, shift = _style(index)["color"], (index - (len(series) - 1) / 2) * width
+        quantiles = [np.percentile(s, [5, 25, 50, 75, 95]) if len(s) else np.full(5, np.nan) for s in samples]
+        lowest, lower, middle, upper, highest = np.transpose(quantiles)
+        ends.append([lowest, highest])
+        at = np.arange(len(x)) + shift
+        ax.vlines(at, lowest, highest, color=colour, linewidth=1)
+        ax.bar(at, upper - lower, 0.8 * width, lower, color=colour, label=for_matplotlib(label))
+        ax.hlines(middle, at - 0.4 * width, at + 0.4 * width, color="white", linewidth=1.5)
+    ax.use_sticky_edges = False
+    ax.set_xticks(range(len(x)), [f"{value:g}" for value in x])
+    return np.array(ends)

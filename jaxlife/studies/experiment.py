@@ -1,0 +1,90 @@
+"""One study's ingredients, and how a range of replicates turns into numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from jaxlife.data.designs import Design
+from jaxlife.estimators.estimator import Estimator
+from jaxlife.families.distribution import Distribution
+from jaxlife.inference.chunks import Chunk, Source
+from jaxlife.inference.derived import Derived, delta_stderr
+from jaxlife.inference.engine import Wanted, fit_chunk
+from jaxlife.inference.information import unit_information
+from jaxlife.inference.plan import Plan
+from jaxlife.solver.linear import invert_free
+from jaxlife.studies.records import Description
+
+Targets = Mapping[str, Callable[[Distribution], Any]]
+
+
+class Experiment:
+    """`plans` has one plan for each method. Their fixed values only mark which parameters are known."""
+
+    def __init__(self, plans: list[Plan], design: Design, targets: Targets, seed: int) -> None:
+        self.family, self.free, self.design, self.seed = plans[0].family, plans[0].free, design, seed
+        self.plans = [plan.for_data(design._features) for plan in plans]
+        self._check_targets(targets)
+        self.truth_of = self._derive(targets, None)
+        self.estimate_of = [self._derive(targets, plan.estimator) for plan in self.plans]
+        names = np.array(self.family.parameters)
+        self.description = Description(
+            self.family.name,
+            self.family.parameters,
+            tuple(names[~self.free].tolist()),
+            repr(design),
+            tuple(plan.estimator.name for plan in plans),
+            (*names[self.free].tolist(), *targets),
+            seed,
+        )
+
+    def _check_targets(self, targets: Targets) -> None:
+        if not isinstance(targets, Mapping) or not all(isinstance(name, str) for name in targets):
+            raise ValueError(
+                "targets must be a dict from names to functions, such as {'mean': lambda d: d.mean()}."
+            )
+        for name, function in targets.items():
+            if name in self.family.parameters:
+                raise ValueError(f"The target {name!r} has the name of a parameter. Choose another.")
+            if shape := Derived.of(function, self.family).shape:
+                raise ValueError(f"The target {name!r} must be one number, not an array of shape {shape}.")
+
+    def _derive(self, targets: Targets, estimator: Estimator | None) -> Derived | None:
+        if not targets:
+            return None
+        return Derived.of(lambda dist: jnp.stack([f(dist) for f in targets.values()]), self.family, estimator)
+
+    def source(self, truth: np.ndarray, n: int) -> Source:
+        return Source(self.family, truth, n, self.design, self.seed)
+
+    def expectations(self, truth: np.ndarray, sizes: list[int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For one cell: each target's true value, its asymptotic ML variance at each size, and its range."""
+        u, constraints = self.family._unconstrained(truth), self.family.constraints.values()
+        values, gradient = truth[self.free], np.diag(self.family._slopes(truth))[self.free]
+        ranges = np.array([(c.low, c.high) for c in constraints])[self.free]
+        if self.truth_of is not None:
+            own, slopes = self.truth_of.evaluate(u[None], 1)
+            values, gradient = np.append(values, own), np.concatenate([gradient, slopes[0]])
+            ranges = np.concatenate([ranges, self.truth_of.ranges(u, 1)])
+        at = sizes if self.design._depends_on_size else sizes[:1]
+        inverse = invert_free(
+            np.array([unit_information(self.family, truth, self.design, n) for n in at]), self.free
+        )
+        deviation = delta_stderr(np.broadcast_to(gradient, (len(at), *gradient.shape)), inverse, self.free)
+        return values, deviation**2 / np.array(sizes)[:, None], ranges
+
+    def fit(self, method: int, truth: np.ndarray, chunk: Chunk) -> np.ndarray:
+        """One row for each sample: its status, the estimate of each target, then their standard errors."""
+        plan = replace(self.plans[method], fixed=np.where(self.free, np.nan, truth))
+        estimates, _ = fit_chunk(plan, chunk, Wanted(loglik=False))
+        values, errors = [estimates.values(plan)[:, self.free]], [estimates.stderr(plan)[:, self.free]]
+        if (derived := self.estimate_of[method]) is not None:
+            own, gradient = derived.evaluate(estimates.u, estimates.n)
+            values.append(np.where(np.isnan(estimates.u[:, :1]), np.nan, own))
+            errors.append(delta_stderr(gradient, estimates.covariance, self.free))
+        return np.column_stack([estimates.code, *values, *errors])

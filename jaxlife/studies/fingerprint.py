@@ -1,0 +1,63 @@
+"""Numbers that change when a study's formulas do.
+
+Code cannot be compared: its text changes with a comment, and its trace with JAX's version. So each
+formula is evaluated at fixed probes, and the values are compared to within rounding.
+"""
+
+import jax
+import numpy as np
+
+from jaxlife.data.designs import RandomCensoring
+from jaxlife.estimators.estimator import Estimator
+from jaxlife.estimators.rescaling import spread_points
+from jaxlife.estimators.vetting import probe_sample
+from jaxlife.families import points
+from jaxlife.families.constraints import unit
+from jaxlife.families.family import Family
+from jaxlife.studies.experiment import Experiment
+
+# Logits of the probabilities at which formulas are probed. Changing these would orphan old checkpoints.
+_LOGITS = np.linspace(-9.0, 9.0, 37)
+
+
+def _probes(family: Family, centre: np.ndarray) -> np.ndarray:
+    """The centre and points around it, since a change may not show where a parameter is 1."""
+    return family._unconstrained(centre) + 1.5 * (spread_points(4, len(centre)) - 0.5)
+
+
+def of_family(family: Family, centre: np.ndarray) -> list[float]:
+    def at(u: jax.Array) -> tuple[jax.Array, ...]:
+        dist = family._at(u)
+        x = dist._invert(points.at_coordinate(unit, jax.numpy.asarray(_LOGITS)))
+        return points.log_of(x), dist.logpdf(x), *dist._tails(x)
+
+    return np.ravel(jax.jit(jax.vmap(at))(_probes(family, centre))).tolist()
+
+
+def of_targets(experiment: Experiment, centre: np.ndarray) -> list[float]:
+    if experiment.truth_of is None:
+        return []
+    values = experiment.truth_of.evaluate(_probes(experiment.family, centre), 1)[0]
+    with np.errstate(divide="ignore"):
+        return np.ravel([np.sign(values), np.log(np.abs(values))]).tolist()
+
+
+def of_design(experiment: Experiment, n: int) -> list[float]:
+    design = experiment.design
+    if isinstance(design, RandomCensoring) and (censoring := design.distribution) is not None:
+        return np.log(np.asarray(censoring.isf(unit.natural(_LOGITS)))).tolist()
+    return design._removals(n).tolist() if design._depends_on_size else []  # type: ignore[attr-defined]
+
+
+def of_method(family: Family, estimator: Estimator, centre: np.ndarray) -> list[float]:
+    """Empty for a built-in method without options, which its name identifies."""
+    if estimator._built_in and not estimator._is_penalised and not estimator.equations:
+        return []
+    sample = probe_sample(np.asarray(family(*centre).quantile(np.linspace(0.1, 0.97, 13) ** 1.3)), 16)
+    values = jax.jit(jax.vmap(lambda u: estimator.objective(family._at(u), sample)))(_probes(family, centre))
+    with np.errstate(divide="ignore"):
+        return np.ravel([np.sign(values), np.log(np.abs(values))]).tolist()
+
+
+def same(stored: list[float], current: list[float]) -> bool:
+    return len(stored) == len(current) and np.allclose(stored, current, rtol=1e-9, atol=1e-8, equal_nan=True)

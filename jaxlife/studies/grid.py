@@ -1,0 +1,54 @@
+"""The checked grid of a study: true values, sizes and what is known."""
+
+from collections.abc import Iterable, Mapping
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from jaxlife.errors import whole_number
+from jaxlife.families.family import Family
+from jaxlife.inference.plan import parameter_vector
+
+
+def _several(values: Any) -> list[Any]:
+    if hasattr(values, "tolist"):
+        values = values.tolist()
+    return list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+
+
+def cells(family: Family, params: Mapping[str, Any] | Iterable[Mapping[str, Any]]) -> np.ndarray:
+    """One row of true values for each cell. A dict of lists is a full grid; a list of dicts joins its grids."""
+    rows = []
+    for grid in [params] if isinstance(params, Mapping) else _several(params):
+        if not isinstance(grid, Mapping):
+            raise ValueError(f"params must be a dict of true values, or a list of such dicts, not {grid!r}.")
+        for values in product(*map(_several, grid.values())):
+            row = parameter_vector(family, dict(zip(grid, values, strict=True)), "params")
+            if missing := np.array(family.parameters)[np.isnan(row)].tolist():
+                raise ValueError(f"params needs a true value for {', '.join(missing)}.")
+            rows.append(tuple(row))
+    return np.array(_distinct("params", rows))
+
+
+def sample_sizes(sizes: Any) -> list[int]:
+    return _distinct("sizes", [whole_number("Each size", size) for size in _several(sizes)])
+
+
+def known_mask(family: Family, known: Any) -> np.ndarray:
+    if isinstance(known, Mapping):
+        raise ValueError("known lists names, such as ['scale']. Each is held at its true value in params.")
+    mask = np.zeros(len(family.parameters), bool)
+    mask[[family._index(name) for name in _several(() if known is None else known)]] = True
+    if mask.all():
+        raise ValueError("Every parameter is known, so there is nothing to estimate.")
+    return mask
+
+
+def _distinct(name: str, values: list[Any]) -> list[Any]:
+    if not values:
+        raise ValueError(f"{name} is empty.")
+    if len(set(values)) < len(values):
+        repeated = next(value for value in values if values.count(value) > 1)
+        raise ValueError(f"{name} has {np.array(repeated).tolist()} twice.")
+    return values

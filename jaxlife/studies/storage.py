@@ -1,0 +1,45 @@
+"""Saving and opening a whole study. docs/studies.md describes the format."""
+
+import os
+from dataclasses import asdict, fields
+from pathlib import Path
+
+from jaxlife._version import __version__
+from jaxlife.solver.status import STATUSES
+from jaxlife.studies import archive
+from jaxlife.studies.records import Description, Records
+
+_KIND = "jaxlife study"
+
+
+def save(path: str | os.PathLike[str], description: Description, records: Records) -> None:
+    arrays = {field.name: getattr(records, field.name) for field in fields(Records)}
+    archive.write(Path(path).expanduser(), _KIND, {"jaxlife": __version__, **asdict(description)}, arrays)
+
+
+def load(path: str | os.PathLike[str]) -> tuple[Description, Records]:
+    if (file := Path(path).expanduser()).is_dir():
+        raise ValueError(f"{file} is a folder. To resume from a checkpoint, repeat the call to monte_carlo.")
+    header, arrays = archive.read(file, _KIND)
+    try:
+        entries = {field.name: header[field.name] for field in fields(Description)}
+        description = Description(**{k: tuple(v) if isinstance(v, list) else v for k, v in entries.items()})  # type: ignore[arg-type]
+        records = Records(**{field.name: arrays[field.name] for field in fields(Records)})
+    except KeyError as error:
+        raise archive.DamagedFileError(f"{file} is damaged: it has no {error}.") from error
+    if not _consistent(description, records):
+        raise archive.DamagedFileError(f"{file} is damaged: its arrays do not fit together.")
+    return description, records
+
+
+def _consistent(description: Description, records: Records) -> bool:
+    settings, targets = records.n.size, len(description.targets)
+    fits = (settings, len(description.methods), *records.status.shape[2:3])
+    return (
+        records.true_values.shape == (settings, len(description.parameters))
+        and records.truth.shape == records.asymptotic_variance.shape == (settings, targets)
+        and records.ranges.shape == (settings, targets, 2)
+        and records.status.shape == fits
+        and records.estimate.shape == records.stderr.shape == (*fits, targets)
+        and bool(((records.status >= 0) & (records.status < len(STATUSES))).all())
+    )

@@ -1,0 +1,265 @@
+"""The result of a Monte Carlo study."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxlife.errors import normal_quantile, unknown_name
+from jaxlife.reporting.display import Displayed, as_table
+from jaxlife.solver.status import CONVERGED, STATUSES, count_statuses, status_names
+from jaxlife.studies import presenting, ranking, storage
+from jaxlife.studies.measures import MEASURES, TOTALS, Series, over_targets
+from jaxlife.studies.pearson import shape_of
+from jaxlife.studies.records import Description, Records
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+
+class Study(Displayed):
+    """Every replicate's status and estimates, and the summaries of them.
+
+    Summaries are over converged fits, and the status counts stand beside them. With `common=True`
+    they are over the replicates on which every method converged. `used` says how many that was.
+
+    Attributes:
+        family, design: Their names, as text.
+        parameters, known, methods, targets: Tuples of names. `targets` begins with the free parameters.
+        replicates, seed: As given.
+    """
+
+    def __init__(self, description: Description, records: Records) -> None:
+        self._description, self._records = description, records
+        self.family, self.design, self.seed = description.family, description.design, description.seed
+        self.parameters, self.known = description.parameters, description.known
+        self.methods, self.targets = description.methods, description.targets
+        self.replicates = records.status.shape[2]
+
+    def table(self, level: float = 0.95, *, common: bool = False) -> pd.DataFrame:
+        """One row for each cell, size, method and target, with every measure and its `_mcse`.
+
+        `coverage` and `width` are of Wald intervals at `level`, over the `intervals` fits that have
+        one. `total_deviation` and `average_mse` are over the free parameters. `asymptotic_variance`
+        is that of maximum likelihood, on every row: the bound to judge each method by.
+        """
+        records, free = self._records, self._chosen(None)
+        blocks = []
+        for setting, method, series in self._series(level, common):
+            block = {
+                "target": self.targets,
+                "truth": records.truth[setting],
+                **self._counts(setting, method, series),
+            }
+            with np.errstate(all="ignore"):
+                for name, function in MEASURES.items():
+                    measure = function(series)
+                    block |= {name: measure.value, f"{name}_mcse": measure.mcse}
+                for name, (part, average) in TOTALS.items():
+                    total = over_targets(MEASURES[part](series), free, average)
+                    block |= {name: total.value, f"{name}_mcse": total.mcse}
+                block["intervals"] = series.has_interval.sum(axis=1)
+            block["asymptotic_variance"] = records.asymptotic_variance[setting]
+            blocks.append(self._labels(setting, method) | block)
+        return _joined(blocks, len(self.targets))
+
+    def estimates(self) -> pd.DataFrame:
+        """One row for each replicate and method, converged or not.
+
+        The columns are `true_<name>`, `n`, `method`, `replicate`, `status`, `estimate_<name>` and
+        `stderr_<name>`. A fit that did not converge shows its last point.
+        """
+        records, blocks = self._records, []
+        for setting, method in np.ndindex(records.status.shape[:2]):
+            labels = self._labels(setting, method)
+            block = {
+                "replicate": np.arange(self.replicates),
+                "status": status_names(records.status[setting, method]),
+            }
+            for prefix, values in (("estimate", records.estimate), ("stderr", records.stderr)):
+                columns = dict(zip(self.targets, values[setting, method].T, strict=True))
+                columns |= {name: labels[f"true_{name}"] * (prefix == "estimate") for name in self.known}
+                block |= {
+                    f"{prefix}_{name}": columns[name]
+                    for name in dict.fromkeys(self.parameters + self.targets)
+                }
+            blocks.append(labels | block)
+        return _joined(blocks, self.replicates)
+
+    def ranks(
+        self,
+        by: str = "mse",
+        over: str | Iterable[str] | None = None,
+        *,
+        common: bool = False,
+        overall: bool = False,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """The methods in order, in each cell and size, and overall.
+
+        Methods whose paired difference is within Monte Carlo error (at `level`) share a `rank`, and
+        are marked `tied`. `mean_rank` averages over all cells and sizes, with ties at their middle
+        place, and `overall_rank` orders those.
+
+        Args:
+            by: A measure of `table`. Biases count by their size, coverage by its distance from `level`.
+            over: The targets to average over (or add, for "total_deviation"). Default: the free parameters.
+            overall: Return one row for each method instead.
+        """
+        chosen, z, rows = self._chosen(over), normal_quantile(level), []
+        for setting in range(len(self._records.n)):
+            each = [series for _, _, series in self._series(level, common, [setting])]
+            with np.errstate(all="ignore"):
+                losses = [ranking.loss(series, by, chosen, level) for series in each]
+                ranks, sharing = ranking.rank_with_ties(losses, z)
+                rows += [
+                    self._labels(setting, method)
+                    | {by: float(losses[method].value), f"{by}_mcse": float(losses[method].mcse)}
+                    | {"rank": ranks[method], "tied": sharing[method] > 1}
+                    | {"mean_rank": ranks[method] + (sharing[method] - 1) / 2, "overall_rank": 0}
+                    | self._counts(setting, method, each[method])
+                    for method in np.argsort([measure.value for measure in losses], kind="stable")
+                ]
+        table = as_table(rows)
+        table["mean_rank"] = table.groupby("method")["mean_rank"].transform("mean")
+        places = table.groupby("method")["mean_rank"].first().rank(method="min").astype(int)
+        table["overall_rank"] = table["method"].map(places)
+        if not overall:
+            return table
+        sums = {
+            "first": table["rank"] == 1,
+            **{name: table[name] for name in ("replicates", *STATUSES, "used")},
+        }
+        keys = [table[name] for name in ("overall_rank", "method", "mean_rank")]
+        return as_table(as_table(sums).groupby(keys).sum().reset_index())
+
+    def pearson(self, *, common: bool = False) -> pd.DataFrame:
+        """The skewness, kurtosis, criterion K and Pearson type of each sampling distribution."""
+        return as_table(
+            [
+                self._labels(setting, method)
+                | {"target": target, **shape_of(series.estimate[series.used, t])}
+                | self._counts(setting, method, series)
+                for setting, method, series in self._series(0.95, common)
+                for t, target in enumerate(self.targets)
+            ]
+        )
+
+    def to_latex(
+        self,
+        measures: str | Iterable[str] = ("bias", "mse"),
+        targets: str | Iterable[str] | None = None,
+        *,
+        mcse: bool = False,
+        common: bool = False,
+        digits: int = 4,
+        caption: str | None = None,
+        label: str | None = None,
+    ) -> str:
+        """A booktabs table: rows of cells, sizes and methods, and the measures under each target.
+
+        With `mcse`, each figure has its Monte Carlo standard error in brackets. With a `caption`, the
+        table is wrapped in a float. Names and the caption are escaped.
+        """
+        names = (
+            self.targets if targets is None else tuple(np.array(self.targets)[self._chosen(targets)].tolist())
+        )
+        body = presenting.latex_table(self, self.table(common=common), measures, names, mcse, digits)
+        return presenting.captioned(body, caption, label)
+
+    def plot(
+        self,
+        measure: str = "mse",
+        target: str | None = None,
+        cell: int | Mapping[str, float] = 0,
+        ax: Axes | None = None,
+        *,
+        common: bool = False,
+    ) -> Axes:
+        """One target in one cell against n, by method. It returns the axes.
+
+        Args:
+            measure: A measure of `table`, drawn with bars of 1.96 Monte Carlo errors; "converged" for
+                the share of fits that converged; or "distribution" for boxes of the estimates.
+            target: By default the first.
+            cell: Its position, or true values that pick it out. By default the first.
+        """
+        return presenting.plot(self, measure, self.targets[0] if target is None else target, cell, ax, common)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the whole study to one file, atomically. `jl.load_study` opens it without the family's code."""
+        storage.save(path, self._description, self._records)
+
+    def _series(
+        self, level: float, common: bool, settings: Iterable[int] | None = None
+    ) -> Iterator[tuple[int, int, Series]]:
+        records, z = self._records, normal_quantile(level)
+        for setting in range(len(records.n)) if settings is None else settings:
+            converged = records.status[setting] == CONVERGED
+            for method in range(len(self.methods)):
+                used = converged.all(axis=0) if common else converged[method]
+                estimate, stderr = records.estimate[setting, method], records.stderr[setting, method]
+                with np.errstate(all="ignore"):
+                    series = Series(
+                        estimate, stderr, records.truth[setting], records.ranges[setting], used, z
+                    )
+                yield setting, method, series
+
+    def _labels(self, setting: int, method: int) -> dict[str, Any]:
+        truth = zip(self.parameters, self._records.true_values[setting], strict=True)
+        return {f"true_{name}": value for name, value in truth} | {
+            "n": self._records.n[setting],
+            "method": self.methods[method],
+        }
+
+    def _counts(self, setting: int, method: int, series: Series) -> dict[str, Any]:
+        counts = count_statuses(self._records.status[setting, method])
+        return {"replicates": self.replicates, **counts, "used": int(series.used.sum())}
+
+    def _chosen(self, names: str | Iterable[str] | None) -> np.ndarray:
+        if names is None:
+            return np.isin(self.targets, self.parameters)
+        wanted = [names] if isinstance(names, str) else list(names)
+        for name in wanted or [None]:
+            if name not in self.targets:
+                raise unknown_name("target", name, self.targets)
+        return np.isin(self.targets, wanted)
+
+    def _display(self) -> tuple[list[str], pd.DataFrame, list[str]]:
+        table = self.table()
+        heading = [
+            f"Study of {self.family}: {self.replicates} replicates, design {self.design}, seed {self.seed}"
+        ]
+        counts = [status for status in STATUSES if status == "converged" or table[status].any()]
+        shown = [
+            *table.columns[: len(self.parameters) + 3],
+            *counts,
+            "bias",
+            "mse",
+            "mse_mcse",
+            "median_bias",
+        ]
+        return (
+            heading,
+            table[[*shown, "coverage"]],
+            ["Measures are over converged fits. table() has more of them."],
+        )
+
+
+def _joined(blocks: list[dict[str, Any]], rows: int) -> pd.DataFrame:
+    """Blocks of `rows` rows each, whose columns are arrays or single values."""
+
+    def column(name: str) -> np.ndarray:
+        values = [block[name] for block in blocks]
+        return np.concatenate(values) if np.ndim(values[0]) else np.repeat(values, rows)
+
+    return as_table({name: column(name) for name in blocks[0]})
+
+
+def load_study(path: str | os.PathLike[str]) -> Study:
+    """Open a study written by `Study.save`. The file holds no code, and none is run."""
+    return Study(*storage.load(path))
