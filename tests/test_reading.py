@@ -130,9 +130,7 @@ def test_encodings(encoding, tmp_path):
     assert_sample(read(str(path), encoding=encoding))
 
 
-@pytest.mark.parametrize(
-    ("name", "encoding"), [("Наработка", "cp1251"), ("寿命", "cp932"), ("Čas", "cp1250")]
-)
+@pytest.mark.parametrize(("name", "encoding"), [("Наработка", "cp1251"), ("寿命", "cp932"), ("Čas", "cp1250")])
 def test_names_in_legacy_code_pages(name, encoding):
     content = CLEAN.replace("time", name).encode(encoding)
     assert_sample(read(io.BytesIO(content)))
@@ -217,9 +215,7 @@ def test_tables_without_names_are_not_taken_for_lists(text):
         read_text(text)
 
 
-@pytest.mark.parametrize(
-    "bad", ["12x", "1O.5", "O.5", "n/a", "#DIV/0!", "<5", "12 h", "1.2.3", "missing", "1_0"]
-)
+@pytest.mark.parametrize("bad", ["12x", "1O.5", "O.5", "n/a", "#DIV/0!", "<5", "12 h", "1.2.3", "missing", "1_0"])
 @pytest.mark.parametrize(
     ("form", "row"),
     [
@@ -444,6 +440,4 @@ def test_published_data_sets_need_no_arguments():
         expected = frame.fillna(np.inf)
         for data in (read(path), from_frame(pd.read_csv(path))):
             for name, default in [("lower", None), ("upper", None), ("count", 1), ("entry", 0)]:
-                np.testing.assert_allclose(
-                    getattr(data, name), expected.get(name, default), 1e-14, err_msg=path.name
-                )
+                np.testing.assert_allclose(getattr(data, name), expected.get(name, default), 1e-14, err_msg=path.name)

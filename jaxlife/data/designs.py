@@ -111,8 +111,7 @@ class _Withdrawals(Design):
         if failures != len(removals):
             return f"they have {failures} failures, not {len(removals)}"
         failed, censored = (
-            np.sort(np.repeat(data.time[rows], data.count[rows].astype(int)))
-            for rows in (data.is_exact, data.is_right)
+            np.sort(np.repeat(data.time[rows], data.count[rows].astype(int))) for rows in (data.is_exact, data.is_right)
         )
         matches = np.allclose(censored, np.repeat(failed, removals.astype(int)), rtol=1e-6, atol=0)
         return None if matches else "the survivors are not censored at the planned failures"
@@ -131,9 +130,7 @@ class TypeII(_Withdrawals):
         if self.failures is not None:
             object.__setattr__(self, "failures", whole_number("failures", self.failures))
         elif not isinstance(self.observed, Real) or not 0 < self.observed <= 1:
-            raise ValueError(
-                f"observed is a share in (0, 1], not {self.observed!r}. For a count, use failures=."
-            )
+            raise ValueError(f"observed is a share in (0, 1], not {self.observed!r}. For a count, use failures=.")
         else:
             object.__setattr__(self, "observed", float(self.observed))
 
@@ -143,9 +140,7 @@ class TypeII(_Withdrawals):
     def _removals(self, n: int) -> np.ndarray:
         failures = self.failures or math.floor((self.observed or 0) * n + 1e-9)
         if not 1 <= failures <= n:
-            raise ValueError(
-                f"{self!r} stops at failure {failures}, which a test of {n} units does not have."
-            )
+            raise ValueError(f"{self!r} stops at failure {failures}, which a test of {n} units does not have.")
         return np.append(np.zeros(failures - 1), n - failures)
 
     def _exposure(self, dist: Distribution, n: int | None) -> Exposure:

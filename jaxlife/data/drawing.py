@@ -67,16 +67,12 @@ def censored_in_proportion(arguments: tuple[Schedule, Array], dist: Distribution
     return _censor(plan, dist, key, lambda u: _at_cumhazard(dist, -logspace.log(u) / hazard_ratio))
 
 
-def censored_by_distribution(
-    arguments: tuple[Schedule, Distribution], dist: Distribution, key: Array
-) -> Sample:
+def censored_by_distribution(arguments: tuple[Schedule, Distribution], dist: Distribution, key: Array) -> Sample:
     plan, censoring = arguments
     return _censor(plan, dist, key, lambda u: _at_cumhazard(censoring, -logspace.log(u)))
 
 
-def censored_by_table(
-    arguments: tuple[Schedule, tuple[Array, Array]], dist: Distribution, key: Array
-) -> Sample:
+def censored_by_table(arguments: tuple[Schedule, tuple[Array, Array]], dist: Distribution, key: Array) -> Sample:
     plan, (times, cdf) = arguments
     return _censor(plan, dist, key, lambda u: times[jnp.searchsorted(cdf, u)])
 

@@ -19,9 +19,7 @@ def risk_table(data: Lifetimes) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.
     """Distinct times, with the numbers at risk, failed and censored at each. For exact or right-censored rows."""
     used = data.count > 0
     times, where = np.unique(data.time[used], return_inverse=True)
-    failed, censored = (
-        np.bincount(where, (data.count * rows)[used]) for rows in (data.is_exact, data.is_right)
-    )
+    failed, censored = (np.bincount(where, (data.count * rows)[used]) for rows in (data.is_exact, data.is_right))
     at_risk = _total_below(data.entry, data.count, times) - _total_below(data.time, data.count, times)
     return times, at_risk, failed, censored
 
@@ -52,9 +50,7 @@ class Empirical(NamedTuple):
         """Failure times with probabilities strictly inside (0, 1), thinned if there are very many."""
         p = self.cdf if self.grouped else self.cdf - self.mass / 2
         rows = np.flatnonzero((self.mass > 1e-6 / self.failures.sum()) & (p < 1 - 1e-9))
-        rows = rows[
-            np.unique(np.linspace(0, len(rows) - 1, min(len(rows), _MOST_POINTS)).round().astype(int))
-        ]
+        rows = rows[np.unique(np.linspace(0, len(rows) - 1, min(len(rows), _MOST_POINTS)).round().astype(int))]
         return self.time[rows], p[rows]
 
 

@@ -46,9 +46,7 @@ class Estimator:
     _edges_mislead = False
     _built_in = False
 
-    def __init__(
-        self, name: str, objective: Objective, *, censored: bool = False, equations: bool = False
-    ) -> None:
+    def __init__(self, name: str, objective: Objective, *, censored: bool = False, equations: bool = False) -> None:
         if not isinstance(name, str) or not callable(objective):
             raise TypeError("An Estimator takes a name and then a function of (dist, sample).")
         self.name, self.objective, self.equations = name, objective, equations

@@ -57,9 +57,7 @@ class Penalized(Likelihood):
             name: float(family.constraints[name].unconstrained(np.asarray(family._checked(name, value))))
             for name, value in self.toward.items()
         }
-        terms = tuple(
-            (family._index(name), centres.get(name, 0.0), float(sd)) for name, sd in deviations.items()
-        )
+        terms = tuple((family._index(name), centres.get(name, 0.0), float(sd)) for name, sd in deviations.items())
         return _with_penalty(self.name, terms)
 
 

@@ -41,7 +41,7 @@ METHODS = tuple(_BY_NAME)
 def as_estimator(method: Method) -> Estimator:
     if isinstance(method, Estimator):
         return method
-    if isinstance(method, type) and issubclass(method, Estimator):
+    if isinstance(method, type):
         raise ValueError(f"Pass an instance, such as jl.{method.__name__}(), not the class.")
     if callable(method):
         return Estimator(getattr(method, "__name__", "custom").replace("<lambda>", "custom"), method)

@@ -69,9 +69,7 @@ def _guess(family: Family, x: Array, p: Point, offset: Array, held: Array) -> tu
         level = logspace.log_neg_log(*points.log_pair(p)[::-1])
         return look_up(atlas(family), logspace.log(x), level, 3 * jnp.tanh(offset / 3), held)
     guess = _call_start(family, x, jnp.clip(p.value, 1e-300, 1 - 1e-15))
-    u = jnp.stack(
-        [c.unconstrained(jnp.asarray(guess[name], "float64")) for name, c in family.constraints.items()]
-    )
+    u = jnp.stack([c.unconstrained(jnp.asarray(guess[name], "float64")) for name, c in family.constraints.items()])
     return u + jnp.tanh(offset / 3) * 2, jnp.ones_like(u)
 
 
@@ -81,11 +79,7 @@ def _call_start(family: Family, x: Array, p: Array) -> Mapping[str, Array]:
     try:
         guess = family._start(x, p) if takes_positions else family._start(x)
     except jax.errors.JAXTypeError as error:
-        raise ValueError(
-            f"The start function of {family.name} must use jax.numpy, and no Python if."
-        ) from error
+        raise ValueError(f"The start function of {family.name} must use jax.numpy, and no Python if.") from error
     if not isinstance(guess, Mapping) or set(guess) != set(family.parameters):
-        raise ValueError(
-            f"The start function must return a dict with the keys {', '.join(family.parameters)}."
-        )
+        raise ValueError(f"The start function must return a dict with the keys {', '.join(family.parameters)}.")
     return guess

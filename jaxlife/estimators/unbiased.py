@@ -53,9 +53,7 @@ class _Unbiased(Likelihood):
                 f"fix {' and '.join(base.parameters)}, and nothing else."
             )
         if features:
-            raise DataError(
-                f"umvue needs a complete random sample, not {' or '.join(sorted(features))} data."
-            )
+            raise DataError(f"umvue needs a complete random sample, not {' or '.join(sorted(features))} data.")
         return self
 
     def _adjust(self, family: Family, u: np.ndarray, free: np.ndarray, n: np.ndarray) -> np.ndarray:

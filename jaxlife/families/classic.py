@@ -20,9 +20,7 @@ lognormal = Family(
     "lognormal",
     logcdf=lambda x, mu, sigma: _log_normal_cdf((jnp.log(x) - mu) / sigma),
     logsf=lambda x, mu, sigma: _log_normal_cdf((mu - jnp.log(x)) / sigma),
-    pdf=lambda x, mu, sigma: (
-        jnp.exp(-(((jnp.log(x) - mu) / sigma) ** 2) / 2) / (x * sigma * math.sqrt(2 * math.pi))
-    ),
+    pdf=lambda x, mu, sigma: jnp.exp(-(((jnp.log(x) - mu) / sigma) ** 2) / 2) / (x * sigma * math.sqrt(2 * math.pi)),
     quantile=lambda p, mu, sigma: jnp.exp(mu + sigma * ndtri(p)),
     isf=lambda p, mu, sigma: jnp.exp(mu - sigma * ndtri(p)),
     constraints={"mu": real},
@@ -67,9 +65,7 @@ lomax._limits = {("shape", 1): "jl.exponential"}
 burr_xii = Family(
     "burr_xii",
     cumhazard=lambda x, shape, tail, scale: tail * jnp.log1p((x / scale) ** shape),
-    hazard=lambda x, shape, tail, scale: (
-        tail * shape / x * ((x / scale) ** shape / (1 + (x / scale) ** shape))
-    ),
+    hazard=lambda x, shape, tail, scale: tail * shape / x * ((x / scale) ** shape / (1 + (x / scale) ** shape)),
     quantile=lambda p, shape, tail, scale: scale * jnp.expm1(-jnp.log1p(-p) / tail) ** (1 / shape),
 )
 burr_xii.__doc__ = "S = (1 + (x / scale)^shape)^-tail."

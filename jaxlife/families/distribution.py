@@ -192,7 +192,7 @@ def _elementwise(function: Callable[..., Any], *arguments: Any) -> Any:
         return function(*arguments)
     axes = [0 if jnp.ndim(leaf) else None for leaf in leaves]
     flat = [jnp.broadcast_to(leaf, shape).ravel() if jnp.ndim(leaf) else leaf for leaf in leaves]
-    result = jax.vmap(lambda *scalars: function(*structure.unflatten(scalars)), axes)(*flat)
+    result = jax.vmap(lambda *scalars: function(*jax.tree.unflatten(structure, scalars)), axes)(*flat)
     return jax.tree.map(lambda leaf: leaf.reshape(shape), result)
 
 
@@ -221,9 +221,7 @@ def _anywhere(dist: Distribution, x: Array, form: str) -> Any:
         at_low, at_high = _limits(function, support, jax.lax.stop_gradient(parameters))
         beyond = -jnp.inf if form == "logpdf" else jnp.nan
         at_high = beyond if form == "logpdf" and np.isinf(support.high) else at_high
-        edge = outside(
-            jnp.where(x == support.low, at_low, -jnp.inf), jnp.where(x == support.high, at_high, beyond)
-        )
+        edge = outside(jnp.where(x == support.low, at_low, -jnp.inf), jnp.where(x == support.high, at_high, beyond))
         return jnp.where(inside, result, edge)
 
     return _elementwise(at, x, _in_float64(dist))
@@ -234,9 +232,7 @@ def _limits(function: Callable[..., Array], support: Any, parameters: Parameters
     left = 300.0 if support.low == 0 else 15.0
     right = 300.0 if support.low == 0 and support.high in (1, np.inf) else 15.0
     probes = jnp.array([-left, right, -2 * left, 2 * right])
-    near, nearer = jax.vmap(lambda s: function(points.at_coordinate(support, s), parameters))(probes).reshape(
-        2, 2
-    )
+    near, nearer = jax.vmap(lambda s: function(points.at_coordinate(support, s), parameters))(probes).reshape(2, 2)
     settled = (jnp.abs(nearer - near) < 1e-5) | jnp.isinf(nearer)
     return jnp.where(settled, nearer, (nearer - near) * jnp.inf)
 

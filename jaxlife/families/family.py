@@ -95,8 +95,7 @@ class Family:
             raise ValueError(f"Lifetimes are positive, so the support cannot begin at {within.low:g}.")
         self.support = (within.low, within.high)
         self._formulas = {
-            kind: Formula(f"The {kind} of {name}", function, self.parameters)
-            for kind, function in given.items()
+            kind: Formula(f"The {kind} of {name}", function, self.parameters) for kind, function in given.items()
         }
         self._forms = derive(self._formulas, within)
 

@@ -135,9 +135,7 @@ class _Interpreter:
 
 def _as_written(equation: Any, inputs: list[Term], jaxpr: Any) -> list[Term]:
     variables = {
-        atom: term
-        for atom, term in zip(equation.invars, inputs, strict=True)
-        if not isinstance(atom, core.Literal)
+        atom: term for atom, term in zip(equation.invars, inputs, strict=True) if not isinstance(atom, core.Literal)
     }
     alone = core.Jaxpr(
         [],

@@ -37,9 +37,7 @@ odd_loglogistic = Generator(
     pdf=lambda u, odds_power: (
         odds_power * (u * (1 - u)) ** (odds_power - 1) / (u**odds_power + (1 - u) ** odds_power) ** 2
     ),
-    quantile=lambda p, odds_power: (
-        p ** (1 / odds_power) / (p ** (1 / odds_power) + (1 - p) ** (1 / odds_power))
-    ),
+    quantile=lambda p, odds_power: p ** (1 / odds_power) / (p ** (1 / odds_power) + (1 - p) ** (1 / odds_power)),
 )
 odd_loglogistic.__doc__ = "F / (1 - F) = (G / (1 - G))^odds_power."
 

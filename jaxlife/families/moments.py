@@ -55,9 +55,7 @@ class Quantiles(NamedTuple):
         return jnp.where(diverges, jnp.inf, jnp.where(unsure, jnp.nan, total))
 
 
-def quantiles(
-    family: Family, parameters: Parameters, rule: UnitRule, log_sf: Array | None = None
-) -> Quantiles:
+def quantiles(family: Family, parameters: Parameters, rule: UnitRule, log_sf: Array | None = None) -> Quantiles:
     """The quantiles at the nodes of `rule`; with `log_sf`, those of the units that outlive that level.
 
     Where a formula runs out of digits or range, its tail is continued as a power law. The NaN that
@@ -98,9 +96,7 @@ def _continue(log_x: Array, depth: Array, found: Array) -> tuple[Array, Array, T
     return jnp.where(index <= last, log_x, heights[0] + slope * (depth - depths[0])), index <= last, tail
 
 
-def evaluate(
-    family: Family, integral: Callable[..., Array], argument: Array, parameters: Parameters
-) -> Array:
+def evaluate(family: Family, integral: Callable[..., Array], argument: Array, parameters: Parameters) -> Array:
     """One of the integrals below, safe under every mode of differentiation."""
     return forward_mode(lambda *arguments: integral(family, *arguments))(argument, parameters)
 

@@ -79,9 +79,7 @@ def constant(number: float, dtype: Any) -> Term:
     if number < 0:
         term = negate(constant(-number, dtype))
     elif number > 0:
-        term = Term(
-            lambda: jnp.asarray(number, dtype), lambda: jnp.asarray(math.log(number), dtype), positive=True
-        )
+        term = Term(lambda: jnp.asarray(number, dtype), lambda: jnp.asarray(math.log(number), dtype), positive=True)
     else:
         term = known(jnp.asarray(number, dtype))
     term.constant = number

@@ -42,14 +42,10 @@ def single_chunk(rows: packing.Rows) -> Chunk:
     return load(packing.stack([rows], layout.width, layout.capacity), 1, layout)
 
 
-def _pieces(
-    plan: Plan, indices: np.ndarray, rows: int, stack: Callable[[np.ndarray, Layout], Sample]
-) -> list[Piece]:
+def _pieces(plan: Plan, indices: np.ndarray, rows: int, stack: Callable[[np.ndarray, Layout], Sample]) -> list[Piece]:
     layout = layout_for(rows, len(indices))
     parts = [indices[part.start : part.stop] for part in split_evenly(len(indices), layout.capacity)]
-    return [
-        Piece(part, plan, lambda part=part: load(stack(part, layout), len(part), layout)) for part in parts
-    ]  # type: ignore[misc]
+    return [Piece(part, plan, lambda part=part: load(stack(part, layout), len(part), layout)) for part in parts]  # type: ignore[misc]
 
 
 def matrix_pieces(plan: Plan, times: np.ndarray) -> list[Piece]:

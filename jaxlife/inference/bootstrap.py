@@ -91,9 +91,7 @@ def bootstrap(fit: Fit, replicates: int, seed: int, kind: str | None) -> Bootstr
     require_memory(24 * replicates * (5 + k + k * k), "These refits", "Ask for fewer replicates.")
     if kind == "parametric":
         source, plan = fit._source(seed), fit._refit_plan()
-        matrix = over_simulations(
-            lambda chunk: fit_chunk(plan, chunk, ESTIMATES_ONLY)[0].matrix, source, replicates
-        )
+        matrix = over_simulations(lambda chunk: fit_chunk(plan, chunk, ESTIMATES_ONLY)[0].matrix, source, replicates)
     else:
         rng, step = np.random.default_rng(seed), max(1, _ROWS_AT_ONCE // len(fit.data))
         sizes = np.diff([*range(0, replicates, step), replicates])

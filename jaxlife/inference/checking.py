@@ -53,9 +53,7 @@ class FamilyReport(Displayed):
 
     def table(self) -> pd.DataFrame:
         """One row for each check."""
-        return as_table(
-            [{"check": name, "result": result, "detail": detail} for name, result, detail in self.checks]
-        )
+        return as_table([{"check": name, "result": result, "detail": detail} for name, result, detail in self.checks])
 
     def _display(self) -> tuple[list[str], pd.DataFrame, list[str]]:
         failures = [f"{name}: {detail}" for name, result, detail in self.checks if result == "failed"]
@@ -102,9 +100,7 @@ def check_family(family: Family, params: Mapping[str, float] | None = None, *, s
     ]
     for stage in stages:
         blocked = any(check.result != "passed" for check in checks)
-        checks += [
-            Check(name, "skipped", "") if blocked else _run(name, test, dists) for name, test in stage.items()
-        ]
+        checks += [Check(name, "skipped", "") if blocked else _run(name, test, dists) for name, test in stage.items()]
     return FamilyReport(family, checks)
 
 
@@ -136,9 +132,7 @@ def _grid(dist: Distribution) -> tuple[np.ndarray, np.ndarray]:
 
 def _as_typed(dist: Distribution, kind: str, x: np.ndarray) -> np.ndarray:
     function = dist.family._formulas[kind].function
-    return np.asarray(
-        jax.jit(jax.vmap(lambda x, params: function(x, **params), (0, None)))(x, dist.params), float
-    )
+    return np.asarray(jax.jit(jax.vmap(lambda x, params: function(x, **params), (0, None)))(x, dist.params), float)
 
 
 def _cdf(dist: Distribution) -> str | None:
@@ -181,9 +175,7 @@ def _agreement(dist: Distribution) -> str | None:
     if not others:
         return None
     function: Any = {first: family._formulas[first].function}
-    alone = Family(family.name, constraints=family.constraints, support=family.support, **function)(
-        **dist.params
-    )
+    alone = Family(family.name, constraints=family.constraints, support=family.support, **function)(**dist.params)
     x = np.asarray(alone.quantile(_BULK))
     for kind in others:
         given, implied = _as_typed(dist, kind, x), np.asarray(getattr(alone, kind)(x))
@@ -239,8 +231,6 @@ def _recovery(dist: Distribution, seed: int) -> str | None:
         return f"only {fits.converged.sum()} of {len(fits)} fits to samples of 2000 converged: {fits.counts}"
     gain = 2 * (fits.loglik - np.asarray(dist.logpdf(samples)).sum(axis=1))
     if not 0 <= np.median(gain) < chdtri(fits.k, 0.01):
-        found = {
-            name: float(f"{np.median(values[fits.converged]):.4g}") for name, values in fits.params.items()
-        }
+        found = {name: float(f"{np.median(values[fits.converged]):.4g}") for name, values in fits.params.items()}
         return f"fits to samples of 2000 gave about {found}"
     return None

@@ -71,15 +71,11 @@ class Source(NamedTuple):
     seed: int
 
     def draw(self, indices: range, layout: Layout) -> Sample:
-        label = (
-            f"{whole_number('seed', self.seed, 0)} {self.n} {[(float(v) + 0.0).hex() for v in self.truth]}"
-        )
+        label = f"{whole_number('seed', self.seed, 0)} {self.n} {[(float(v) + 0.0).hex() for v in self.truth]}"
         key = np.frombuffer(hashlib.sha256(label.encode()).digest()[:8], "<u4")
         draw, arguments = self.design._draw(self.n, layout.width)
         u = self.family._unconstrained(self.truth)
-        return _draw(
-            key, indices.start, len(indices), u, arguments, family=self.family, draw=draw, layout=layout
-        )
+        return _draw(key, indices.start, len(indices), u, arguments, family=self.family, draw=draw, layout=layout)
 
     def chunk(self, indices: range, layout: Layout) -> Chunk:
         return load(self.draw(indices, layout), len(indices), layout)

@@ -57,9 +57,7 @@ def compare(
     1     2  lognormal  converged  300.84
     """
     data = as_lifetimes(data)
-    chosen = [
-        require_family(family) for family in (families if isinstance(families, Iterable) else [families])
-    ]
+    chosen = [require_family(family) for family in (families if isinstance(families, Iterable) else [families])]
     if not chosen:
         raise ValueError("Give at least one family.")
     if by not in _MEASURES:
@@ -135,17 +133,13 @@ def likelihood_ratio_test(restricted: Fit, full: Fit) -> LikelihoodRatio:
         )
     statistic, df = 2 * (full.loglik - restricted.loglik), full.k - restricted.k
     if statistic < -1e-6:
-        raise ValueError(
-            "The larger model fits worse, so it is at a local maximum. Refit it with more starts."
-        )
+        raise ValueError("The larger model fits worse, so it is at a local maximum. Refit it with more starts.")
     return LikelihoodRatio(max(statistic, 0.0), df, float(chdtrc(df, max(statistic, 0.0))))
 
 
 def _canonical(data: Lifetimes) -> np.ndarray:
-    ranks = [] if data.rank is None else [data.rank, data.set_size]
-    rows, where = np.unique(
-        np.column_stack([data.lower, data.upper, data.entry, *ranks]), axis=0, return_inverse=True
-    )  # type: ignore[list-item]
+    ranks: list[Any] = [] if data.rank is None else [data.rank, data.set_size]
+    rows, where = np.unique(np.column_stack([data.lower, data.upper, data.entry, *ranks]), axis=0, return_inverse=True)
     counts = np.bincount(where.ravel(), data.count)
     return np.column_stack([rows, counts])[counts > 0]
 

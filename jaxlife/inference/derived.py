@@ -34,9 +34,7 @@ class Quantity:
 
     def __repr__(self) -> str:
         def show(values: Any) -> str:
-            return np.array2string(
-                np.asarray(values), formatter={"float_kind": "{:.6g}".format}, threshold=12
-            )
+            return np.array2string(np.asarray(values), formatter={"float_kind": "{:.6g}".format}, threshold=12)
 
         value, stderr, low, high = map(show, (self.value, self.stderr, self.low, self.high))
         return f"{value} (standard error {stderr}; {100 * self.level:g}% interval {low} to {high})"
@@ -56,20 +54,14 @@ class Derived:
     function: Callable[[Array, Array], Array] = field(compare=False)
 
     @classmethod
-    def of(
-        cls, quantity: Callable[[Distribution], Any], family: Family, estimator: Estimator | None = None
-    ) -> Derived:
+    def of(cls, quantity: Callable[[Distribution], Any], family: Family, estimator: Estimator | None = None) -> Derived:
         """With an estimator, the quantity is taken of its estimate of the distribution."""
         if not callable(quantity):
-            raise TypeError(
-                f"Give a function of the distribution, such as lambda d: d.mean(), not {quantity!r}."
-            )
+            raise TypeError(f"Give a function of the distribution, such as lambda d: d.mean(), not {quantity!r}.")
 
         def function(u: Array, n: Array) -> Array:
             dist = family._at(u)
-            return jnp.asarray(
-                quantity(dist if estimator is None else estimator._predict(dist, n)), "float64"
-            )
+            return jnp.asarray(quantity(dist if estimator is None else estimator._predict(dist, n)), "float64")
 
         try:
             traced = jax.make_jaxpr(function)(np.zeros(len(family.parameters)), np.float64(1))
@@ -135,9 +127,7 @@ def delta_stderr(gradient: np.ndarray, covariance: np.ndarray, free: np.ndarray)
         return size * np.sqrt(np.einsum("r...i,rij,r...j->r...", direction, covariance, direction))
 
 
-def wald_bounds(
-    value: np.ndarray, stderr: np.ndarray, ranges: np.ndarray, z: float
-) -> tuple[np.ndarray, np.ndarray]:
+def wald_bounds(value: np.ndarray, stderr: np.ndarray, ranges: np.ndarray, z: float) -> tuple[np.ndarray, np.ndarray]:
     """`Constraint.wald`, where each element of the last axes has its own range."""
     low, high = np.full((2, *np.shape(value)), np.nan)
     for ends in np.unique(ranges.reshape(-1, 2), axis=0):

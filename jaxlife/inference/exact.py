@@ -28,9 +28,7 @@ class ExactMoments(NamedTuple):
     mse: Any
 
 
-def exact_moments(
-    dist: Distribution, n: int, method: str = "mle", of: str = "power", at: Any = None
-) -> ExactMoments:
+def exact_moments(dist: Distribution, n: int, method: str = "mle", of: str = "power", at: Any = None) -> ExactMoments:
     """The exact mean, bias, variance and MSE of an estimator, when only `power` is unknown.
 
     Args:

@@ -14,11 +14,7 @@ def explain(plan: Plan, status: int, found: Found) -> str:
     if status == CONVERGED:
         return _second_thoughts(plan, subject, found)
     if status == BOUNDARY:
-        problem = (
-            "the equations have no root"
-            if plan.estimator.equations
-            else "the objective has no interior optimum"
-        )
+        problem = "the equations have no root" if plan.estimator.equations else "the objective has no interior optimum"
         course = _course(plan, (best.u - home) / np.where(plan.free, best.stretch, 1), best.u)
         return f"{subject} has no estimate (boundary): {problem}. The search ran {course}. {_remedy(plan)}"
     if status == UNIDENTIFIED:
@@ -41,9 +37,7 @@ def _second_thoughts(plan: Plan, subject: str, found: Found) -> str:
     best, tried = found.best.select(0), found.tried.select(0)
     stretch = np.where(plan.free, best.stretch, 1)
     if plan.estimator.equations:
-        others = tried.u[
-            (tried.status == CONVERGED) & (np.abs((tried.u - best.u) / stretch).max(axis=1) > 1e-3)
-        ]
+        others = tried.u[(tried.status == CONVERGED) & (np.abs((tried.u - best.u) / stretch).max(axis=1) > 1e-3)]
         if not len(others):
             return ""
         return (
@@ -80,9 +74,7 @@ def _course(plan: Plan, moved: np.ndarray, u: np.ndarray) -> str:
 
 
 def _remedy(plan: Plan) -> str:
-    penalty = (
-        "a smaller sd in jl.Penalized" if "penalized" in plan.estimator.name else "method='mle_penalized'"
-    )
+    penalty = "a smaller sd in jl.Penalized" if "penalized" in plan.estimator.name else "method='mle_penalized'"
     return f"Try {penalty}, holding a parameter with fixed=, or a smaller family."
 
 

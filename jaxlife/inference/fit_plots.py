@@ -131,9 +131,7 @@ def _ttt(scene: _Scene) -> tuple[str, str]:
         raise DataError("Total time on test needs units that are observed from age 0.")
     for data in scene.new_data():
         on_test = np.cumsum(np.diff(data.time, prepend=0) * np.append(1, 1 - data.cdf[:-1]))[data.mass > 0]
-        plots.dots(
-            scene.ax, data.cdf[data.mass > 0] / data.cdf[-1], on_test / on_test[-1], "data", plots.DATA_COLOUR
-        )
+        plots.dots(scene.ax, data.cdf[data.mass > 0] / data.cdf[-1], on_test / on_test[-1], "data", plots.DATA_COLOUR)
     for label, fit in scene.fits.items():
         data = empirical(fit.data)
         x = np.append(0, data.time[data.mass > 0][-1] * np.linspace(0, 1, 1001)[1:] ** 3)
@@ -192,9 +190,7 @@ def plot(
     labelled = _labelled(fits)
     if not labelled:
         raise ValueError("There is no fit to plot.")
-    kind = kind or (
-        "survival" if any(fit.data.features - {"ranked"} for fit in labelled.values()) else "density"
-    )
+    kind = kind or ("survival" if any(fit.data.features - {"ranked"} for fit in labelled.values()) else "density")
     if kind not in _KINDS:
         raise unknown_name("kind of plot", kind, _KINDS)
     scene = _Scene(plots.axes(ax), labelled, None if level is None else confidence_level(level), parameter)
@@ -205,10 +201,7 @@ def _labelled(fits: Fit | Iterable[Fit] | Mapping[str, Fit]) -> dict[str, Fit]:
     if isinstance(fits, Mapping):
         pairs = [(str(label), fit) for label, fit in fits.items()]
     else:
-        pairs = [
-            (f"{fit.family.name}, {fit.method}", fit)
-            for fit in (fits if isinstance(fits, Iterable) else [fits])
-        ]
+        pairs = [(f"{fit.family.name}, {fit.method}", fit) for fit in (fits if isinstance(fits, Iterable) else [fits])]
     labelled: dict[str, Fit] = {}
     for label, fit in pairs:
         label += "" if fit.converged else f" ({fit.status})"

@@ -66,9 +66,7 @@ def fit(
     return result
 
 
-def fit_quietly(
-    plan: Plan, data: Lifetimes, design: Design | None = None, information: str = "observed"
-) -> Fit:
+def fit_quietly(plan: Plan, data: Lifetimes, design: Design | None = None, information: str = "observed") -> Fit:
     """`fit`, with any warning left in the result's message."""
     if design is not None:
         design = as_design(design)
@@ -85,17 +83,13 @@ def fit_quietly(
     return Fit(plan, data, estimates, explain(plan, estimates.status[0], found), design, information)
 
 
-def _design_for_information(
-    plan: Plan, data: Lifetimes, design: Design | None, information: str
-) -> Design | None:
+def _design_for_information(plan: Plan, data: Lifetimes, design: Design | None, information: str) -> Design | None:
     if information not in ("observed", "expected"):
         raise unknown_name("information", information, ("observed", "expected"))
     if information == "observed":
         return None
     if not plan.estimator._is_likelihood or plan.estimator._is_penalised:
-        raise ValueError(
-            f"Expected information gives the variance of mle, not that of {plan.estimator.name}."
-        )
+        raise ValueError(f"Expected information gives the variance of mle, not that of {plan.estimator.name}.")
     if (design := design or assumed_design(data)) is None:
         raise ValueError(
             f"No design describes {' and '.join(sorted(data.features))} data, so use information='observed'."
@@ -149,9 +143,7 @@ def _parse(samples: Any) -> np.ndarray | list[Lifetimes | DataError]:
             "for rows, frame.to_numpy().T for columns, or [group for _, group in frame.groupby(...)]."
         )
     if isinstance(samples, str | Mapping) or not isinstance(samples, Iterable):
-        raise DataError(
-            f"samples must be an (R, n) array or a list of samples, not {type(samples).__name__}."
-        )
+        raise DataError(f"samples must be an (R, n) array or a list of samples, not {type(samples).__name__}.")
     is_matrix = getattr(samples, "ndim", None) == 2 and np.asarray(samples).dtype != object
     parsed = numbers("samples", samples) if is_matrix else list(samples)
     if len(parsed) == 0:

@@ -90,9 +90,7 @@ def scalar_values(dist: Distribution) -> np.ndarray:
     return np.array([float(value) for value in dist.params.values()])
 
 
-def fisher_information(
-    dist: Distribution, design: Design | None = None, *, n: int | None = None
-) -> np.ndarray:
+def fisher_information(dist: Distribution, design: Design | None = None, *, n: int | None = None) -> np.ndarray:
     """The expected information of one unit: a (k, k) array, in the order of the family's parameters.
 
     Under censoring it is the integral of (grad log h)(grad log h)' f over the ages that are observed,

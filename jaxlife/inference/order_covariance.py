@@ -29,9 +29,7 @@ from jaxlife.solver.status import CONVERGED
 
 
 @program(static=("family", "lanes"))
-def _ideal_samples(
-    u: Array, count: Array, sample: Sample, *, family: Family, lanes: int
-) -> tuple[Sample, Array]:
+def _ideal_samples(u: Array, count: Array, sample: Sample, *, family: Family, lanes: int) -> tuple[Sample, Array]:
     """Each sample with Q(p) in place of x, and the derivative of log Q there."""
 
     def one(u: Array, sample: Sample) -> tuple[Sample, Array]:
@@ -72,16 +70,12 @@ class _Sandwich:
         return bread, (second - mean[:, None] * mean) / (sample.n + 2)
 
 
-def order_covariance(
-    plan: Plan, chunk: Chunk, rows: np.ndarray, u: np.ndarray, stretch: np.ndarray
-) -> np.ndarray:
+def order_covariance(plan: Plan, chunk: Chunk, rows: np.ndarray, u: np.ndarray, stretch: np.ndarray) -> np.ndarray:
     """In unconstrained coordinates, for each of `rows` at its estimate."""
     function, free = OnCoordinates(plan.family, plan.estimator.objective, plan.estimator.equations), plan.free
     everywhere = np.zeros((chunk.layout.capacity, len(free)))
     everywhere[rows] = u
-    ideal = _ideal_samples(
-        everywhere, chunk.count, chunk.sample, family=plan.family, lanes=chunk.layout.lanes
-    )
+    ideal = _ideal_samples(everywhere, chunk.count, chunk.sample, family=plan.family, lanes=chunk.layout.lanes)
     if not function.equations:
         # The implicit function theorem holds at the ideal sample's own optimum. For methods that do
         # not aim at i / (n + 1) that lies a little way off, where a flat objective curves quite differently.

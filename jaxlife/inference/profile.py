@@ -14,9 +14,7 @@ _LEVEL_SLOPE = 1e-5
 _ROUNDS = 80
 
 
-def profile_at(
-    plan: Plan, chunk: Chunk, index: np.ndarray, warm: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def profile_at(plan: Plan, chunk: Chunk, index: np.ndarray, warm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each row of `warm`, minimise over all but coordinate `index`: (objective, solution).
 
     Each is tried from `warm` and from a fresh start, since a missed optimum would close the interval
@@ -60,9 +58,7 @@ def profile_bounds(plan: Plan, chunk: Chunk, u: np.ndarray, covariance: np.ndarr
         root = np.sqrt(2 * np.maximum(value - minimum, 0))
         inside, outside = open_ & (root < z), open_ & (root >= z)
         with np.errstate(all="ignore"):
-            levelled = (distance > 5 * unit) & (
-                np.abs(root - near_root) < _LEVEL_SLOPE * (distance - near) / unit
-            )
+            levelled = (distance > 5 * unit) & (np.abs(root - near_root) < _LEVEL_SLOPE * (distance - near) / unit)
             answer[inside & np.isinf(far) & (levelled | (distance > _FURTHEST * unit))] = np.inf
             heading[inside] = ((solution - near_u) / (distance - near)[:, None])[inside]
             near[inside], near_root[inside], near_u[inside] = distance[inside], root[inside], solution[inside]

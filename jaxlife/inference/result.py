@@ -64,14 +64,10 @@ class Fit(Criteria, Displayed):
         names, values = self.family.parameters, estimates.values(plan)[0]
         self.params = dict(zip(names, values.tolist(), strict=True))
         self.stderr = dict(zip(names, estimates.stderr(plan)[0].tolist(), strict=True))
-        self.fixed = {
-            name: self.params[name] for name, free in zip(names, plan.free, strict=True) if not free
-        }
+        self.fixed = {name: self.params[name] for name, free in zip(names, plan.free, strict=True) if not free}
         slopes = self.family._slopes(values)
         with np.errstate(over="ignore", invalid="ignore"):
-            self.cov = np.where(
-                np.outer(plan.free, plan.free), self._covariance * np.outer(slopes, slopes), 0
-            )
+            self.cov = np.where(np.outer(plan.free, plan.free), self._covariance * np.outer(slopes, slopes), 0)
         self.loglik = float(estimates.loglik[0])
         self.n, self.k = np.nan if data is None else data.n, int(plan.free.sum())
 
@@ -118,12 +114,8 @@ class Fit(Criteria, Displayed):
             pairs = self.family._natural(bounds.T).T
         else:
             ranges = self.family.constraints.items()
-            pairs = np.array(
-                [within.wald(self.params[name], self.stderr[name], z) for name, within in ranges]
-            )
-        intervals = {
-            name: (float(low), float(high)) for name, (low, high) in zip(self.params, pairs, strict=True)
-        }
+            pairs = np.array([within.wald(self.params[name], self.stderr[name], z) for name, within in ranges])
+        intervals = {name: (float(low), float(high)) for name, (low, high) in zip(self.params, pairs, strict=True)}
         return intervals | {name: (value, value) for name, value in self.fixed.items()}
 
     def profile(self, parameter: str, values: Sequence[float] | None = None) -> pd.DataFrame:
@@ -136,7 +128,8 @@ class Fit(Criteria, Displayed):
             grid = within.unconstrained(np.atleast_1d(np.asarray(self.family._checked(parameter, values))))
         elif self.converged:
             ends = within.unconstrained(np.array(self.confint(0.99, "profile")[parameter]))
-            grid = np.linspace(*np.where(np.isfinite(ends), ends, self._u[j] + np.array([-6, 6])), 61)
+            low, high = np.where(np.isfinite(ends), ends, self._u[j] + np.array([-6, 6]))
+            grid = np.linspace(low, high, 61)
         else:
             raise ValueError(f"This fit is {self.status}, so say where to profile {parameter}, with values=.")
         heading = self._covariance[j] / self._covariance[j, j] if self.converged else np.eye(len(self._u))[j]
@@ -183,9 +176,7 @@ class Fit(Criteria, Displayed):
             else:
                 ranges = np.broadcast_to(np.array(bounds, float), (*derived.shape, 2))
             low, high = wald_bounds(value, stderr, ranges, z)
-        return Quantity(
-            *(row[0] if derived.shape else float(row[0]) for row in (value, stderr, low, high)), level
-        )  # type: ignore[call-arg]
+        return Quantity(*(row[0] if derived.shape else float(row[0]) for row in (value, stderr, low, high)), level)  # type: ignore[call-arg]
 
     def bootstrap(self, replicates: int = 1000, seed: int = 0, kind: str | None = None) -> Bootstrap:
         """Refit many samples like this one, as one batch, and count the refits that fail.
@@ -229,15 +220,11 @@ class Fit(Criteria, Displayed):
 
     def _require_estimate(self, what: str) -> None:
         if not self.converged:
-            raise ValueError(
-                f"{what} needs an estimate, and this fit is {self.status}. {self.message}".strip()
-            )
+            raise ValueError(f"{what} needs an estimate, and this fit is {self.status}. {self.message}".strip())
 
     def _profile_plan(self) -> Plan:
         if not self._plan.estimator._is_maximum_likelihood:
-            raise ValueError(
-                f"A profile likelihood needs method='mle', not {self.method}. Use the bootstrap."
-            )
+            raise ValueError(f"A profile likelihood needs method='mle', not {self.method}. Use the bootstrap.")
         return self._plan
 
     def _source(self, seed: int) -> Source:

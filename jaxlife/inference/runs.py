@@ -60,9 +60,7 @@ def guess(plan: Plan, chunk: Chunk, rows: np.ndarray, offset: np.ndarray, held: 
     return origin, stretch * plan.free
 
 
-def run(
-    plan: Plan, chunk: Chunk, rows: np.ndarray, origin: np.ndarray, stretch: np.ndarray, budget: Budget
-) -> Runs:
+def run(plan: Plan, chunk: Chunk, rows: np.ndarray, origin: np.ndarray, stretch: np.ndarray, budget: Budget) -> Runs:
     problem, k = plan.problem, origin.shape[1]
     stepper = as_stepper(plan.solver, problem.twice_differentiable)
     data = (chunk.sample, np.full(chunk.layout.capacity, float(plan.free.sum())))
@@ -97,9 +95,7 @@ def _at_estimates(u: Array, rows: Array, count: Array, data: Any, *, function: C
 def at_estimates(function: Callable, data: Any, layout: Layout, rows: np.ndarray, u: np.ndarray) -> Any:
     """`function(u[i], row rows[i] of the data)` for each i. Equal functions share a program."""
     static = {"function": function, "lanes": layout.lanes}
-    return in_pieces(
-        lambda *arguments: _at_estimates(*arguments, data, **static), task_capacity(layout), u, rows
-    )
+    return in_pieces(lambda *arguments: _at_estimates(*arguments, data, **static), task_capacity(layout), u, rows)
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ exponentials of the value, so a Hessian costs no further transcendental call.
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -16,11 +17,12 @@ LOG_HALF = -math.log(2)
 
 
 def polynomial(x: Array, coefficients: Sequence[float]) -> Array:
-    """Horner's rule, lowest order first."""
-    total = coefficients[-1] * x
-    for coefficient in coefficients[-2:0:-1]:
-        total = (total + coefficient) * x
-    return total + coefficients[0]
+    """Lowest order first. Estrin's scheme, whose short dependency chains suit a vector unit."""
+    terms: list[Any] = list(coefficients)
+    while len(terms) > 1:
+        terms = [terms[i] + terms[i + 1] * x if i + 1 < len(terms) else terms[i] for i in range(0, len(terms), 2)]
+        x = x * x
+    return terms[0]
 
 
 def _log_eps(like: Array) -> float:
@@ -45,7 +47,7 @@ def _log(value: Array, minus_one: Array) -> Array:
     atanh_series = [2 / (2 * k + 1) for k in range(10 if info.bits == 64 else 5)]
     result = s * polynomial(s * s, atanh_series) + exponent.astype("int32").astype(value.dtype) * math.log(2)
     special = jnp.where(value == 0, -jnp.inf, jnp.where(value < 0, jnp.nan, value))
-    return lax.select((value > 0) & (value < jnp.inf), result, special)
+    return lax.optimization_barrier(lax.select((value > 0) & (value < jnp.inf), result, special))
 
 
 @jax.jit
@@ -53,7 +55,7 @@ def _exp_and_complement(a: Array) -> tuple[Array, Array]:
     """exp(a) and 1 - exp(a), from one exponential."""
     power = jnp.exp(a)
     series = [-1 / math.factorial(k + 1) for k in range(10)]
-    return power, lax.select(jnp.abs(a) < 0.125, a * polynomial(a, series), 1 - power)
+    return power, lax.optimization_barrier(lax.select(jnp.abs(a) < 0.125, a * polynomial(a, series), 1 - power))
 
 
 @jax.custom_jvp
@@ -95,7 +97,7 @@ log1mexp.defjvps(lambda da, _, a: -jnp.exp(a) * (da / one_minus_exp(a)))
 
 def _weibull_parts(z: Array) -> tuple[Array, Array, Array]:
     # Beyond these bounds the results no longer change, and the exponentials would leave the range.
-    hazard = jnp.exp(jnp.clip(z, _log_eps(z) - 4, 7))
+    hazard = jnp.clip(jnp.exp(z), jnp.finfo(z.dtype).eps / 64, 1000)
     return hazard, *_exp_and_complement(-hazard)
 
 
@@ -135,7 +137,7 @@ def _shares(d: Array) -> tuple[Array, Array]:
 
 
 @_shares.defjvp
-def _shares_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[tuple[Array, Array], ...]:
+def _shares_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
     up, down = _shares(*primals)
     change = up * down * tangents[0]
     return (up, down), (change, -change)

@@ -55,6 +55,14 @@ def _bracketed_newton(with_slope: Callable[[Array], tuple[Array, Array]], target
         return following, low, high, last_good, last_move, done, count + 1
 
     zero = jnp.zeros_like(target)
-    start = (zero, zero - limit, zero + limit, zero + jnp.nan, zero + limit, jnp.isnan(target), jnp.int32(0))
+    start: tuple[Array, ...] = (
+        zero,
+        zero - limit,
+        zero + limit,
+        zero + jnp.nan,
+        zero + limit,
+        jnp.isnan(target),
+        jnp.int32(0),
+    )
     s, _, _, last_good, *_ = lax.while_loop(lambda state: ~state[5], step, start)
     return jnp.where(jnp.isnan(last_good), jnp.nan, s)

@@ -15,9 +15,7 @@ from jaxlife.numerics.quadrature import log_tail_integral
 def _near_zero(x: Array, radius: float, series: Sequence[float], direct: Callable[[Array], Array]) -> Array:
     """A series where the direct formula would cancel. Each branch sees only arguments safe for it."""
     small = jnp.abs(x) < radius
-    return jnp.where(
-        small, logspace.polynomial(jnp.where(small, x, 0), series), direct(jnp.where(small, radius, x))
-    )
+    return jnp.where(small, logspace.polynomial(jnp.where(small, x, 0), series), direct(jnp.where(small, radius, x)))
 
 
 def exprel(x: Array) -> Array:

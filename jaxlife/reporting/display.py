@@ -44,9 +44,7 @@ class Displayed:
 
     def _repr_html_(self) -> str:
         (title, *heading), table, notes = self._display()
-        body = table.to_html(
-            index=False, float_format=_number, max_rows=10 if len(table) > _MOST_ROWS else None
-        )
+        body = table.to_html(index=False, float_format=_number, max_rows=10 if len(table) > _MOST_ROWS else None)
         above = "<br>".join([f"<b>{for_html(title)}</b>", *map(for_html, heading)])
         return without_mathjax(f"<p>{above}</p>{body}<p>{'<br>'.join(map(for_html, notes))}</p>")
 

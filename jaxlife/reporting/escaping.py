@@ -27,7 +27,7 @@ def for_html(text: str) -> str:
 
 
 def for_latex(text: Any) -> Any:
-    return text.translate(str.maketrans(_LATEX)) if isinstance(text, str) else text
+    return "".join(_LATEX.get(character, character) for character in text) if isinstance(text, str) else text
 
 
 def for_spreadsheet(text: Any) -> Any:

@@ -20,7 +20,7 @@ def cell(value: Any, digits: int = 4) -> str:
     if math.isnan(value):
         return "--"
     if math.isinf(value):
-        return r"$\infty$" if value > 0 else r"$-\infty$"
+        return r"$\infty$" if float(value) > 0 else r"$-\infty$"
     mantissa, _, exponent = f"{value:.{digits}g}".partition("e")
     return rf"${mantissa} \times 10^{{{int(exponent)}}}$" if exponent else f"${mantissa}$"
 
@@ -29,9 +29,7 @@ def tabular(headers: Sequence[Header], groups: Sequence[Sequence[Sequence[Any]]]
     """Rows come in groups, with a rule between groups."""
     width = sum(span for _, span in headers[0])
     rows = [row for group in groups for row in group]
-    align = "".join(
-        "l" if any(isinstance(row[j], str) and row[j] for row in rows) else "r" for j in range(width)
-    )
+    align = "".join("l" if any(isinstance(row[j], str) and row[j] for row in rows) else "r" for j in range(width))
     lines = [rf"\begin{{tabular}}{{{align}}}", r"\toprule"]
     for header in headers:
         titles, rules, column = [], [], 1

@@ -50,9 +50,7 @@ def curve(ax: Axes, x: Any, y: Any, label: str, band: tuple[Any, Any] | None = N
 
 
 def dots(ax: Axes, x: Any, y: Any, label: str, colour: str | None = None) -> None:
-    ax.plot(
-        x, y, "o", markersize=3.5, alpha=0.75, markeredgewidth=0, color=colour, label=for_matplotlib(label)
-    )
+    ax.plot(x, y, "o", markersize=3.5, alpha=0.75, markeredgewidth=0, color=colour, label=for_matplotlib(label))
 
 
 def bars(ax: Axes, edges: np.ndarray, heights: np.ndarray) -> None:

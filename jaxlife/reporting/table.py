@@ -38,15 +38,11 @@ class Table(pd.DataFrame):
         if options:
             return pd.DataFrame(self).to_latex(buf, **{"escape": True, **options})
         flat = self.reset_index() if any(self.index.names) else self
-        header = [
-            " ".join(map(str, name)).strip() if isinstance(name, tuple) else name for name in flat.columns
-        ]
+        header = [" ".join(map(str, name)).strip() if isinstance(name, tuple) else name for name in flat.columns]
         text = latex.tabular([[(name, 1) for name in header]], [flat.astype(object).to_numpy().tolist()])
         if buf is None:
             return text
-        (buf.write if hasattr(buf, "write") else lambda text: Path(buf).write_text(text, encoding="utf-8"))(
-            text
-        )
+        (buf.write if hasattr(buf, "write") else lambda text: Path(buf).write_text(text, encoding="utf-8"))(text)
         return None
 
     def _repr_html_(self) -> str | None:

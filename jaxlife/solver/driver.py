@@ -10,7 +10,7 @@ from jaxlife.numerics.sums import running_sum
 from jaxlife.solver import verdict
 from jaxlife.solver.linear import length
 from jaxlife.solver.problem import Probe, Problem, evaluate
-from jaxlife.solver.programs import program, take
+from jaxlife.solver.programs import once, program, take
 from jaxlife.solver.status import CONVERGED, RUNNING
 from jaxlife.solver.steppers import Stepper, choose
 from jaxlife.solver.verdict import Budget, Progress
@@ -59,24 +59,23 @@ def minimise(
         origin, stretch = task[:k], task[k : 2 * k]
         own = take(data, row)
 
-        trial = evaluate(problem, state.point, origin, stretch, own)
+        trial = once(evaluate(problem, state.point, origin, stretch, own))
         usable = jnp.isfinite(trial.value + length(trial.gradient) + length(trial.hessian.reshape(k * k, -1)))
         trial = trial._replace(value=jnp.where(usable, trial.value, jnp.inf))
         progress, first = state.progress, state.progress.steps == 0
         noise = verdict.rounding_error(problem, state.best, progress)
-        accepted = usable & (first | verdict.improves(problem, state.best, trial, progress))
-        best = choose(accepted, trial, state.best)
+        accepted = once(usable & (first | verdict.improves(problem, state.best, trial, progress)))
+        best = once(choose(accepted, trial, state.best))
         objective = (value_at, (origin.T, stretch.T, own))
-        proposal = stepper.propose(state.stepper, trial, best, accepted, objective)
+        proposal = once(stepper.propose(state.stepper, trial, best, accepted, objective))
         progress = Progress(
             progress.steps + 1,
-            jnp.where(
-                first, task[-1], progress.drift + verdict.added_drift(problem, state.best, trial, progress)
-            ),
+            jnp.where(first, task[-1], progress.drift + verdict.added_drift(problem, state.best, trial, progress)),
             jnp.where(first | (proposal.gain > noise), 0, progress.idle + 1),
             jnp.where(first, trial.value, progress.first_value),
         )
-        status, newton = verdict.judge(problem, best, progress, budget)
+        progress = once(progress)
+        status, newton = once(verdict.judge(problem, best, progress, budget))
 
         # The last Newton step is within tolerance, and squares the error for nothing.
         final = origin + stretch * (best.point + jnp.where(status == CONVERGED, newton, 0))

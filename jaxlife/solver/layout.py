@@ -29,8 +29,8 @@ def bucket(rows: int) -> int:
 
 def cpu_layout(width: int) -> Layout:
     """Few enough lanes to stay in the cache."""
-    lanes = min(64, max(1, 2048 // width))
-    return Layout(width, lanes, lanes * max(1, min(2048, (1 << 18) // width) // lanes))
+    lanes = min(128, max(1, 4096 // width))
+    return Layout(width, lanes, lanes * max(1, min(5120, 5120 * 64 // width) // lanes))
 
 
 def accelerator_layout(width: int, memory: int) -> Layout:

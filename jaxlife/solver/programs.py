@@ -13,9 +13,10 @@ from jax import Array, lax
 # A program is a hundred small kernels. These options halve its compile time and speed it up; they
 # change no result beyond rounding. XLA renames its options, so each is used only where it is known.
 _CPU_OPTIONS: dict[str, Any] = {
+    "xla_backend_optimization_level": 2,
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_experimental_ynn_fusion_type": "",
-    "xla_disable_hlo_passes": "tree_reduction_rewriter",
+    "xla_disable_hlo_passes": "tree_reduction_rewriter,cse_barrier_expander",
 }
 _options_lock = threading.Lock()
 
@@ -66,9 +67,14 @@ def program(static: tuple[str, ...]) -> Callable[[Callable[..., Any]], Program]:
 
 def take(tree: Any, index: Array) -> Any:
     """Rows of every leaf, at indices known to be in bounds."""
-    return jax.tree.map(
-        lambda leaf: leaf.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False), tree
-    )
+    # With the indices ready in this very shape, XLA copies whole rows, six times as fast.
+    starts = once(index[..., None])
+
+    def rows(leaf: Array) -> Array:
+        numbers = lax.GatherDimensionNumbers(tuple(range(index.ndim, index.ndim + leaf.ndim - 1)), (0,), (0,))
+        return lax.gather(leaf, starts, numbers, (1, *leaf.shape[1:]), mode="promise_in_bounds")
+
+    return jax.tree.map(rows, tree)
 
 
 def map_rows(function: Callable[..., Any], count: Array, lanes: int, *rows: Any) -> Any:
@@ -106,3 +112,8 @@ def in_pieces(function: Callable[..., Any], capacity: int, *columns: np.ndarray)
         result = function(*(_padded(part, capacity) for part in parts), count)
         results.append(jax.tree.map(lambda leaf, count=count: np.asarray(leaf)[:count], result))
     return results[0] if len(results) == 1 else jax.tree.map(lambda *leaves: np.concatenate(leaves), *results)
+
+
+def once(tree: Any) -> Any:
+    """Compute these arrays here. XLA would otherwise repeat the work in every kernel that reads them."""
+    return jax.tree.map(lax.optimization_barrier, tree)

@@ -41,9 +41,7 @@ def unit_of_gain(problem: Problem, best: Probe, progress: Progress) -> Array:
 
 
 def rounding_error(problem: Problem, best: Probe, progress: Progress) -> Array:
-    return (
-        32 * jnp.finfo(best.value.dtype).eps * (jnp.abs(best.value) + unit_of_gain(problem, best, progress))
-    )
+    return 32 * jnp.finfo(best.value.dtype).eps * (jnp.abs(best.value) + unit_of_gain(problem, best, progress))
 
 
 def improves(problem: Problem, best: Probe, trial: Probe, progress: Progress) -> Array:

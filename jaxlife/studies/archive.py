@@ -46,9 +46,7 @@ def read(path: Path, kind: str) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
                 if (broken := archive.testzip()) is not None:
                     raise ValueError(f"{broken} fails its checksum")
                 arrays = {
-                    name.removesuffix(".npy"): np.lib.format.read_array(
-                        archive.open(name), allow_pickle=False
-                    )
+                    name.removesuffix(".npy"): np.lib.format.read_array(archive.open(name), allow_pickle=False)
                     for name in archive.namelist()
                 }
             header = json.loads(arrays.pop("header").tobytes())
@@ -67,7 +65,5 @@ def read(path: Path, kind: str) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     if found != kind:
         raise DamagedFileError(f"{path} is a {found}, not a {kind}.")
     if version > VERSION:
-        raise ValueError(
-            f"{path} has format version {version}, and this jaxlife reads up to {VERSION}. Upgrade it."
-        )
+        raise ValueError(f"{path} has format version {version}, and this jaxlife reads up to {VERSION}. Upgrade it.")
     return header, arrays

@@ -47,6 +47,7 @@ class Checkpoint:
             "design": description.design,
             "targets": list(description.targets),
             "seed": description.seed,
+            "intervals": experiment.intervals,
             "starts": plan.starts,
             "solver": "newton" if plan.solver is None else "optax",
             "precision": plan.precision,
@@ -55,9 +56,7 @@ class Checkpoint:
             header, _ = archive.read(path, _MANIFEST_KIND)
             manifest = {key: header[key] for key in ("settings", "centre", "probes")}
         elif self.stored:
-            raise ValueError(
-                f"{self.folder} has chunks but no {_MANIFEST} to say whose they are. Use another folder."
-            )
+            raise ValueError(f"{self.folder} has chunks but no {_MANIFEST} to say whose they are. Use another folder.")
         else:
             manifest = {"settings": settings, "centre": cell.tolist(), "probes": {}}
         for key, value in settings.items():
@@ -97,15 +96,9 @@ class Checkpoint:
         """Fill the rows of `into` from the top as far as stored chunks reach, and return how far that is."""
         key, reached = self._key(method, truth, n), wanted.start
         for held in sorted(self.stored.get(key, ()), key=lambda indices: indices.start):
-            if (
-                reached in held
-                and reached < wanted.stop
-                and (rows := self._load(key, held, into.shape[1])) is not None
-            ):
+            if reached in held and reached < wanted.stop and (rows := self._load(key, held, into.shape[1])) is not None:
                 stop = min(held.stop, wanted.stop)
-                into[reached - wanted.start : stop - wanted.start] = rows[
-                    reached - held.start : stop - held.start
-                ]
+                into[reached - wanted.start : stop - wanted.start] = rows[reached - held.start : stop - held.start]
                 reached = stop
         return reached - wanted.start
 

@@ -26,7 +26,8 @@ Targets = Mapping[str, Callable[[Distribution], Any]]
 class Experiment:
     """`plans` has one plan for each method. Their fixed values only mark which parameters are known."""
 
-    def __init__(self, plans: list[Plan], design: Design, targets: Targets, seed: int) -> None:
+    def __init__(self, plans: list[Plan], design: Design, targets: Targets, seed: int, intervals: bool) -> None:
+        self.intervals = intervals
         self.family, self.free, self.design, self.seed = plans[0].family, plans[0].free, design, seed
         self.plans = [plan.for_data(design._features) for plan in plans]
         self._check_targets(targets)
@@ -45,9 +46,7 @@ class Experiment:
 
     def _check_targets(self, targets: Targets) -> None:
         if not isinstance(targets, Mapping) or not all(isinstance(name, str) for name in targets):
-            raise ValueError(
-                "targets must be a dict from names to functions, such as {'mean': lambda d: d.mean()}."
-            )
+            raise ValueError("targets must be a dict from names to functions, such as {'mean': lambda d: d.mean()}.")
         for name, function in targets.items():
             if name in self.family.parameters:
                 raise ValueError(f"The target {name!r} has the name of a parameter. Choose another.")
@@ -72,16 +71,14 @@ class Experiment:
             values, gradient = np.append(values, own), np.concatenate([gradient, slopes[0]])
             ranges = np.concatenate([ranges, self.truth_of.ranges(u, 1)])
         at = sizes if self.design._depends_on_size else sizes[:1]
-        inverse = invert_free(
-            np.array([unit_information(self.family, truth, self.design, n) for n in at]), self.free
-        )
+        inverse = invert_free(np.array([unit_information(self.family, truth, self.design, n) for n in at]), self.free)
         deviation = delta_stderr(np.broadcast_to(gradient, (len(at), *gradient.shape)), inverse, self.free)
         return values, deviation**2 / np.array(sizes)[:, None], ranges
 
     def fit(self, method: int, truth: np.ndarray, chunk: Chunk) -> np.ndarray:
         """One row for each sample: its status, the estimate of each target, then their standard errors."""
         plan = replace(self.plans[method], fixed=np.where(self.free, np.nan, truth))
-        estimates, _ = fit_chunk(plan, chunk, Wanted(loglik=False))
+        estimates, _ = fit_chunk(plan, chunk, Wanted(loglik=False, covariance=self.intervals))
         values, errors = [estimates.values(plan)[:, self.free]], [estimates.stderr(plan)[:, self.free]]
         if (derived := self.estimate_of[method]) is not None:
             own, gradient = derived.evaluate(estimates.u, estimates.n)

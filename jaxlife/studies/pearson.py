@@ -33,6 +33,4 @@ def pearson_type(b1: float, b2: float) -> tuple[float, str]:
     if np.isclose(2 * b2 - 3 * b1, 6):
         return np.inf, "III"
     criterion = b1 * (b2 + 3) ** 2 / (4 * (4 * b2 - 3 * b1) * (2 * b2 - 3 * b1 - 6))
-    return criterion, "I" if criterion < 0 else "V" if np.isclose(
-        criterion, 1
-    ) else "IV" if criterion < 1 else "VI"
+    return criterion, "I" if criterion < 0 else "V" if np.isclose(criterion, 1) else "IV" if criterion < 1 else "VI"

@@ -93,9 +93,7 @@ def _settings_of(study: Study, cell: int | Mapping[str, float]) -> np.ndarray:
     else:
         picked = [cells[cell]] if -len(cells) <= cell < len(cells) else []
     if len(picked) != 1:
-        raise ValueError(
-            f"cell={cell!r} matches {len(picked)} cells. As {study.parameters} they are {cells}."
-        )
+        raise ValueError(f"cell={cell!r} matches {len(picked)} cells. As {study.parameters} they are {cells}.")
     settings = np.flatnonzero((values == picked[0]).all(axis=1))
     return settings[np.argsort(study._records.n[settings])]
 
@@ -111,26 +109,20 @@ def plot(
     by_method: list[list[Series]] = [[] for _ in study.methods]
     for _, method, series in study._series(0.95, common, settings):
         by_method[method].append(series)
-    labelled = {
-        _legend(name, each, measure): each for name, each in zip(study.methods, by_method, strict=True)
-    }
+    labelled = {_legend(name, each, measure): each for name, each in zip(study.methods, by_method, strict=True)}
 
     def point(series: Series) -> tuple[float, float]:
         if measure == "converged":
             share = series.used.mean()
             return share, np.sqrt(share * (1 - share) / study.replicates)
         if measure in TOTALS:
-            total = over_targets(
-                MEASURES[TOTALS[measure][0]](series), study._chosen(None), TOTALS[measure][1]
-            )
+            total = over_targets(MEASURES[TOTALS[measure][0]](series), study._chosen(None), TOTALS[measure][1])
             return float(total.value), float(total.mcse)
         result = MEASURES[measure](series)
         return result.value[t], result.mcse[t]
 
     if measure == "distribution":
-        samples = {
-            label: [series.estimate[series.used, t] for series in each] for label, each in labelled.items()
-        }
+        samples = {label: [series.estimate[series.used, t] for series in each] for label, each in labelled.items()}
         heights = plots.boxes(ax, n, samples)
         ylabel, logarithmic = (
             f"estimate of {target} (5, 25, 50, 75, 95%)",
@@ -138,9 +130,7 @@ def plot(
         )
     else:
         with np.errstate(all="ignore"):
-            lines = {
-                label: np.array([point(series) for series in each]).T for label, each in labelled.items()
-            }
+            lines = {label: np.array([point(series) for series in each]).T for label, each in labelled.items()}
         plots.lines_with_errors(ax, n, {label: (y, 1.96 * error) for label, (y, error) in lines.items()})
         heights = np.array([y for y, _ in lines.values()])
         ylabel = "share of fits that converged" if measure == "converged" else _title(measure)

@@ -43,6 +43,7 @@ def monte_carlo(
     known: Iterable[str] = (),
     design: Design | None = None,
     targets: Targets | None = None,
+    intervals: bool = True,
     checkpoint: str | os.PathLike[str] | None = None,
     starts: int | None = None,
     solver: Any = None,
@@ -60,6 +61,7 @@ def monte_carlo(
         known: Parameters to hold at their true values.
         design: How the samples are censored or ranked. The default is `Complete()`.
         targets: Functions of the distribution, by name, to report beside the parameters.
+        intervals: False skips the standard errors, which saves time and leaves coverage and width NaN.
         checkpoint: A folder for finished chunks. The same call resumes from it.
         starts, solver, precision: As in `fit_batch`.
         progress: Show a bar if the run takes more than a moment.
@@ -73,20 +75,18 @@ def monte_carlo(
     cells, sizes = grid.cells(require_family(family), params), grid.sample_sizes(sizes)
     replicates, design = whole_number("replicates", replicates), as_design(design)
     is_known = grid.known_mask(family, known)
-    held = {
-        name: value for name, value, hold in zip(family.parameters, cells[0], is_known, strict=True) if hold
-    }
+    held = {name: value for name, value, hold in zip(family.parameters, cells[0], is_known, strict=True) if hold}
     starts = None if starts is None else whole_number("starts", starts)
-    plans = [
-        make_plan(family, estimator, held, starts, solver, precision) for estimator in as_estimators(methods)
-    ]
+    plans = [make_plan(family, estimator, held, starts, solver, precision) for estimator in as_estimators(methods)]
     width = len(family.parameters) - len(held) + len(targets or {})
     _require_room(len(cells) * len(sizes) * len(plans), replicates, width, max(sizes))
     for n in sizes:
         if n < (free := int((~is_known).sum())):
             raise ValueError(f"Samples of {n} are too small for {free} free parameters.")
         design._draw(n, bucket(n))
-    experiment = Experiment(plans, design, {} if targets is None else targets, whole_number("seed", seed, 0))
+    experiment = Experiment(
+        plans, design, {} if targets is None else targets, whole_number("seed", seed, 0), bool(intervals)
+    )
 
     settings = list(product(cells, sizes))
     store = None if checkpoint is None else Checkpoint(checkpoint, experiment, cells[0], sizes)
@@ -107,9 +107,7 @@ def _require_room(series: int, replicates: int, targets: int, largest: int) -> N
     # The results exist twice while they are gathered, and the measures need a few columns more.
     needed = replicates * (16 * series * (1 + 2 * targets) + 100 * targets)
     what = f"The results of {series:,} x {replicates:,} fits"
-    require_memory(
-        needed, what, "Use fewer replicates, cells, sizes, methods or targets, or split the study."
-    )
+    require_memory(needed, what, "Use fewer replicates, cells, sizes, methods or targets, or split the study.")
     require_memory(1000 * largest, f"Fitting samples of {largest:,}", "Use smaller sizes.")
 
 
@@ -119,9 +117,7 @@ def _jobs(settings: list[tuple[np.ndarray, int]], replicates: int, methods: int)
     for setting, (_, n) in enumerate(settings):
         capacity = layout_for(n, replicates).capacity
         if len(settings) > 1:
-            parts = [
-                range(start, min(start + capacity, replicates)) for start in range(0, replicates, capacity)
-            ]
+            parts = [range(start, min(start + capacity, replicates)) for start in range(0, replicates, capacity)]
         else:
             parts = split_evenly(replicates, capacity)
         for part in parts:

@@ -83,10 +83,7 @@ class Study(Displayed):
             for prefix, values in (("estimate", records.estimate), ("stderr", records.stderr)):
                 columns = dict(zip(self.targets, values[setting, method].T, strict=True))
                 columns |= {name: labels[f"true_{name}"] * (prefix == "estimate") for name in self.known}
-                block |= {
-                    f"{prefix}_{name}": columns[name]
-                    for name in dict.fromkeys(self.parameters + self.targets)
-                }
+                block |= {f"{prefix}_{name}": columns[name] for name in dict.fromkeys(self.parameters + self.targets)}
             blocks.append(labels | block)
         return _joined(blocks, self.replicates)
 
@@ -165,9 +162,7 @@ class Study(Displayed):
         With `mcse`, each figure has its Monte Carlo standard error in brackets. With a `caption`, the
         table is wrapped in a float. Names and the caption are escaped.
         """
-        names = (
-            self.targets if targets is None else tuple(np.array(self.targets)[self._chosen(targets)].tolist())
-        )
+        names = self.targets if targets is None else tuple(np.array(self.targets)[self._chosen(targets)].tolist())
         body = presenting.latex_table(self, self.table(common=common), measures, names, mcse, digits)
         return presenting.captioned(body, caption, label)
 
@@ -204,9 +199,7 @@ class Study(Displayed):
                 used = converged.all(axis=0) if common else converged[method]
                 estimate, stderr = records.estimate[setting, method], records.stderr[setting, method]
                 with np.errstate(all="ignore"):
-                    series = Series(
-                        estimate, stderr, records.truth[setting], records.ranges[setting], used, z
-                    )
+                    series = Series(estimate, stderr, records.truth[setting], records.ranges[setting], used, z)
                 yield setting, method, series
 
     def _labels(self, setting: int, method: int) -> dict[str, Any]:
@@ -224,16 +217,14 @@ class Study(Displayed):
         if names is None:
             return np.isin(self.targets, self.parameters)
         wanted = [names] if isinstance(names, str) else list(names)
-        for name in wanted or [None]:
+        for name in wanted or [""]:
             if name not in self.targets:
                 raise unknown_name("target", name, self.targets)
         return np.isin(self.targets, wanted)
 
     def _display(self) -> tuple[list[str], pd.DataFrame, list[str]]:
         table = self.table()
-        heading = [
-            f"Study of {self.family}: {self.replicates} replicates, design {self.design}, seed {self.seed}"
-        ]
+        heading = [f"Study of {self.family}: {self.replicates} replicates, design {self.design}, seed {self.seed}"]
         counts = [status for status in STATUSES if status == "converged" or table[status].any()]
         shown = [
             *table.columns[: len(self.parameters) + 3],

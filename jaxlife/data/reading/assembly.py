@@ -70,13 +70,9 @@ def _complaint(table: Table, index: int, cell: Cell, role: str, decimal: str) ->
     if parse(cell, decimal) is not None:
         return f"{show(cell)} has a plus, which only a column of times may have."
     if is_number(cell):
-        return (
-            f"{show(cell)} is not a number with the decimal mark {decimal!r}. Correct it, or give decimal=."
-        )
+        return f"{show(cell)} is not a number with the decimal mark {decimal!r}. Correct it, or give decimal=."
     is_first_in_file = table.row_word == "Row" and table.columns[index][0] == cell
-    advice = (
-        f" If the data begin below this row, pass header={table.row_labels[0]}." if is_first_in_file else ""
-    )
+    advice = f" If the data begin below this row, pass header={table.row_labels[0]}." if is_first_in_file else ""
     return f"{show(cell)} is not a number.{advice}"
 
 

@@ -66,9 +66,7 @@ def _unused(table: Table, chosen: dict[str, int]) -> list[int]:
 
 
 def _by_name(table: Table, roles: set[str], chosen: dict[str, int]) -> dict[str, int]:
-    found = {
-        index: role for index in _unused(table, chosen) if (role := role_of(table.names[index])) in roles
-    }
+    found = {index: role for index in _unused(table, chosen) if (role := role_of(table.names[index])) in roles}
     if len(found) > 1:
         arguments = " or ".join(f"{role}=" for role in sorted(roles, reverse=True))
         raise DataError(

@@ -94,9 +94,7 @@ def _guess_encoding(content: bytes, expected: Iterable[str]) -> str:
     words = [name.casefold() for name in expected if not name.isascii()]
     head = content[:_SAMPLE_BYTES]
     guesses = [
-        page
-        for page in _CODE_PAGES
-        if words and all(word in head.decode(page, "replace").casefold() for word in words)
+        page for page in _CODE_PAGES if words and all(word in head.decode(page, "replace").casefold() for word in words)
     ]
     if not guesses:
         matches = from_bytes(head.rpartition(b"\n")[0] or head, cp_isolation=_CODE_PAGES)

@@ -81,9 +81,7 @@ def _is_grouped_column(several: list[str], rows: int, above: str, options: Optio
         return False
     if not any(" " in line for line in several):
         return True
-    has_columns = sum(is_known(name, options) for name in above.split()) > 1 or options.columns.keys() - {
-        "time"
-    }
+    has_columns = sum(is_known(name, options) for name in above.split()) > 1 or options.columns.keys() - {"time"}
     if has_columns or options.all_times or any(len(line.split()) > 2 for line in several):
         return False
     if options.decimal:

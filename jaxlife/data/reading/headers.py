@@ -55,15 +55,8 @@ def _best_named_row(grid: Grid, stop: int, options: Options) -> int | None:
     scores = {}
     for index, row in enumerate(grid.rows[:stop]):
         known = sum(is_known(cell, options) for cell in row[:_ROWS_TO_SEARCH])
-        if (
-            known
-            and not any(map(is_number, row))
-            and _is_names(grid, index)
-            and _fits_below(grid, index, options)
-        ):
-            has_numbers_below = any(
-                is_number(cell) for row in grid.rows[index + 1 : index + 2] for cell in row
-            )
+        if known and not any(map(is_number, row)) and _is_names(grid, index) and _fits_below(grid, index, options):
+            has_numbers_below = any(is_number(cell) for row in grid.rows[index + 1 : index + 2] for cell in row)
             scores[index] = (known, len(_filled(row)), has_numbers_below)
     return max(scores, key=scores.__getitem__, default=None)
 
@@ -98,9 +91,7 @@ def _fits_below(grid: Grid, index: int, options: Options) -> bool:
     # One name heads a column only if no numbers stand to its right.
     right = row.index(_filled(row)[0]) + 1
     has_numbers_beside = any(is_number(cell) for other in below for cell in other[right:])
-    return not has_numbers_beside and not (
-        below and len(_filled(below[0][right:])) > 0 and is_text_row(below[0])
-    )
+    return not has_numbers_beside and not (below and len(_filled(below[0][right:])) > 0 and is_text_row(below[0]))
 
 
 def _refuse_data_above(grid: Grid, named: int, options: Options) -> None:

@@ -24,9 +24,7 @@ class Options:
     decimal: str | None = None
 
     @classmethod
-    def checked(
-        cls, columns: dict[str, Any], *, failed: Any, header: Any, delimiter: Any, decimal: Any
-    ) -> Options:
+    def checked(cls, columns: dict[str, Any], *, failed: Any, header: Any, delimiter: Any, decimal: Any) -> Options:
         """Options from raw arguments, or a ValueError."""
         given = {role: str(name).strip() for role, name in columns.items() if name is not None}
         absent = frozenset(role for role, name in given.items() if name.lower() == "none")

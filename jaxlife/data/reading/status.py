@@ -63,9 +63,7 @@ def failures(table: Table, index: int, role: str, failed: Sequence[str]) -> np.n
     if failed:
         failure_codes = set(map(code, failed))
         if failure_codes.isdisjoint(present):
-            raise DataError(
-                f"failed={','.join(failed)!r} is not in {table.column(index)}, which has: {found}."
-            )
+            raise DataError(f"failed={','.join(failed)!r} is not in {table.column(index)}, which has: {found}.")
         valid = failure_codes | _other_codes(present, failure_codes)
         advice = "Every row needs a status, coded like the others."
     else:

@@ -35,9 +35,7 @@ def workbook_grid(content: bytes, sheet: str | int | None) -> Grid:
     except (DataError, ImportError, MemoryError):
         raise
     except Exception as error:  # A damaged archive surfaces as almost any type.
-        raise DataError(
-            f"The file is not a readable xlsx workbook ({error}). Save it as xlsx or CSV."
-        ) from error
+        raise DataError(f"The file is not a readable xlsx workbook ({error}). Save it as xlsx or CSV.") from error
 
 
 def _read(content: bytes, sheet: str | int | None) -> Grid:

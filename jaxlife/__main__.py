@@ -1,0 +1,109 @@
+"""The command line: `python -m jaxlife demo`, `fit FILE` and `paper NAME`."""
+
+import argparse
+import inspect
+import sys
+import warnings
+from collections.abc import Sequence
+
+import jaxlife as jl
+from jaxlife.errors import unknown_name
+
+_FAMILIES = {name: value for name in jl.__all__ if isinstance(value := getattr(jl, name), jl.Family)}
+_READ_OPTIONS = list(inspect.signature(jl.read).parameters)[1:]
+_DEMO_METHODS = ["mle", "lse", "wlse"]
+
+
+def _demo(_: argparse.Namespace) -> int:
+    family = jl.exponentiated_weibull
+    print("The exponentiated Weibull, fitted to the breaking stresses of 100 carbon fibres\n")
+    table = jl.compare(jl.datasets.carbon_fibers(), family, _DEMO_METHODS)
+    table = table.rename(columns=lambda name: name.removeprefix("estimate_"))
+    print(table[["method", "status", *family.parameters, "loglik", "aic"]].to_string(index=False), end="\n\n")
+    truth = {"power": 2.0, "shape": 2.0, "scale": 1.0}
+    print(jl.monte_carlo(family, truth, sizes=[20, 50], methods=_DEMO_METHODS, known=["scale"]))
+    return 0
+
+
+def _fit(arguments: argparse.Namespace) -> int:
+    for name in arguments.family:
+        if name not in _FAMILIES:
+            raise unknown_name("family", name, sorted(_FAMILIES))
+    families, fixed = [_FAMILIES[name] for name in arguments.family], dict(arguments.fix)
+    options = {name: getattr(arguments, name) for name in _READ_OPTIONS if getattr(arguments, name) is not None}
+    try:
+        data = jl.read(arguments.file, **options)
+    except ValueError as error:
+        hint = " On the command line, write name=value as --name value." if "=" in str(error) else ""
+        raise ValueError(f"{error}{hint}") from error
+    if len(families) > 1 or len(arguments.method) > 1:
+        table = jl.compare(data, families, arguments.method, fixed=fixed)
+        print(f"Data: {data.describe()}")
+        print(table.drop(columns="note").dropna(axis=1, how="all").to_string(index=False, float_format="%.5g"))
+        print(*(note for note in table["note"] if note), sep="\n")
+        return 0 if (table["status"] == "converged").any() else 1
+    with warnings.catch_warnings(action="ignore", category=jl.FitWarning):  # the summary repeats it
+        fit = jl.fit(families[0], data, arguments.method[0], fixed)
+    print(fit.summary())
+    return 0 if fit.converged else 1
+
+
+def _paper(arguments: argparse.Namespace) -> int:
+    from jaxlife import papers
+
+    report = papers.run(arguments.name, replicates=arguments.replicates, seed=arguments.seed)
+    print(report)
+    if arguments.out is not None:
+        print(f"\nWrote {len(report.save(arguments.out))} files to {arguments.out}")
+    return 0
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",")]
+
+
+def _assignment(text: str) -> tuple[str, float]:
+    name, _, value = text.partition("=")
+    try:
+        return name.strip(), float(value)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"write NAME=NUMBER, not {text!r}") from None
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="jaxlife", description="Estimate lifetime distributions with JAX.")
+    parser.add_argument("--version", action="version", version=jl.__version__)
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    commands.add_parser("demo", help="fit the carbon fibres and run a small study").set_defaults(run=_demo)
+
+    fit = commands.add_parser("fit", help="fit the lifetimes in a CSV, text or xlsx file")
+    fit.add_argument("file")
+    fit.add_argument("--family", type=_names, default=["weibull"], help="one, or several with commas to compare")
+    fit.add_argument("--method", type=_names, default=["mle"], help="one, or several with commas to compare")
+    fit.add_argument("--fix", type=_assignment, action="append", default=[], metavar="NAME=NUMBER")
+    reading = fit.add_argument_group("reading the file", "The arguments of jaxlife.read; few files need any.")
+    for name in _READ_OPTIONS:
+        reading.add_argument(f"--{name}")
+    fit.set_defaults(run=_fit)
+
+    paper = commands.add_parser("paper", help="redo a published study")
+    paper.add_argument("name", help="a wrong name lists the right ones")
+    paper.add_argument("--replicates", type=int, default=1000)
+    paper.add_argument("--seed", type=int, default=0)
+    paper.add_argument("--out", metavar="FOLDER", help="where to write the tables and figures")
+    paper.set_defaults(run=_paper)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """The exit status is 1 if no estimate exists, and 2 for bad input."""
+    arguments = _parser().parse_args(argv)
+    try:
+        return arguments.run(arguments)
+    except (ValueError, OSError) as error:
+        print(f"jaxlife: {error}", file=sys.stderr)
+        return 2
+
+
+if __name__ == "__main__":
+    sys.exit(main())
