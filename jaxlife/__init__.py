@@ -118,3 +118,12 @@ __all__ = [
     "transmuted",
     "weibull",
 ]
+
+
+def __getattr__(name: str) -> object:
+    """The recipes are built on this module, so they load on first use."""
+    if name != "papers":
+        raise AttributeError(f"module 'jaxlife' has no attribute {name!r}")
+    from importlib import import_module
+
+    return import_module("jaxlife.papers")

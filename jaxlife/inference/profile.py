@@ -10,7 +10,8 @@ from jaxlife.solver.status import FAILED
 
 # A profile is open if it has not closed this far out, on the log or logit scale, or has levelled off.
 _FURTHEST = 60.0
-_LEVEL_SLOPE = 1e-5
+# It has levelled off when its present slope would not close it over this many times that distance.
+_MARGIN = 10
 _ROUNDS = 80
 
 
@@ -58,12 +59,15 @@ def profile_bounds(plan: Plan, chunk: Chunk, u: np.ndarray, covariance: np.ndarr
         root = np.sqrt(2 * np.maximum(value - minimum, 0))
         inside, outside = open_ & (root < z), open_ & (root >= z)
         with np.errstate(all="ignore"):
-            levelled = (distance > 5 * unit) & (np.abs(root - near_root) < _LEVEL_SLOPE * (distance - near) / unit)
+            slope = np.abs(root - near_root) / (distance - near) * unit
+            levelled = (distance > 5 * unit) & (slope * _MARGIN * _FURTHEST < z - root)
             answer[inside & np.isinf(far) & (levelled | (distance > _FURTHEST * unit))] = np.inf
             heading[inside] = ((solution - near_u) / (distance - near)[:, None])[inside]
             near[inside], near_root[inside], near_u[inside] = distance[inside], root[inside], solution[inside]
             far[outside], far_root[outside] = distance[outside], root[outside]
             secant = distance + (z - root) * (distance - previous) / (root - previous_root)
+        # A profile is continuous, so a jump across the cut-off was a solve that missed its optimum.
+        far[(far - near < 1e-4 * near) & (far_root - near_root > 0.05)] = np.inf
         closed = open_ & ((np.abs(root - z) < 1e-6) | (far - near < 1e-9 * near))
         answer[closed] = distance[closed]
         reach = near + np.maximum(unit, near / 2)

@@ -29,16 +29,21 @@ def unit_rule(density: int, left_depth: float, right_depth: float) -> UnitRule:
 
 
 def log_tail_integral(
-    log_integrand: Callable[[Array], Array], start: Array, *, leftward: bool = False, reach: float = 5000
+    log_integrand: Callable[[Array], Array],
+    start: Array,
+    *,
+    leftward: bool = False,
+    reach: float = 5000,
+    density: int = 9,
 ) -> tuple[Array, Array]:
     """log of the integral from `start` outward, and whether it ran to the left.
 
     It runs downhill unless `leftward` is set, over `reach` times the local decay length. Nodes at
     which the integrand is not finite count as zero, so differentiate it in forward mode.
     """
-    t = np.arange(-28, round(8 * np.log(reach)) + 1) / 8
+    t = np.arange(round(-3.4 * density), round(density * np.log(reach)) + 1) / density
     log_distance = t - np.exp(-t)
-    log_weight = (log_distance + np.log((1 + np.exp(-t)) / 8)).astype(start.dtype)
+    log_weight = (log_distance + np.log((1 + np.exp(-t)) / density)).astype(start.dtype)
 
     probe = float(jnp.finfo(start.dtype).eps) ** 0.25
     offsets = np.array([-probe, 0, probe], start.dtype)

@@ -72,7 +72,7 @@ def prentice_logpdf(q: Array, w: Array) -> Array:
 
 @forward_mode
 def _prentice_tails(q: Array, w: Array) -> Array:
-    log_tail, is_lower = log_tail_integral(lambda v: prentice_logpdf(q, v), w, reach=300)
+    log_tail, is_lower = log_tail_integral(lambda v: prentice_logpdf(q, v), w, reach=80, density=12)
     # A small shape gives a long plateau and then a cliff, which suits a series and not quadrature.
     shape = 1 / jnp.maximum(q * q, 0.5)
     log_x = q * w + jnp.log(shape)

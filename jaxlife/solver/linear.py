@@ -5,8 +5,8 @@ import numpy as np
 from jax import Array
 
 
-def descend(hessian: Array, gradient: Array, damping: Array) -> tuple[Array, Array]:
-    """The step -(H + damping)^-1 g, and the smallest pivot as a share of its diagonal entry.
+def descend(hessian: Array, gradient: Array, damping: Array) -> tuple[Array, Array, Array]:
+    """The step -(H + damping)^-1 g, the smallest pivot as a share of its diagonal entry, and its size.
 
     That share is positive exactly when the matrix is positive definite, and does not change when a
     coordinate is rescaled. A negative pivot is flipped, so the step always leads downhill.
@@ -14,13 +14,14 @@ def descend(hessian: Array, gradient: Array, damping: Array) -> tuple[Array, Arr
     k, info = len(gradient), jnp.finfo(gradient.dtype)
     identity = np.eye(k, dtype=bool)[..., None]
     system = jnp.concatenate([hessian + jnp.where(identity, damping, 0), -gradient[:, None]], axis=1)
-    smallest = jnp.ones_like(gradient[0])
+    smallest, flattest = jnp.ones_like(gradient[0]), jnp.full_like(gradient[0], jnp.inf)
     for j in range(k):
         diagonal = jnp.abs(hessian[j, j]) + info.tiny**0.5
         smallest = jnp.minimum(smallest, system[j, 0] / diagonal)
+        flattest = jnp.minimum(flattest, jnp.abs(system[j, 0]))
         row = system[j, 1:] / jnp.maximum(jnp.abs(system[j, 0]), 100 * info.eps * diagonal)
         system = jnp.where(identity[j][:, None], row, system[:, 1:] - system[:, :1] * row)
-    return system[:, 0], smallest
+    return system[:, 0], smallest, flattest
 
 
 def length(vector: Array) -> Array:

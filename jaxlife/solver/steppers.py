@@ -63,7 +63,7 @@ class Newton:
         grown = jnp.where(following_up > 0, radius, jnp.minimum(2 * radius, _LARGEST_RADIUS))
         radius = jnp.where(accepted, grown, jnp.where(follow_up, radius, stride / 2))
         base = choose(follow_up, trial, best)
-        step, _ = descend(base.hessian, base.gradient, _DAMPING * length(base.gradient) / radius)
+        step, _, _ = descend(base.hessian, base.gradient, _DAMPING * length(base.gradient) / radius)
         step *= jnp.minimum(1, jnp.minimum(radius, _LONGEST_STEP) / length(step))
         stride = jnp.where(follow_up, stride, length(step))
         state = jnp.stack([radius, stride, follow_up.astype(radius.dtype)])

@@ -16,6 +16,9 @@ _GENTLE_SLOPE = 0.1
 _CLEAR_DRIFT = 2.0
 _CLEAR_DISTANCE = 15.0
 _IDLE_STEPS = 5
+# A ripple this shallow on a plateau is no estimate: as a likelihood, its standard error on the log
+# scale would be over 1,000.
+_LEAST_CURVATURE = {"absolute": 1e-6, "relative": 1e-8, "equations": 1e-11}
 
 
 class Budget(NamedTuple):
@@ -67,15 +70,15 @@ def added_drift(problem: Problem, best: Probe, trial: Probe, progress: Progress)
 def judge(problem: Problem, best: Probe, progress: Progress, budget: Budget) -> tuple[Array, Array]:
     """Each lane's status, and its Newton step."""
     eps = jnp.finfo(best.value.dtype).eps
-    newton, pivot = descend(best.hessian, best.gradient, jnp.zeros_like(best.value))
+    newton, pivot, flattest = descend(best.hessian, best.gradient, jnp.zeros_like(best.value))
     diagonal = jnp.stack([best.hessian[j, j] for j in range(len(newton))])
     # Beside a curved valley of equal optima, the Hessian is definite only by as much as the
     # gradient is not yet zero. A strict optimum keeps its curvature as the gradient vanishes.
     imbalance = length(best.gradient / jnp.maximum(jnp.abs(diagonal), eps * eps))
-    flattest = 1 / length(1 / diagonal)
     unit = unit_of_gain(problem, best, progress)
     noise = eps**0.7 if problem.twice_differentiable else eps**0.45
-    definite = (pivot > noise) & (pivot > 100 * imbalance) & (flattest > noise * unit)
+    curved = flattest > _LEAST_CURVATURE[problem.kind] * unit
+    definite = (pivot > noise) & (pivot > 100 * imbalance) & curved
     settled = length(newton) < budget.tolerance
     if problem.kind != "relative":
         settled &= -dot(best.gradient, newton) < 1e4 * budget.tolerance**2
@@ -84,7 +87,7 @@ def judge(problem: Problem, best: Probe, progress: Progress, budget: Budget) -> 
     ran_off = (progress.drift > _CLEAR_DRIFT) | (length(best.point) > _CLEAR_DISTANCE)
     if problem.kind == "equations":
         ran_off |= stalled & (best.value > eps)
-    flat = stalled & ((jnp.abs(pivot) < 1e-5) | (flattest <= noise * unit))
+    flat = stalled & ((jnp.abs(pivot) < 1e-5) | ~curved)
     flat &= length(best.gradient) < 1e-4 * (unit + length(diagonal))
     finite = jnp.isfinite(best.value)
     drifted = (progress.drift > budget.drift) & ~(definite & (length(newton) < 0.1))
