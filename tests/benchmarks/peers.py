@@ -84,7 +84,7 @@ def _vmapped(fit_one):
     @cache
     def compiled(objective):
         def loglik(x, event):
-            loss = lambda u: objective(jnp, u, x, event)  # noqa: E731
+            loss = lambda u: objective(jnp, u, x, event)
             return -loss(fit_one(loss, _start(jnp, objective, x)))
 
         return jax.jit(jax.vmap(loglik))

@@ -1,0 +1,34 @@
+from pathlib import Path
+
+import jax
+import pytest
+
+import jaxlife as jl
+
+SHARED = Path(__file__).parents[2] / "shared"
+
+
+@pytest.fixture
+def shared():
+    if not (SHARED / "data").is_dir():
+        pytest.skip("the public data sets in ../shared/data are absent")
+    return SHARED
+
+
+@pytest.fixture
+def carbon():
+    return jl.datasets.carbon_fibers()
+
+
+@pytest.fixture
+def compilations():
+    """The names of the programs compiled from here on."""
+    names, listening = [], [True]
+
+    def listener(event, duration, **details):
+        if listening and event.endswith("backend_compile_duration"):
+            names.append(details.get("fun_name"))
+
+    jax.monitoring.register_event_duration_secs_listener(listener)
+    yield names
+    listening.clear()

@@ -1,0 +1,128 @@
+import csv
+import io
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from scipy import stats
+
+import jaxlife as jl
+from jaxlife.__main__ import main
+from jaxlife.data.kaplan_meier import empirical
+
+HOSTILE = "=1+1 <b>$\\frac{$_&%"
+TIMES = stats.weibull_min(2, scale=10).rvs(40, random_state=0)
+DATA = {
+    "complete": jl.Lifetimes(TIMES),
+    "censored": jl.Lifetimes(TIMES, np.arange(40) % 4 > 0),
+    "grouped": jl.Lifetimes.from_intervals(np.floor(TIMES / 3) * 3, np.floor(TIMES / 3) * 3 + 3),
+}
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    plt.close("all")
+
+
+@pytest.fixture(scope="module")
+def family():
+    return jl.exponentiated(jl.exponential, name=HOSTILE)
+
+
+@pytest.fixture(scope="module")
+def study(family):
+    methods = ["mle", jl.Penalized(name="_" + HOSTILE)]
+    return jl.monte_carlo(family, {"power": 2, "scale": 1}, [20, 40], methods, 50, targets={HOSTILE: lambda d: d.sf(1)})
+
+
+def line(ax, label):
+    return next(line for line in ax.lines if line.get_label() == label).get_xydata().T
+
+
+@pytest.mark.parametrize("kind", ["density", "survival", "hazard", "qq", "pp", "weibull", "ttt", "profile"])
+@pytest.mark.parametrize("data", DATA)
+def test_each_plot_draws_the_fitted_law_on_the_axes_given(data, kind):
+    fit, (_, ax) = jl.fit(jl.weibull, DATA[data]), plt.subplots()
+    assert fit.plot(kind, ax=ax) is ax
+    ax.figure.canvas.draw()
+    (x, y), law = line(ax, "weibull, mle"), stats.weibull_min(fit.params["shape"], scale=fit.params["scale"])
+    curves = {"density": law.pdf, "survival": law.sf, "hazard": lambda x: law.pdf(x) / law.sf(x)}
+    curves["weibull"] = lambda x: np.log(-law.logsf(x))
+    if kind in curves:
+        np.testing.assert_allclose(y, curves[kind](x), rtol=1e-7)
+    elif kind == "profile":
+        assert (y.max(), y[0]) == pytest.approx((0, -stats.chi2(1).ppf(0.99) / 2), abs=0.01)
+    elif kind == "ttt":
+        assert (y >= x - 1e-9).all()  # concave, for a rising hazard
+    else:
+        assert np.corrcoef(x, y)[0, 1] > 0.97
+
+
+def test_fits_share_a_plot_and_the_data_are_drawn_once():
+    fit = jl.fit(jl.weibull, DATA["censored"])
+    ax = jl.plot([fit, jl.fit(jl.weibull, DATA["censored"], fixed={"shape": 1})])
+    jl.plot({"again": fit}, ax=ax, level=None)
+    assert ax.get_legend_handles_labels()[1] == ["Kaplan-Meier", "weibull, mle", "weibull, mle (2)", "again"]
+    expected = stats.ecdf(stats.CensoredData.right_censored(TIMES, DATA["censored"].is_right)).sf
+    np.testing.assert_allclose(line(ax, "Kaplan-Meier")[1][1:], expected.probabilities, atol=1e-12)
+
+
+def test_turnbulls_estimate_matches_its_closed_forms():
+    # Current-status data whose proportions already increase are their own estimate.
+    status = jl.Lifetimes.from_intervals([0, 1, 0, 2, 0, 3], [1, None, 2, None, 3, None], count=[1, 4, 2, 2, 3, 1])
+    np.testing.assert_allclose(empirical(status).cdf, [0.2, 0.5, 0.75], atol=1e-6)
+    late = jl.Lifetimes([2, 3, 4, 5], [1, 0, 1, 1], entry=[0, 0, 2.5, 0])
+    np.testing.assert_allclose(empirical(late).cdf, [1 / 3, 1 / 3, 2 / 3, 1])
+
+
+def test_study_plots_show_the_table(study):
+    table = study.table().query("target == 'scale' and method == 'mle'")
+    bars = study.plot("mse", "scale").containers[0]
+    np.testing.assert_allclose(bars.lines[0].get_ydata().astype(float), table["mse"])
+    np.testing.assert_allclose([np.ptp(s[:, 1]) for s in bars.lines[2][0].get_segments()], 2 * 1.96 * table["mse_mcse"])
+    assert list(study.plot("converged").containers[0].lines[0].get_ydata()) == list(table["converged"] / 50)
+    assert len(study.plot("distribution").patches) == 4
+    with pytest.raises(ValueError, match="matches 0 cells"):
+        study.plot(cell={"power": 3})
+
+
+def test_names_stay_text_in_every_output(family, study):
+    fit, comparison = jl.fit(family, TIMES), jl.compare(TIMES, family)
+    for result in (fit, jl.fit_batch(family, [TIMES]), fit.bootstrap(5), study, study.table(), comparison):
+        html = result._repr_html_()
+        assert "<table" in html
+        assert "tex2jax_ignore" in html
+        assert "=1+1 <b>" not in html
+    assert "=1+1 &lt;b&gt;" in fit._repr_html_()
+    for table in (study.table(), study.table().set_index("target")[:3], study.table().T, comparison):
+        cells = [cell for row in csv.reader(io.StringIO(table.to_csv())) for cell in row]
+        assert "'" + HOSTILE in cells
+        assert not any(cell.startswith("=") for cell in cells)
+    escaped = r"=1+1 \textless{}b\textgreater{}\$\textbackslash{}frac\{\$\_\&\%"
+    assert escaped in study.to_latex()
+    assert escaped in comparison.to_latex()
+    for ax in (fit.plot(), study.plot(target=HOSTILE)):
+        ax.figure.canvas.draw()  # unescaped, the name is invalid mathematics and raises
+    assert len(ax.get_legend().get_texts()) == 2
+
+
+def test_demo_prints_both_tables(capsys):
+    assert main(["demo"]) == 0
+    output = capsys.readouterr().out
+    assert all(text in output for text in ("1.3168", "0.4095", "0.8470", "converged", "mse"))
+
+
+def test_fit_command(tmp_path, capsys):
+    path = tmp_path / "test.csv"
+    path.write_text(
+        "Hours;Status\n"
+        + "".join(f"{t:.4f};{e + 1}\n".replace(".", ",") for t, e in zip(TIMES, DATA["censored"].event, strict=True))
+    )
+    assert main(["fit", str(path)]) == 2
+    assert "--name value" in capsys.readouterr().err
+    assert main(["fit", str(path), "--failed", "2", "--fix", "shape=1"]) == 0
+    assert f"{TIMES.round(4).sum() / 30:.5g}" in capsys.readouterr().out
+    assert main(["fit", str(path), "--failed", "2", "--family", "weibul"]) == 2
+    assert "Did you mean 'weibull'" in capsys.readouterr().err
+    assert main(["fit", str(tmp_path / "absent.csv")]) == 2
