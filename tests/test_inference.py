@@ -50,6 +50,20 @@ def test_a_profile_that_never_closes_reports_the_edge():
     assert fit.confint(0.9999, "profile")["power"] == (0, np.inf)
 
 
+@pytest.mark.parametrize("family", [EW, jl.marshall_olkin_weibull])
+def test_profiles_along_ridges_end_at_the_cut_off_or_at_the_edge(family):
+    """At n = 20 many of these run on until a parameter is about to overflow."""
+    samples, ends_seen = jl.simulate(family(2, 2, 1), 20, 12, seed=3), []
+    for fit in (fit for fit in jl.fit_batch(family, samples, starts=12) if fit.converged):
+        for name, ends in fit.confint(kind="profile").items():
+            assert ends[0] < fit.params[name] < ends[1]
+            ends_seen += ends
+            for end in set(ends) - {0, np.inf}:
+                held = jl.fit_batch(family, [fit.data], fixed={name: end}, starts=12)
+                assert 2 * (fit.loglik - held.loglik[0]) == pytest.approx(stats.chi2(1).ppf(0.95), abs=0.01)
+    assert 0 < ends_seen.count(0) < len(ends_seen) / 2
+
+
 def test_profile_intervals_and_tests_of_fit_are_calibrated():
     runs = 400
     for share in calibration.profile_coverage(runs).values():

@@ -2,34 +2,39 @@
 
 import numpy as np
 
+from jaxlife.families.constraints import real
 from jaxlife.inference.chunks import Chunk
 from jaxlife.inference.plan import Plan
-from jaxlife.inference.runs import guess, run
+from jaxlife.inference.runs import Runs, guess, run
 from jaxlife.inference.search import ORDINARY
-from jaxlife.solver.status import FAILED
+from jaxlife.solver.status import CONVERGED, FAILED
 
 # A profile is open if it has not closed this far out, on the log or logit scale, or has levelled off.
 _FURTHEST = 60.0
 # It has levelled off when its present slope would not close it over this many times that distance.
 _MARGIN = 10
+# It is open too if the other parameters have had to move this far, since no float reaches much further.
+_NEAR_OVERFLOW = 250.0
 _ROUNDS = 80
 
 
-def profile_at(plan: Plan, chunk: Chunk, index: np.ndarray, warm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each row of `warm`, minimise over all but coordinate `index`: (objective, solution).
+def profile_at(plan: Plan, chunk: Chunk, index: np.ndarray, warm: np.ndarray, previous: np.ndarray) -> Runs:
+    """For each row of `warm`, minimise over all but coordinate `index`.
 
-    Each is tried from `warm` and from a fresh start, since a missed optimum would close the interval
-    too soon. The objective is NaN where both fail.
+    A missed optimum would close an interval too soon. So each is tried from `warm`, from a fresh start,
+    and from the `previous` solution, in case `warm` has stepped over a cliff. The value is NaN if the
+    best of those runs failed, or if all that is left is a fresh start that ran off.
     """
     count, k = warm.shape
     pinned, rows = np.arange(k) == index[:, None], np.zeros(count, int)
     held = np.where(pinned, plan.family._natural(warm), np.nan)
     fresh, stretch = guess(plan, chunk, rows, np.zeros((count, k)), held)
-    origin = np.concatenate([warm, np.where(pinned, warm, fresh)])
-    runs = run(plan, chunk, np.tile(rows, 2), origin, np.tile(stretch * ~pinned, (2, 1)), ORDINARY)
-    values = np.where(runs.status == FAILED, np.inf, runs.value).reshape(2, count)
-    best = np.argmin(values, axis=0) * count + np.arange(count)
-    return np.where(np.isfinite(values.min(axis=0)), runs.value[best], np.nan), runs.u[best]
+    origin = np.concatenate([np.where(pinned, warm, start) for start in (warm, previous, fresh)])
+    runs = run(plan, chunk, np.tile(rows, 3), origin, np.tile(stretch * ~pinned, (3, 1)), ORDINARY)
+    failed = (runs.status == FAILED).reshape(3, count)
+    best = runs.select(np.argmin(runs.value.reshape(3, count) + 1e-6 * failed, axis=0) * count + np.arange(count))
+    sure = (best.status == CONVERGED) | ((best.status != FAILED) & ~failed[:2].all(axis=0))
+    return best._replace(value=np.where(sure, best.value, np.nan))
 
 
 def profile_bounds(plan: Plan, chunk: Chunk, u: np.ndarray, covariance: np.ndarray, z: float) -> np.ndarray:
@@ -40,9 +45,9 @@ def profile_bounds(plan: Plan, chunk: Chunk, u: np.ndarray, covariance: np.ndarr
     index = np.repeat(np.flatnonzero(plan.free), 2)
     side, tasks = np.tile([-1.0, 1.0], len(index) // 2), np.arange(len(index))
     deviation = np.sqrt(covariance[index, index])
-    unbounded = np.array([np.isinf(c.low) and np.isinf(c.high) for c in plan.family.constraints.values()])
-    unit = np.where(unbounded[index], np.maximum(deviation, 1), 1)
-    minimum = profile_at(plan, chunk, index[:1], u[None])[0][0]
+    is_real = np.array([within == real for within in plan.family.constraints.values()])
+    unit = np.where(is_real[index], np.maximum(deviation, 1), 1)
+    minimum = profile_at(plan, chunk, index[:1], u[None], u[None]).value[0]
 
     # The last point known to be inside, and the nearest known to be outside: distance and signed root.
     near, near_root, near_u = np.zeros(len(index)), np.zeros(len(index)), np.tile(u, (len(index), 1))
@@ -55,14 +60,18 @@ def profile_bounds(plan: Plan, chunk: Chunk, u: np.ndarray, covariance: np.ndarr
             break
         warm = near_u + heading * (distance - near)[:, None]
         warm[tasks, index] = u[index] + side * distance
-        value, solution = profile_at(plan, chunk, index, warm)
+        status, value, solution, *_ = profile_at(plan, chunk, index, warm, near_u)
         root = np.sqrt(2 * np.maximum(value - minimum, 0))
+        extreme = (np.abs(solution - u) > _NEAR_OVERFLOW)[:, ~is_real].any(axis=1)
+        root[extreme & (root >= z)] = np.nan
         inside, outside = open_ & (root < z), open_ & (root >= z)
         with np.errstate(all="ignore"):
             slope = np.abs(root - near_root) / (distance - near) * unit
             levelled = (distance > 5 * unit) & (slope * _MARGIN * _FURTHEST < z - root)
-            answer[inside & np.isinf(far) & (levelled | (distance > _FURTHEST * unit))] = np.inf
+            answer[inside & (extreme | np.isinf(far) & (levelled | (distance > _FURTHEST * unit)))] = np.inf
             heading[inside] = ((solution - near_u) / (distance - near)[:, None])[inside]
+            # Where the other parameters ran to an edge, how far they got is no guide to the next step.
+            heading[inside & (status != CONVERGED)] = 0
             near[inside], near_root[inside], near_u[inside] = distance[inside], root[inside], solution[inside]
             far[outside], far_root[outside] = distance[outside], root[outside]
             secant = distance + (z - root) * (distance - previous) / (root - previous_root)

@@ -134,7 +134,7 @@ class Fit(Criteria, Displayed):
             raise ValueError(f"This fit is {self.status}, so say where to profile {parameter}, with values=.")
         heading = self._covariance[j] / self._covariance[j, j] if self.converged else np.eye(len(self._u))[j]
         warm = self._u + np.outer(grid - self._u[j], heading)
-        objective, _ = profile_at(plan, self._chunk(), np.full(len(grid), j), warm)
+        objective = profile_at(plan, self._chunk(), np.full(len(grid), j), warm, self._u).value
         return as_table({"value": within.natural(grid), "loglik": -objective})
 
     def estimate(
@@ -156,7 +156,7 @@ class Fit(Criteria, Displayed):
         >>> fit = jl.fit(jl.weibull, jl.datasets.carbon_fibers())
         >>> b10 = fit.estimate(lambda d: d.quantile(0.1))
         >>> print(f"{b10.value:.3f} ({b10.low:.3f}, {b10.high:.3f})")
-        1.315 (1.118, 1.547)
+        1.315 (1.120, 1.544)
         """
         z, derived = normal_quantile(level), Derived.of(quantity, self.family, self._plan.estimator)
         if kind not in ("wald", "bootstrap"):
