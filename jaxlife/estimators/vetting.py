@@ -1,6 +1,7 @@
 """Checks on a family and an objective, made once, before the solver is compiled for them."""
 
 from functools import cache
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -9,6 +10,7 @@ from jax import Array
 
 from jaxlife.data.sample import Sample, finish
 from jaxlife.estimators.estimator import Estimator, Objective, OnCoordinates
+from jaxlife.estimators.likelihood import negative_loglik
 from jaxlife.estimators.starts import prepare_starts
 from jaxlife.families import points
 from jaxlife.families.family import Family
@@ -26,7 +28,8 @@ def as_problem(family: Family, estimator: Estimator) -> Problem:
     function = OnCoordinates(family, estimator.objective, estimator.equations)
     if estimator.equations:
         return Problem(function, "equations", twice)
-    return Problem(function, "absolute" if estimator._is_absolute else "relative", twice)
+    kind: Any = "absolute" if estimator._is_absolute else "relative"
+    return Problem(function, kind, twice, additive=estimator.objective is negative_loglik)
 
 
 @cache

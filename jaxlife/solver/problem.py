@@ -5,9 +5,11 @@ from typing import Any, Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxlife.numerics.autodiff import along
+
+_BLOCK = 1 << 16
 
 
 class Problem(NamedTuple):
@@ -15,11 +17,13 @@ class Problem(NamedTuple):
 
     `kind` says how to judge an improvement. An "absolute" objective has a meaningful unit, as a
     log-likelihood does; a "relative" one has none. "equations" returns residuals to be made zero.
+    An `additive` function is a plain sum along the data's vectors, so it can be taken in blocks.
     """
 
     function: Callable[[list[Array], Any], Array]
     kind: Literal["absolute", "relative", "equations"]
     twice_differentiable: bool = True
+    additive: bool = False
 
     def value(self, u: list[Array], data: Any) -> Array:
         result = self.function(u, data)
@@ -42,7 +46,7 @@ def evaluate(problem: Problem, point: Array, origin: Array, stretch: Array, data
     else:
         derivatives = _forward_over_reverse if problem.twice_differentiable else _differenced
     u = list(origin + stretch * point)
-    value, gradient, rows = jax.vmap(lambda u, row: derivatives(problem, u, row))(u, data)
+    value, gradient, rows = jax.vmap(lambda u, row: _in_blocks(derivatives, problem, u, row))(u, data)
     k, free = len(u), stretch != 0
     hessian = jnp.stack([rows[max(i, j)][min(i, j)] for i in range(k) for j in range(k)]).reshape(k, k, -1)
     identity = jnp.eye(k, dtype=point.dtype)[..., None]
@@ -55,6 +59,19 @@ def evaluate(problem: Problem, point: Array, origin: Array, stretch: Array, data
 
 
 Derivatives = tuple[Array, list[Array], list[list[Array]]]
+
+
+def _in_blocks(derivatives: Callable[..., Derivatives], problem: Problem, u: list[Array], data: Any) -> Derivatives:
+    """Block by block, the working arrays of a very long sum stay in the cache."""
+    width = max(leaf.size for leaf in jax.tree.leaves(data))
+    if not problem.additive or width <= 4 * _BLOCK or width % _BLOCK:
+        return derivatives(problem, u, data)
+
+    def block(start: Array) -> Derivatives:
+        part = jax.tree.map(lambda leaf: lax.dynamic_slice_in_dim(leaf, start, _BLOCK) if leaf.ndim else leaf, data)
+        return derivatives(problem, u, part)
+
+    return jax.tree.map(jnp.sum, lax.map(block, jnp.arange(0, width, _BLOCK)))
 
 
 def _forward_over_reverse(problem: Problem, u: list[Array], data: Any) -> Derivatives:

@@ -71,6 +71,8 @@ def take(tree: Any, index: Array) -> Any:
     starts = once(index[..., None])
 
     def rows(leaf: Array) -> Array:
+        if len(leaf) == 1:  # one very long sample, which is not worth copying
+            return jnp.broadcast_to(leaf[0], index.shape + leaf.shape[1:])
         numbers = lax.GatherDimensionNumbers(tuple(range(index.ndim, index.ndim + leaf.ndim - 1)), (0,), (0,))
         return lax.gather(leaf, starts, numbers, (1, *leaf.shape[1:]), mode="promise_in_bounds")
 
