@@ -192,3 +192,18 @@ def test_fits_published_by_fitdistrplus_and_flexsurv(shared, data, family, value
         assert (np.abs(np.subtract(list(fit.params.values()), values)) < 0.002 * np.array(errors)).all()
         assert list(fit.stderr.values()) == pytest.approx(errors, rel=3e-3)
         assert jl.fit(family, fit.data, fixed=dict(zip(fit.params, values, strict=True))).loglik <= fit.loglik
+
+
+def test_a_sample_long_enough_to_be_summed_in_blocks():
+    x = np.random.default_rng(0).weibull(2, 300_000)
+    t, failed = np.minimum(x, 1.2), x < 1.2
+    shape = optimize.brentq(lambda c: 1 / c + np.log(t[failed]).mean() - np.average(np.log(t), weights=t**c), 1, 3)
+    law = stats.weibull_min(shape, scale=(np.sum(t**shape) / failed.sum()) ** (1 / shape))
+    fit = jl.fit(jl.weibull, jl.Lifetimes(t, failed))
+    assert fit.params["shape"] == pytest.approx(shape, rel=1e-8)
+    assert fit.loglik == pytest.approx(np.where(failed, law.logpdf(t), law.logsf(t)).sum(), rel=1e-11)
+
+
+def test_an_ambiguous_frame_points_to_the_reader():
+    with pytest.raises(jl.DataError, match=r"time=.*jl\.read\(frame"):
+        jl.fit(jl.weibull, pd.DataFrame({"a": [1.5, 2.5, 3.0], "b": [7.0, 9.5, 8.0]}))

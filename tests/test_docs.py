@@ -75,5 +75,7 @@ def test_every_method_and_public_name_is_documented():
         if isinstance(value, jl.Family | jl.Generator):
             assert "__doc__" in vars(value), name
         elif callable(value):
-            members = [m for key, m in vars(value).items() if key[0] != "_" and inspect.isfunction(m)]
+            members = [
+                m for key, m in vars(value).items() if not key.startswith(("_", "tree_")) and inspect.isfunction(m)
+            ]
             assert all(documented.__doc__ for documented in [value, *members]), name

@@ -378,8 +378,8 @@ def test_limits_hold_for_streams_and_unpacked_workbooks(unit, limit, monkeypatch
 
 
 def test_optional_libraries_load_on_first_use():
-    check = "{'pandas', 'openpyxl', 'charset_normalizer'} & set(sys.modules)"
-    program = f"import sys, jaxlife.data.reading; print(sorted({check}))"
+    check = "{'pandas', 'openpyxl', 'matplotlib', 'tqdm', 'optax'} & set(sys.modules)"
+    program = f"import sys, jaxlife; print(sorted({check}))"
     assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "[]"
 
 

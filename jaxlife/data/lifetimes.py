@@ -157,11 +157,7 @@ class Lifetimes:
         return f"{self.n} units: " + ", ".join(parts if self.rank is None else [*parts, "ranked sets"])
 
     def _censored_rows(self) -> dict[str, np.ndarray]:
-        return {
-            "right-censored": self.is_right,
-            "left-censored": self.is_left,
-            "interval-censored": self.is_interval,
-        }
+        return {"right-censored": self.is_right, "left-censored": self.is_left, "interval-censored": self.is_interval}
 
     def __len__(self) -> int:
         """The number of rows."""

@@ -40,15 +40,7 @@ def load(rows: Sample, count: int, layout: Layout) -> Chunk:
 
 @program(static=("family", "draw", "layout"))
 def _draw(
-    key: Array,
-    first: Array,
-    count: Array,
-    u: Array,
-    arguments: Any,
-    *,
-    family: Family,
-    draw: Callable,
-    layout: Layout,
+    key: Array, first: Array, count: Array, u: Array, arguments: Any, *, family: Family, draw: Callable, layout: Layout
 ) -> Sample:
     stream, dist = jax.random.wrap_key_data(key, impl="threefry2x32"), family._at(u)
 

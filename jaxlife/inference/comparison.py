@@ -69,14 +69,7 @@ def compare(
         raise unknown_name("parameter", stray[0], names)
     estimators = as_estimators(methods)
     plans = [
-        make_plan(
-            family,
-            estimator,
-            {k: v for k, v in (fixed or {}).items() if k in family.parameters},
-            None,
-            None,
-            "float64",
-        )
+        make_plan(family, estimator, {k: v for k, v in (fixed or {}).items() if k in family.parameters})
         for family in chosen
         for estimator in estimators
     ]

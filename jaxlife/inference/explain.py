@@ -74,7 +74,7 @@ def _course(plan: Plan, moved: np.ndarray, u: np.ndarray) -> str:
 
 
 def _remedy(plan: Plan) -> str:
-    penalty = "a smaller sd in jl.Penalized" if "penalized" in plan.estimator.name else "method='mle_penalized'"
+    penalty = "a smaller sd in jl.Penalized" if plan.estimator._is_penalised else "method='mle_penalized'"
     return f"Try {penalty}, holding a parameter with fixed=, or a smaller family."
 
 

@@ -110,13 +110,7 @@ def _weibull(scene: _Scene) -> tuple[str, str]:
     first = next(iter(scene.fits.values()))
     for data in scene.new_data():
         time, p = data.points()
-        plots.dots(
-            scene.ax,
-            time,
-            plots.weibull_scale(1 - (1 - p) * _survived_entry(first)),
-            "data",
-            plots.DATA_COLOUR,
-        )
+        plots.dots(scene.ax, time, plots.weibull_scale(1 - (1 - p) * _survived_entry(first)), "data", plots.DATA_COLOUR)
     time, p = empirical(first.data).points()
     x = np.geomspace(time.min() / 1.2, scene.times().max() * 1.1, 200)
     scene.draw(x, lambda d: d.cdf(x), lambda cdf: plots.weibull_scale(np.minimum(cdf, 1 - 1e-12)))

@@ -49,9 +49,9 @@ def make_plan(
     family: Family,
     method: Method,
     fixed: Mapping[str, float] | None,
-    starts: Starts,
-    solver: Any,
-    precision: str,
+    starts: Starts = None,
+    solver: Any = None,
+    precision: str = "float64",
 ) -> Plan:
     require_float64()
     require_family(family)

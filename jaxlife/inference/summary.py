@@ -17,13 +17,7 @@ def heading(fit: Fit) -> list[str]:
 def notes(fit: Fit) -> list[str]:
     if fit.status == "invalid":
         return [fit.message]
-    criteria = {
-        "log-likelihood": fit.loglik,
-        "AIC": fit.aic,
-        "AICc": fit.aicc,
-        "BIC": fit.bic,
-        "HQC": fit.hqc,
-    }
+    criteria = {"log-likelihood": fit.loglik, "AIC": fit.aic, "AICc": fit.aicc, "BIC": fit.bic, "HQC": fit.hqc}
     lines = [", ".join(f"{name} {value:.3f}" for name, value in criteria.items())]
     if fit.converged:
         lines.append(_source_of_errors(fit))

@@ -87,11 +87,6 @@ def minimise(
         state = choose(status != RUNNING, fresh, Lanes(proposal.point, best, progress, proposal.state))
         return jnp.where(done, handed_out + place - 1, current), handed_out + place[-1], state, results
 
-    start = (
-        jnp.arange(lanes, dtype="int32"),
-        jnp.int32(lanes),
-        fresh,
-        jnp.zeros((capacity, 4 + k + k * k), dtype),
-    )
+    start = (jnp.arange(lanes, dtype="int32"), jnp.int32(lanes), fresh, jnp.zeros((capacity, 4 + k + k * k), dtype))
     # Each finished task hands out one more index, so this counts them.
     return lax.while_loop(lambda carry: carry[1] < count + lanes, body, start)[3]

@@ -65,14 +65,8 @@ class Series:
         used: np.ndarray,
         z: float,
     ) -> None:
-        self.estimate, self.stderr, self.truth, self.ranges, self.used, self.z = (
-            estimate,
-            stderr,
-            truth,
-            ranges,
-            used,
-            z,
-        )
+        self.estimate, self.stderr, self.truth = estimate, stderr, truth
+        self.ranges, self.used, self.z = ranges, used, z
         self.error = np.ascontiguousarray((estimate - truth).T)
         self.per_truth = np.where(truth != 0, 1 / np.abs(truth), np.nan)
 
@@ -125,3 +119,7 @@ TOTALS = {"total_deviation": ("relative_absolute_bias", False), "average_mse": (
 
 def over_targets(measure: Measure, chosen: np.ndarray, average: bool) -> Measure:
     return measure.combined(chosen / (chosen.sum() if average else 1))
+
+
+def in_words(measure: str) -> str:
+    return " ".join(word.upper() if word in ("mse", "rmse") else word for word in measure.split("_"))

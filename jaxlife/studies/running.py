@@ -138,10 +138,8 @@ def _run(
     jobs = _jobs(settings, replicates, methods)
     total = methods * sum(len(job.indices) for job in own_share(jobs))
     quiet = not progress or jax.process_index() > 0
-    bar, bar_lock = (
-        tqdm(total=total, unit="fit", unit_scale=True, delay=1, leave=False, disable=quiet),
-        threading.Lock(),
-    )
+    bar = tqdm(total=total, unit="fit", unit_scale=True, delay=1, leave=False, disable=quiet)
+    bar_lock = threading.Lock()
 
     def work(job: _Job) -> np.ndarray:
         truth, n = settings[job.setting]

@@ -11,7 +11,7 @@ import numpy as np
 from jaxlife.errors import normal_quantile, unknown_name
 from jaxlife.reporting.display import Displayed, as_table
 from jaxlife.solver.status import CONVERGED, STATUSES, count_statuses, status_names
-from jaxlife.studies import presenting, ranking, storage
+from jaxlife.studies import plotting, ranking, storage, tabulating
 from jaxlife.studies.measures import MEASURES, TOTALS, Series, over_targets
 from jaxlife.studies.pearson import shape_of
 from jaxlife.studies.records import Description, Records
@@ -50,11 +50,7 @@ class Study(Displayed):
         records, free = self._records, self._chosen(None)
         blocks = []
         for setting, method, series in self._series(level, common):
-            block = {
-                "target": self.targets,
-                "truth": records.truth[setting],
-                **self._counts(setting, method, series),
-            }
+            block = {"target": self.targets, "truth": records.truth[setting], **self._counts(setting, method, series)}
             with np.errstate(all="ignore"):
                 for name, function in MEASURES.items():
                     measure = function(series)
@@ -76,10 +72,7 @@ class Study(Displayed):
         records, blocks = self._records, []
         for setting, method in np.ndindex(records.status.shape[:2]):
             labels = self._labels(setting, method)
-            block = {
-                "replicate": np.arange(self.replicates),
-                "status": status_names(records.status[setting, method]),
-            }
+            block = {"replicate": np.arange(self.replicates), "status": status_names(records.status[setting, method])}
             for prefix, values in (("estimate", records.estimate), ("stderr", records.stderr)):
                 columns = dict(zip(self.targets, values[setting, method].T, strict=True))
                 columns |= {name: labels[f"true_{name}"] * (prefix == "estimate") for name in self.known}
@@ -127,10 +120,7 @@ class Study(Displayed):
         table["overall_rank"] = table["method"].map(places)
         if not overall:
             return table
-        sums = {
-            "first": table["rank"] == 1,
-            **{name: table[name] for name in ("replicates", *STATUSES, "used")},
-        }
+        sums = {"first": table["rank"] == 1, **{name: table[name] for name in ("replicates", *STATUSES, "used")}}
         keys = [table[name] for name in ("overall_rank", "method", "mean_rank")]
         return as_table(as_table(sums).groupby(keys).sum().reset_index())
 
@@ -163,8 +153,8 @@ class Study(Displayed):
         table is wrapped in a float. Names and the caption are escaped.
         """
         names = self.targets if targets is None else tuple(np.array(self.targets)[self._chosen(targets)].tolist())
-        body = presenting.latex_table(self, self.table(common=common), measures, names, mcse, digits)
-        return presenting.captioned(body, caption, label)
+        body = tabulating.latex_table(self, self.table(common=common), measures, names, mcse, digits)
+        return tabulating.captioned(body, caption, label)
 
     def plot(
         self,
@@ -183,7 +173,7 @@ class Study(Displayed):
             target: By default the first.
             cell: Its position, or true values that pick it out. By default the first.
         """
-        return presenting.plot(self, measure, self.targets[0] if target is None else target, cell, ax, common)
+        return plotting.plot(self, measure, self.targets[0] if target is None else target, cell, ax, common)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole study to one file, atomically. `jl.load_study` opens it without the family's code."""
@@ -226,19 +216,8 @@ class Study(Displayed):
         table = self.table()
         heading = [f"Study of {self.family}: {self.replicates} replicates, design {self.design}, seed {self.seed}"]
         counts = [status for status in STATUSES if status == "converged" or table[status].any()]
-        shown = [
-            *table.columns[: len(self.parameters) + 3],
-            *counts,
-            "bias",
-            "mse",
-            "mse_mcse",
-            "median_bias",
-        ]
-        return (
-            heading,
-            table[[*shown, "coverage"]],
-            ["Measures are over converged fits. table() has more of them."],
-        )
+        shown = [*table.columns[: len(self.parameters) + 3], *counts, "bias", "mse", "mse_mcse", "median_bias"]
+        return (heading, table[[*shown, "coverage"]], ["Measures are over converged fits. table() has more of them."])
 
 
 def _joined(blocks: list[dict[str, Any]], rows: int) -> pd.DataFrame:

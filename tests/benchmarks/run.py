@@ -38,13 +38,7 @@ def against_peers(title, family, times, events, contenders):
         gap, each = np.nan_to_num(loglik - fits.loglik[:count], nan=-np.inf), seconds / len(loglik)
         exists = fits.converged[:count]
         rows.append(
-            {
-                "by": name,
-                "samples": len(loglik),
-                "us/fit": 1e6 * each,
-                "ratio": each / ours,
-                "compile s": compiling,
-            }
+            {"by": name, "samples": len(loglik), "us/fit": 1e6 * each, "ratio": each / ours, "compile s": compiling}
             | {"better": (exists & (gap > 1e-4)).sum(), "worse": (exists & (gap < -1e-4)).sum()}
             | {"better at edge": (~exists & (gap > 1e-2)).sum()}
         )
@@ -93,11 +87,7 @@ def methods_section():
         fixed = {"shape": 2.0, "scale": 1.0} if method == "umvue" else None
         fits, compiling, seconds = timed(lambda: jl.fit_batch(EW, times, method, fixed), 3)  # noqa: B023
         rows.append({"method": method, "us/fit": 100 * seconds, "compile s": compiling})
-        rows[-1] |= {
-            "ratio": 100 * seconds / rows[0]["us/fit"],
-            "steps": fits.steps["float64"].mean(),
-            **fits.counts,
-        }
+        rows[-1] |= {"ratio": 100 * seconds / rows[0]["us/fit"], "steps": fits.steps["float64"].mean(), **fits.counts}
     show("Each method with standard errors: exponentiated Weibull, n = 50, 10,000 samples", rows)
 
 
@@ -122,8 +112,7 @@ def mixed_section():
     row = {"time / float64": seconds / base, "same status": (pure.status == mixed.status).sum()}
     row |= {"largest relative gap": gap, "share of steps in float64": fine / (fine + rough)}
     show(
-        "Mixed precision, n = 50, 10,000 samples",
-        [row | {"float64 steps / pure": fine / pure.steps["float64"].sum()}],
+        "Mixed precision, n = 50, 10,000 samples", [row | {"float64 steps / pure": fine / pure.steps["float64"].sum()}]
     )
 
 
@@ -133,10 +122,7 @@ def cold_section():
         "[10, 20, 30, 50], ['mle', 'lse', 'wlse', 'percentile_log'], 1000, progress=False).table()"
     )
     first = "jl.fit(jl.exponentiated_weibull, jl.datasets.carbon_fibers())"
-    rows = [
-        {"task": "first fit", **in_new_process(first)},
-        {"task": "16 cells x 4 methods", **in_new_process(study)},
-    ]
+    rows = [{"task": "first fit", **in_new_process(first)}, {"task": "16 cells x 4 methods", **in_new_process(study)}]
     with tempfile.TemporaryDirectory() as folder:
         cache = f"import jax; jax.config.update('jax_compilation_cache_dir', {folder!r})\n"
         cache += "jax.config.update('jax_persistent_cache_min_compile_time_secs', 0)"
@@ -157,24 +143,14 @@ def scale_section():
     study = "jl.monte_carlo(jl.exponentiated_weibull, dict(power=2, shape=2, scale=1), 50, 'mle', {}, progress=False)"
     study += ".table()"
     rows = [{"replicates": r, **in_new_process(study.format(r), study.format(1000))} for r in (10**5, 10**6)]
-    show(
-        "Many replicates, once compiled",
-        [row | {"ratio": row["statement"] / rows[0]["statement"]} for row in rows],
-    )
+    show("Many replicates, once compiled", [row | {"ratio": row["statement"] / rows[0]["statement"]} for row in rows])
 
     setup = "x = np.random.default_rng(0).weibull(2, {}); data = jl.Lifetimes(np.minimum(x, 1.2), x < 1.2)\n"
     fit, rows = "jl.fit(jl.weibull, data)", []
     for n in (10**5, 10**6):
         cold = in_new_process(fit, setup.format(n) + "jl.fit(jl.weibull, jl.Lifetimes([1, 2, 3], [1, 1, 0]))")
         warm = in_new_process(fit, setup.format(n) + fit)
-        rows.append(
-            {
-                "rows": n,
-                "seconds": warm["statement"],
-                "added_mb": cold["added_mb"],
-                "peak_mb": cold["peak_mb"],
-            }
-        )
+        rows.append({"rows": n, "seconds": warm["statement"], "added_mb": cold["added_mb"], "peak_mb": cold["peak_mb"]})
     show("One censored Weibull fit, once compiled", rows)
 
     carbon = jl.fit(EW, jl.datasets.carbon_fibers())

@@ -49,7 +49,4 @@ def show(title, rows):
     def number(value):
         return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
-    print(
-        f"\n## {title}\n{pd.DataFrame(rows).to_string(index=False, float_format=number, na_rep='')}",
-        flush=True,
-    )
+    print(f"\n## {title}\n{pd.DataFrame(rows).to_string(index=False, float_format=number, na_rep='')}", flush=True)

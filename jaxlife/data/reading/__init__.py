@@ -13,6 +13,7 @@ from jaxlife.data.reading.layout import arrange
 from jaxlife.data.reading.options import Options
 from jaxlife.data.reading.splitting import split
 from jaxlife.data.reading.workbooks import is_workbook, workbook_grid
+from jaxlife.errors import DataError
 
 __all__ = ["from_frame", "read"]
 
@@ -89,7 +90,12 @@ def read(
 
 def from_frame(frame: Any) -> Lifetimes:
     """The lifetimes in a DataFrame that has the same columns as a file."""
-    return assemble(frame_table(frame), Options())
+    try:
+        return assemble(frame_table(frame), Options())
+    except DataError as error:
+        if "=" not in str(error):
+            raise
+        raise DataError(f"{error} Such arguments go to jl.read(frame, ...), whose result fit takes.") from error
 
 
 def _refuse_unused(kind: str, **arguments: object) -> None:

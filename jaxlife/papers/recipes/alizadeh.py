@@ -10,14 +10,12 @@ import numpy as np
 import jaxlife as jl
 from jaxlife.papers.cells import Params, chosen_params, distributions, is_exponentiated, true_columns
 from jaxlife.papers.data_analysis import analyse
-from jaxlife.papers.figures import describe, panels
 from jaxlife.papers.report import Report
+from jaxlife.papers.special_figures import mse_differences
 from jaxlife.papers.tables import overall_ranks, stacked, with_counts
-from jaxlife.reporting.plots import finish
 
 if TYPE_CHECKING:
     import pandas as pd
-    from matplotlib.figure import Figure
 
 _TRIPLES = [(1, 1, 1), (2, 2, 2), (3, 3, 3), (0.5, 2, 0.5), (1, 2, 0.5), (0.5, 2, 1), (1, 2, 3), (1, 3, 2), (3, 2, 1)]
 _PUBLISHED = [{"power": power, "shape": shape, "scale": scale} for power, shape, scale in _TRIPLES]
@@ -70,7 +68,7 @@ def alizadeh(
         "overall": stacked("target", {target: overall_ranks(study, "mse", target) for target in targets}),
         "mse": with_counts(table, "mse", "mse_less_mle", "exact_mse", "exact_mse_less_mle"),
     }
-    figures = {f"mse_difference_{target}": _differences(family, table, target, at) for target in targets}
+    figures = {f"mse_difference_{target}": mse_differences(family, table, target, at) for target in targets}
     data_tables, data_figures = analyse(fits, replicates, seed)
     title = f"After Alizadeh and others, for {family.name}"
     return Report(title, tables | data_tables, figures | data_figures, {f"{family.parameters[0]}_unknown": study})
@@ -85,22 +83,3 @@ def _exact_mse(family: jl.Family, table: pd.DataFrame, methods: list[str], at: f
             for n, method, target in zip(cell["n"], cell["method"], cell["target"], strict=True)
         ]
     return exact
-
-
-def _differences(family: jl.Family, table: pd.DataFrame, target: str, at: float) -> Figure:
-    rivals = table[(table["target"] == target) & (table["method"] != "mle")]
-    cells = rivals.groupby(true_columns(family), sort=False)
-    figure, axes = panels(len(cells))
-    for ax, (values, cell) in zip(axes, cells, strict=True):
-        ax.axhline(0, color="0.6", linewidth=0.8)
-        for method, rows in cell.sort_values("n", kind="stable").groupby("method", sort=False):
-            ax.plot(rows["n"], rows["mse_less_mle"], ".-", markersize=3, linewidth=0.8, label=method)
-            if method == "umvue":
-                ax.plot(rows["n"], rows["exact_mse_less_mle"], "k--", linewidth=1, label="umvue, exact", zorder=3)
-        if cell["n"].max() >= 10 * cell["n"].min():  # the methods differ most at small n
-            ax.set_xscale("log")
-            ax.xaxis.set_major_formatter("{x:g}")
-        ax.ticklabel_format(axis="y", scilimits=(-3, 3))
-        title = describe(dict(zip(family.parameters, values, strict=True)))
-        finish(ax, "n", f"MSE of {target}({at:g}), less that of mle", title)
-    return figure

@@ -1,24 +1,16 @@
 """Shawky and Bakoban (2012), Exponentiated gamma distribution: different methods of estimations."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from itertools import combinations_with_replacement
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 import jaxlife as jl
-from jaxlife.papers.cells import Params, chosen_params, distributions, is_exponentiated, true_columns, values_of
-from jaxlife.papers.figures import by_cell, curves, describe, panels
+from jaxlife.papers.cells import Params, chosen_params, distributions, is_exponentiated, values_of
+from jaxlife.papers.figures import by_cell, curves
 from jaxlife.papers.report import Report
-from jaxlife.papers.tables import overall_ranks, stacked, with_counts
-from jaxlife.reporting.display import as_table
-from jaxlife.reporting.plots import curve, finish
-
-if TYPE_CHECKING:
-    import pandas as pd
-    from matplotlib.figure import Figure
+from jaxlife.papers.special_figures import information_kept
+from jaxlife.papers.tables import from_rows, overall_ranks, stacked, with_counts
 
 _PUBLISHED = {"power": [0.25, 0.5, 1, 2, 2.5], "rate": 1}
 _COMMON_METHODS = ("mle", jl.Moments(ddof=1, name="moments"), "lse", "wlse")
@@ -58,11 +50,11 @@ def shawky_bakoban(
     studies = {f"{first}_unknown": simulate([first], "percentile_log", *unbiased)} if others else {}
     studies |= {f"{name}_unknown": simulate([name], "percentile_hazard") for name in others} | {"all_unknown": joint}
 
-    information = as_table([row for dist in cells for row in _information(dist)])
+    information = from_rows([row for dist in cells for row in _information(dist)])
     tables = {"overall": stacked("study", {name: overall_ranks(study, "mse") for name, study in studies.items()})}
     tables |= {name: with_counts(each.table(), "bias", "mse", "asymptotic_variance") for name, each in studies.items()}
     tables["information"] = information
-    figures = curves(cells, "density", "hazard") | {"information": _information_kept(family, information)}
+    figures = curves(cells, "density", "hazard") | {"information": information_kept(family, information)}
     figures |= {f"mse_{name}": by_cell(study, cells, "mse") for name, study in studies.items()}
     return Report(f"After Shawky and Bakoban, for {family.name}", tables, figures, studies)
 
@@ -75,15 +67,3 @@ def _information(dist: jl.Distribution) -> Iterable[dict[str, float]]:
         matrix = jl.fisher_information(dist, jl.TypeII(observed=share) if share < 1 else jl.Complete())
         entries = {f"information_{row}_{column}": matrix[i, j] for (i, row), (j, column) in pairs}
         yield truth | {"observed": share, "time": float(dist.quantile(share))} | entries
-
-
-def _information_kept(family: jl.Family, information: pd.DataFrame) -> Figure:
-    figure, axes = panels(len(family.parameters))
-    for ax, name in zip(axes, family.parameters, strict=True):
-        for values, cell in information.groupby(true_columns(family), sort=False):
-            diagonal = cell[f"information_{name}_{name}"].to_numpy()
-            label = describe(dict(zip(family.parameters, values, strict=True)))
-            curve(ax, cell["observed"], diagonal / diagonal[-1], label)
-        ax.set(xlim=(0, 1), ylim=(0, 1.03))
-        finish(ax, "share of failures observed", "share of the information kept", f"about {name}")
-    return figure

@@ -1,0 +1,90 @@
+"""A study as a picture."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jaxlife.errors import unknown_name
+from jaxlife.reporting import plots
+from jaxlife.studies.measures import MEASURES, TOTALS, Series, in_words, over_targets
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from jaxlife.studies.study import Study
+
+_NEVER_NEGATIVE = {"variance", "mse", "rmse", "relative_risk", "median_absolute_error", "width", "average_mse"}
+
+
+def _settings_of(study: Study, cell: int | Mapping[str, float]) -> np.ndarray:
+    """The settings of one cell, by increasing n."""
+    values = study._records.true_values
+    cells = list(dict.fromkeys(map(tuple, values.tolist())))
+    if isinstance(cell, Mapping):
+        if stray := [name for name in cell if name not in study.parameters]:
+            raise unknown_name("parameter", stray[0], study.parameters)
+        picked = [row for row in cells if all(row[study.parameters.index(k)] == v for k, v in cell.items())]
+    else:
+        picked = [cells[cell]] if -len(cells) <= cell < len(cells) else []
+    if len(picked) != 1:
+        raise ValueError(f"cell={cell!r} matches {len(picked)} cells. As {study.parameters} they are {cells}.")
+    settings = np.flatnonzero((values == picked[0]).all(axis=1))
+    return settings[np.argsort(study._records.n[settings])]
+
+
+def plot(
+    study: Study, measure: str, target: str, cell: int | Mapping[str, float], ax: Axes | None, common: bool
+) -> Axes:
+    if measure not in (valid := (*MEASURES, *TOTALS, "converged", "distribution")):
+        raise unknown_name("measure", measure, valid)
+    t, settings = int(np.argmax(study._chosen(target))), _settings_of(study, cell)
+    records, ax = study._records, plots.axes(ax)
+    n, truth = records.n[settings], records.truth[settings[0], t]
+    by_method: list[list[Series]] = [[] for _ in study.methods]
+    for _, method, series in study._series(0.95, common, settings):
+        by_method[method].append(series)
+    labelled = {_legend(name, each, measure): each for name, each in zip(study.methods, by_method, strict=True)}
+
+    def point(series: Series) -> tuple[float, float]:
+        if measure == "converged":
+            share = series.used.mean()
+            return share, np.sqrt(share * (1 - share) / study.replicates)
+        if measure in TOTALS:
+            total = over_targets(MEASURES[TOTALS[measure][0]](series), study._chosen(None), TOTALS[measure][1])
+            return float(total.value), float(total.mcse)
+        result = MEASURES[measure](series)
+        return result.value[t], result.mcse[t]
+
+    if measure == "distribution":
+        samples = {label: [series.estimate[series.used, t] for series in each] for label, each in labelled.items()}
+        heights = plots.boxes(ax, n, samples)
+        ylabel, logarithmic = f"estimate of {target} (5, 25, 50, 75, 95%)", records.ranges[settings[0], t, 0] == 0
+    else:
+        with np.errstate(all="ignore"):
+            lines = {label: np.array([point(series) for series in each]).T for label, each in labelled.items()}
+        plots.lines_with_errors(ax, n, {label: (y, 1.96 * error) for label, (y, error) in lines.items()})
+        heights = np.array([y for y, _ in lines.values()])
+        ylabel = "share of fits that converged" if measure == "converged" else in_words(measure)
+        ylabel += f" of {target}" if measure in MEASURES else ""
+        logarithmic = measure in _NEVER_NEGATIVE
+    heights = heights[np.isfinite(heights) & (heights > 0)]
+    if logarithmic and heights.size and heights.max() > 20 * heights.min():
+        ax.set_yscale("log")
+        ax.set_ylim(heights.min() / 2, heights.max() * 3)
+    ideal = {"distribution": truth, "mean": truth, "bias": 0, "median_bias": 0, "coverage": 0.95}.get(measure)
+    if ideal is not None:
+        ax.axhline(ideal, color="0.4", linewidth=0.8, linestyle=":")
+    values = zip(study.parameters, records.true_values[settings[0]], strict=True)
+    return plots.finish(ax, "n", ylabel, f"{study.family}({', '.join(f'{k}={v:g}' for k, v in values)})")
+
+
+def _legend(method: str, each: list[Series], measure: str) -> str:
+    """A mean over some of the fits says so."""
+    low, high = (100 * extreme(series.used.mean() for series in each) for extreme in (min, max))
+    if measure == "converged" or low == 100:
+        return method
+    span = dict.fromkeys(f"{np.floor(share):.0f}" for share in (low, high))
+    return f"{method} ({'-'.join(span)}% of fits)"

@@ -1,0 +1,57 @@
+"""A study as a LaTeX table."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from jaxlife.errors import unknown_name
+from jaxlife.reporting import latex
+from jaxlife.solver.status import STATUSES
+from jaxlife.studies.measures import MEASURES, TOTALS, in_words
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from jaxlife.studies.study import Study
+
+
+def latex_table(
+    study: Study, table: pd.DataFrame, measures: str | Iterable[str], targets: tuple[str, ...], mcse: bool, digits: int
+) -> str:
+    wanted = [measures] if isinstance(measures, str) else list(measures)
+    for name in wanted:
+        if name not in (valid := (*MEASURES, *TOTALS, "asymptotic_variance")):
+            raise unknown_name("measure", name, valid)
+    each, totals = [name for name in wanted if name not in TOTALS], [name for name in wanted if name in TOTALS]
+    counts = [status for status in STATUSES if status == "converged" or table[status].any()]
+    counts += ["used"] if (table["used"] != table["converged"]).any() else []
+    truths = [f"true_{name}" for name in study.parameters]
+
+    def figure(row: Mapping[str, Any], name: str) -> Any:
+        return (row[name], row[f"{name}_mcse"]) if mcse and f"{name}_mcse" in row else row[name]
+
+    groups = []
+    for _, cell in table.groupby(truths, sort=False):
+        rows: list[list[Any]] = []
+        for (n, method), block in cell.groupby(["n", "method"], sort=False):
+            by_target = {row["target"]: row for row in block.to_dict("records")}
+            first = by_target[targets[0]]
+            rows.append(
+                [first[name] if not rows else "" for name in truths]
+                + [n if method == study.methods[0] else "", method]
+                + [figure(by_target[target], name) for target in targets for name in each]
+                + [figure(first, name) for name in totals]
+                + [first[name] for name in counts]
+            )
+        groups.append(rows)
+    upper = [("true value", len(truths)), ("", 2), *((target, len(each)) for target in targets if each)]
+    upper += [("", 1)] * len(totals) + [(f"fits of {study.replicates}", len(counts))]
+    lower = [*study.parameters, "n", "method", *map(in_words, each * len(targets) + totals), *counts]
+    return latex.tabular([upper, [(title, 1) for title in lower]], groups, digits)
+
+
+def captioned(body: str, caption: str | None, label: str | None) -> str:
+    if caption is None and label is not None:
+        raise ValueError("A label needs a caption to refer to.")
+    return body if caption is None else latex.floating(body, caption, label)
