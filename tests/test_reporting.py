@@ -126,3 +126,10 @@ def test_fit_command(tmp_path, capsys):
     assert main(["fit", str(path), "--failed", "2", "--family", "weibul"]) == 2
     assert "Did you mean 'weibull'" in capsys.readouterr().err
     assert main(["fit", str(tmp_path / "absent.csv")]) == 2
+
+
+def test_grouped_failures_fill_their_cells_in_the_histogram():
+    grouped = jl.Lifetimes.from_intervals([0, 5, 15], [5, 15, None], count=[2, 5, 3])
+    bars = jl.fit(jl.weibull, grouped).plot("density").patches
+    shown = [(bar.get_x(), bar.get_width(), bar.get_height()) for bar in bars]
+    np.testing.assert_allclose(shown, [(0, 5, 0.2 / 5), (5, 10, 0.5 / 10)], atol=1e-8)

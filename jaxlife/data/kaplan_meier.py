@@ -46,6 +46,15 @@ class Empirical(NamedTuple):
     def mass(self) -> np.ndarray:
         return np.diff(self.cdf, prepend=0)
 
+    def histogram(self, start: float) -> tuple[np.ndarray, np.ndarray]:
+        """Masses and edges. For complete data it is a plain histogram; grouped failures fill their cells."""
+        bins = min(40, int(np.ceil(2 * self.failures.sum() ** (1 / 3))) + 1)
+        if not self.grouped:
+            return np.histogram(self.time, bins, (start, self.time[-1]), weights=self.mass)
+        known = np.append(start, self.time)
+        edges = known if len(self.time) <= bins else np.linspace(start, known[-1], bins + 1)
+        return np.diff(np.interp(edges, known, np.append(0, self.cdf))), edges
+
     def points(self) -> tuple[np.ndarray, np.ndarray]:
         """Failure times with probabilities strictly inside (0, 1), thinned if there are very many."""
         p = self.cdf if self.grouped else self.cdf - self.mass / 2

@@ -33,11 +33,13 @@ class _Scene(NamedTuple):
     def times(self) -> np.ndarray:
         return np.concatenate([fit.data.time for fit in self.fits.values()])
 
-    def grid(self) -> np.ndarray:
+    def start(self) -> float:
         entries = min(fit.data.entry.min() for fit in self.fits.values())
-        first = max(entries, *(fit.family.support[0] for fit in self.fits.values()))
+        return max(entries, *(fit.family.support[0] for fit in self.fits.values()))
+
+    def grid(self) -> np.ndarray:
         last = min(1.05 * self.times().max(), *(fit.family.support[1] for fit in self.fits.values()))
-        return np.linspace(first, last, 302)[1:-1]
+        return np.linspace(self.start(), last, 302)[1:-1]
 
     def draw(self, x: np.ndarray, quantity: Callable, scale: Callable = np.asarray) -> None:
         for label, fit in self.fits.items():
@@ -58,17 +60,15 @@ def _survived_entry(fit: Fit) -> float:
 
 
 def _density(scene: _Scene) -> tuple[str, str]:
-    x, tallest = scene.grid(), 0.0
+    x, start, tallest = scene.grid(), scene.start(), 0.0
     for data in scene.new_data():
-        # Bars of product-limit mass are a plain histogram for complete data, and right under censoring.
-        bins = min(40, int(np.ceil(2 * data.failures.sum() ** (1 / 3))) + 1)
-        heights, edges = np.histogram(data.time, bins, (x[0], data.time.max()), weights=data.mass)
-        heights = heights / np.diff(edges) * _survived_entry(next(iter(scene.fits.values())))
+        masses, edges = data.histogram(start)
+        heights = masses / np.diff(edges) * _survived_entry(next(iter(scene.fits.values())))
         plots.bars(scene.ax, edges, heights)
         tallest = max(tallest, heights.max())
     scene._replace(level=None).draw(x, lambda d: d.pdf(x))
-    if tallest and scene.ax.get_ylim()[1] > 2 * tallest:
-        scene.ax.set_ylim(0, 2 * tallest)
+    if tallest:  # room for the legend, but not for a density that is infinite at 0
+        scene.ax.set_ylim(0, np.clip(scene.ax.get_ylim()[1], 1.25 * tallest, 2 * tallest))
     return "time", "density"
 
 
@@ -124,7 +124,8 @@ def _ttt(scene: _Scene) -> tuple[str, str]:
     if any(fit.data.entry.min() > 0 for fit in scene.fits.values()):
         raise DataError("Total time on test needs units that are observed from age 0.")
     for data in scene.new_data():
-        on_test = np.cumsum(np.diff(data.time, prepend=0) * np.append(1, 1 - data.cdf[:-1]))[data.mass > 0]
+        alive = 1 - data.cdf + data.mass * (0.5 if data.grouped else 1)
+        on_test = np.cumsum(np.diff(data.time, prepend=0) * alive)[data.mass > 0]
         plots.dots(scene.ax, data.cdf[data.mass > 0] / data.cdf[-1], on_test / on_test[-1], "data", plots.DATA_COLOUR)
     for label, fit in scene.fits.items():
         data = empirical(fit.data)
@@ -143,7 +144,7 @@ def _profile(scene: _Scene) -> tuple[str, str]:
         profile = fit.profile(name)
         plots.curve(scene.ax, profile["value"], profile["loglik"] - fit.loglik, label)
     if profile["value"].min() > 0 and profile["value"].max() > 10 * profile["value"].min():
-        scene.ax.set_xscale("log")
+        plots.logarithmic_x(scene.ax)
     if scene.level is not None and plots.first_time(scene.ax, "cut-off"):
         cut, label = -chdtri(1, 1 - scene.level) / 2, f"{100 * scene.level:g}% cut-off"
         scene.ax.axhline(cut, color="0.5", linestyle="--", linewidth=0.9, label=label)

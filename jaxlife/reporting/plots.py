@@ -31,7 +31,7 @@ def finish(ax: Axes, xlabel: str, ylabel: str, title: str | None = None) -> Axes
         ax.set_title(for_matplotlib(title), fontsize="medium")
     ax.spines[["top", "right"]].set_visible(False)
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(frameon=False, fontsize="small")
+        ax.legend(edgecolor="none", fontsize="small")
     return ax
 
 
@@ -64,7 +64,19 @@ def staircase(ax: Axes, x: np.ndarray, y: np.ndarray, marked: np.ndarray, label:
 
 def diagonal(ax: Axes, through: float) -> None:
     if first_time(ax, "diagonal"):
-        ax.axline((through, through), (2 * through, 2 * through), color="0.6", linewidth=0.8, zorder=0)
+        ax.axline((through, through), slope=1, color="0.6", linewidth=0.8, zorder=0)
+
+
+def logarithmic_x(ax: Axes) -> None:
+    """Over a decade or two, matplotlib's own labels run into each other."""
+    from matplotlib.ticker import LogLocator
+
+    ax.set_xscale("log")
+    low, high = ax.get_xlim()
+    if high < 300 * low:
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        ax.xaxis.set_major_formatter("{x:g}")
+        ax.tick_params(axis="x", which="minor", labelbottom=False)
 
 
 def weibull_scale(p: Any) -> np.ndarray:
@@ -74,7 +86,8 @@ def weibull_scale(p: Any) -> np.ndarray:
 
 def weibull_paper(ax: Axes, low: float, high: float) -> None:
     """Label an axis of log(-log(1 - p)) in percent, from `low` to `high` on that scale."""
-    ax.set_xscale("log")
+    logarithmic_x(ax)
+    ax.set_axisbelow(True)
     ax.set_yticks(weibull_scale(_PERCENTS / 100), [f"{percent:g}" for percent in _PERCENTS])
     ax.set_ylim(low, high)
     ax.grid(which="both", color="0.92")

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
     from jaxlife.studies.study import Study
 
-_NEVER_NEGATIVE = {"variance", "mse", "rmse", "relative_risk", "median_absolute_error", "width", "average_mse"}
+_NEVER_NEGATIVE = {*MEASURES, *TOTALS} - {"mean", "bias", "median_bias", "coverage"}
 
 
 def _settings_of(study: Study, cell: int | Mapping[str, float]) -> np.ndarray:
