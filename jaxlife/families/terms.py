@@ -9,14 +9,26 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import cached_property
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import jax.numpy as jnp
 from jax import Array
 
 from jaxlife.families.points import Point, log_of, log_pair
 from jaxlife.numerics import logspace
+
+Result = TypeVar("Result")
+
+
+class _lazy(Generic[Result]):
+    """`cached_property` without Python 3.11's locks, on which two threads that trace at once can deadlock."""
+
+    def __init__(self, compute: Callable[[Any], Result]) -> None:
+        self.compute = compute
+
+    def __get__(self, term: Any, owner: Any = None) -> Result:
+        result = term.__dict__[self.compute.__name__] = self.compute(term)
+        return result
 
 
 class Term:
@@ -38,16 +50,16 @@ class Term:
     ) -> None:
         self._value, self._log, self._complement, self.positive = value, log, complement, positive
 
-    @cached_property
+    @_lazy
     def value(self) -> Array:
         return self._value()
 
-    @cached_property
+    @_lazy
     def log(self) -> Array:
         """NaN where the value is negative."""
         return logspace.log(self.value) if self._log is None else self._log()
 
-    @cached_property
+    @_lazy
     def complement(self) -> Term:
         result = _plain_complement(self) if self._complement is None else self._complement()
         result.__dict__.setdefault("complement", self)
