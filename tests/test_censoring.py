@@ -207,3 +207,26 @@ def test_a_sample_long_enough_to_be_summed_in_blocks():
 def test_an_ambiguous_frame_points_to_the_reader():
     with pytest.raises(jl.DataError, match=r"time=.*jl\.read\(frame"):
         jl.fit(jl.weibull, pd.DataFrame({"a": [1.5, 2.5, 3.0], "b": [7.0, 9.5, 8.0]}))
+
+
+@pytest.mark.parametrize(("failures", "survivors"), [([2], 5000), ([214.7, 1.8e-12, 42.8], 10**7)])
+def test_a_few_failures_among_many_put_the_true_scale_very_far_out(failures, survivors):
+    t, count = np.array([*failures, 1000]), np.array([1] * len(failures) + [survivors])
+    score = lambda c: 1 / c + np.log(failures).mean() - np.average(np.log(t), weights=count * t**c)
+    data = jl.Lifetimes(t, t < 1000, count)
+    for fit in (jl.fit(jl.weibull, data), jl.fit_batch(jl.weibull, [data])[0]):
+        assert fit.status == "converged"
+        assert fit.params["shape"] == pytest.approx(optimize.brentq(score, 0.01, 1), rel=1e-6)
+        assert fit.params["scale"] > 1e25
+
+
+def test_every_type_i_weibull_sample_with_a_failure_has_an_estimate():
+    truth = {"shape": 0.3, "scale": 1000 / 0.015 ** (1 / 0.3)}
+    row = jl.monte_carlo(jl.weibull, truth, 200, design=jl.TypeI(1000), replicates=500).table().iloc[0]
+    assert row["converged"] + row["invalid"] == 500
+    assert stats.binomtest(row["invalid"], 500, np.exp(-3)).pvalue > 1e-3
+
+
+def test_an_interval_of_one_rounding_error_counts_as_an_exact_time():
+    narrow = jl.fit(jl.weibull, jl.Lifetimes.from_intervals([0.3, 0.5, 0.9, 1.2], [0.1 + 0.2, 0.5, 0.9, 1.2]))
+    assert narrow.params == pytest.approx(jl.fit(jl.weibull, [0.3, 0.5, 0.9, 1.2]).params)

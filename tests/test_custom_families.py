@@ -211,3 +211,36 @@ def test_check_family_says_what_is_wrong_and_where(definition, check, message):
 def test_bad_definitions(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_a_redundancy_along_a_curved_valley_is_unidentified(carbon):
+    family = jl.Family("two_scales", cumhazard=lambda x, a, b, c: a * (x / b) ** c)
+    with pytest.warns(jl.FitWarning, match="flat along a and b"):
+        assert jl.fit(family, carbon).status == "unidentified"
+    samples = stats.weibull_min(2, scale=3).rvs((100, 100), random_state=0)
+    assert jl.fit_batch(family, samples).counts["unidentified"] == 100
+    assert jl.fit_batch(family, samples, fixed={"a": 2}).counts["converged"] == 100
+
+
+def test_raw_moment_equations_of_ones_own_work_in_any_unit(carbon):
+    def raw(dist, sample):
+        shape, scale = dist.params.values()
+        moments = [scale**r * jnp.exp(jax.lax.lgamma(1 + r / shape)) - sample.mean(sample.x**r) for r in (1, 2)]
+        return jnp.stack(moments)
+
+    method = jl.Estimator("raw", raw, equations=True)
+    for unit in (1e-9, 1, 1e9):
+        ours, built_in = (jl.fit(jl.weibull, unit * carbon, m) for m in (method, "moments"))
+        assert ours.params == pytest.approx(built_in.params, rel=1e-6, abs=0)
+        simulated = built_in.bootstrap(2000).stderr
+        assert ours.stderr == pytest.approx(simulated, rel=0.1, abs=0)
+
+
+def test_a_kink_is_a_failure_and_no_missing_estimate(carbon):
+    with pytest.warns(jl.FitWarning, match="failed.*smooth"):
+        jl.fit(jl.weibull, carbon, lambda d, s: s.sum(jnp.abs(d.cdf(s.x) - s.p)))
+
+
+def test_a_caret_is_explained():
+    with pytest.raises(ValueError, match=r"Write \*\*"):
+        jl.Family("from_r", cumhazard=lambda x, rate: rate * x ^ 2)(1.0).cdf(1.0)

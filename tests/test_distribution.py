@@ -135,3 +135,13 @@ def test_generalized_gamma_passes_smoothly_through_its_special_cases():
     assert integrate.quad(lambda t: jl.generalized_gamma(0.0, 0.5, 2.5).pdf(np.full(3, t))[0], 0, 20)[0] == (
         pytest.approx(1, abs=1e-6)
     )
+
+
+def test_a_gamma_whose_mass_lies_below_the_smallest_float():
+    dist = jl.gamma(1e-3, 1.0)
+    assert jl.fisher_information(dist)[0, 0] == pytest.approx(special.polygamma(1, 1e-3), rel=1e-6)
+
+
+def test_a_hazard_from_a_density_holds_where_both_logs_are_huge():
+    x = np.array([1e3, 1e6, 1e8, 1e12, 1e17])
+    np.testing.assert_allclose(jl.gamma(2.0, 1.0).hazard(x), x / (1 + x), rtol=1e-8)

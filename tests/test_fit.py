@@ -212,3 +212,11 @@ def test_an_optimiser_that_goes_nowhere_fails(small):
 def test_starts_of_ones_own(small):
     fit = jl.fit(jl.weibull, small, starts=[{"shape": 6.0, "scale": 900.0}, {"shape": 0.2}])
     assert fit.params == pytest.approx(jl.fit(jl.weibull, small).params, rel=1e-9)
+
+
+def test_an_optimiser_whose_step_is_too_long_fails(carbon):
+    solver = optax.sgd(0.1)
+    with pytest.warns(jl.FitWarning, match="failed.*step"):
+        jl.fit(jl.weibull, carbon, solver=solver)
+    samples = stats.weibull_min(2.8).rvs((20, 100), random_state=0)
+    assert jl.fit_batch(jl.weibull, samples, solver=solver).counts["boundary"] == 0

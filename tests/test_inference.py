@@ -186,3 +186,22 @@ def test_compare_ranks_marks_and_carries_on():
     assert "division by zero" in table["note"][3]
     assert table["aic"][1] == pytest.approx(2 + 60 * (np.log(x.mean()) + 1))
     assert list(jl.compare(x, jl.weibull, ["mle", "lse"], by="cvm")["method"]) == ["lse", "mle"]
+
+
+def test_the_upper_bound_on_survival_keeps_falling():
+    fit, t = jl.fit(jl.weibull, [16, 34, 53, 75, 93, 120.0]), np.array([20.0, 60, 100, 150, 200, 300, 400])
+    survival, cdf = fit.estimate(lambda d: d.sf(t)), fit.estimate(lambda d: d.cdf(t))
+    assert (np.diff(survival.high) < 0).all()
+    np.testing.assert_allclose(survival.high, 1 - cdf.low, rtol=1e-3)
+
+
+def test_intervals_for_probabilities_cover_in_the_middle_and_in_both_tails():
+    targets = {f"S({t})": lambda d, t=t: d.sf(t) for t in (0.1, 0.8, 2.5)}
+    table = jl.monte_carlo(jl.weibull, {"shape": 2, "scale": 1}, 50, replicates=4000, targets=targets).table()
+    np.testing.assert_allclose(table["coverage"], 0.95, atol=0.01 + 3 * (0.05 * 0.95 / 4000) ** 0.5)
+
+
+def test_one_unit_of_each_rank_cannot_be_resampled():
+    fit = jl.fit(jl.weibull, jl.Lifetimes.from_ranked_sets([0.4, 0.7, 0.9, 1.2], [1, 2, 3, 4], 4))
+    with pytest.raises(ValueError, match="each rank at least twice"):
+        fit.bootstrap(kind="resample")

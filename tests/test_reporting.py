@@ -95,7 +95,9 @@ def test_names_stay_text_in_every_output(family, study):
         assert "tex2jax_ignore" in html
         assert "=1+1 <b>" not in html
     assert "=1+1 &lt;b&gt;" in fit._repr_html_()
-    for table in (study.table(), study.table().set_index("target")[:3], study.table().T, comparison):
+    full = study.table()
+    reshaped = [full.set_index("target")[:3], full.T, full["target"], full.groupby("target")["mse"].mean()]
+    for table in (full, *reshaped, full.pivot(index=["n", "method"], columns="target", values="mse"), comparison):
         cells = [cell for row in csv.reader(io.StringIO(table.to_csv())) for cell in row]
         assert "'" + HOSTILE in cells
         assert not any(cell.startswith("=") for cell in cells)

@@ -173,3 +173,10 @@ def test_latex_has_every_row_with_its_counts(study):
 def test_bad_requests_are_refused(options, message):
     with pytest.raises(ValueError, match=message):
         jl.monte_carlo(EW, **{"params": TRUTH, "sizes": 20, **options})
+
+
+def test_an_infinite_target_has_no_coverage_or_asymptotic_variance():
+    targets = {"huge": lambda d: d.params["scale"] / (d.params["scale"] != 1)}
+    row = jl.monte_carlo(jl.exponential, {"scale": 1}, 10, replicates=20, targets=targets).table().iloc[1]
+    assert row["truth"] == np.inf
+    assert np.isnan([row["coverage"], row["asymptotic_variance"]]).all()

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -86,8 +87,20 @@ class OnCoordinates:
     family: Family
     objective: Objective
     equations: bool
+    # A user's residuals may carry any unit, so each is divided by the size of its gradient.
+    balanced: bool
+
+    @classmethod
+    def of(cls, family: Family, estimator: Estimator) -> OnCoordinates:
+        return cls(family, estimator.objective, estimator.equations, estimator.equations and not estimator._built_in)
 
     def __call__(self, u: list[Array], data: tuple[Sample, Array]) -> Array:
+        def as_given(u: list[Array], sample: Sample) -> Array:
+            return jnp.asarray(self.objective(self.family._at(u), sample), u[0].dtype)
+
         sample, free_count = data
-        result = jnp.asarray(self.objective(self.family._at(u), sample), u[0].dtype)
+        result = as_given(u, sample)
+        if self.balanced:
+            size = sum(map(jnp.abs, jax.jacfwd(as_given)(*jax.lax.stop_gradient((u, sample)))))
+            result /= jnp.where(size > 0, size, 1)
         return jnp.where(jnp.arange(len(u)) < free_count, result, 0) if self.equations else result

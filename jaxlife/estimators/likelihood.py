@@ -16,15 +16,19 @@ EVERY_KIND = frozenset({"ranked", "right-censored", "left-censored", "interval-c
 
 def negative_loglik(dist: Distribution, sample: Sample) -> Array:
     """Minus the log-likelihood of any mix of rows, without combinatorial constants."""
-    log_cdf, log_sf = dist._tails(sample.times)
-    total = sample.sum(dist.logpdf(sample.times))
+    log_pdf, (log_cdf, log_sf) = dist.logpdf(sample.times), dist._tails(sample.times)
+    total = sample.sum(log_pdf)
     if sample.right is not None:
         total += weighted_sum(sample.right, log_sf)
     if sample.left is not None:
         total += weighted_sum(sample.left, log_cdf)
     if sample.inside is not None:
         at_upper = dist._tails(Point(sample.upper, logspace.log(sample.upper)))
-        total += weighted_sum(sample.inside, _log_between((log_cdf, log_sf), at_upper, sample.inside > 0))
+        # The difference of two nearly equal probabilities has fewer digits than density times width.
+        width = sample.upper - sample.x
+        wide = width > 1e-9 * sample.x
+        between = _log_between((log_cdf, log_sf), at_upper, wide)
+        total += weighted_sum(sample.inside, jnp.where(wide, between, log_pdf + logspace.log(width)))
     if sample.entered is not None:
         total -= weighted_sum(sample.entered, dist.logsf(Point(sample.entry, logspace.log(sample.entry))))
     if sample.rank is not None:

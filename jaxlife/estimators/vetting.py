@@ -25,7 +25,7 @@ def as_problem(family: Family, estimator: Estimator) -> Problem:
     prepare_starts(family)
     if not estimator._built_in:
         _require_masked(family, estimator.objective, estimator.equations)
-    function = OnCoordinates(family, estimator.objective, estimator.equations)
+    function = OnCoordinates.of(family, estimator)
     if estimator.equations:
         return Problem(function, "equations", twice)
     kind: Any = "absolute" if estimator._is_absolute else "relative"

@@ -30,6 +30,7 @@ INVERSE_FORMS = ("quantile", "isf")
 
 # Below this tail probability, 1 - p has too few digits left for a formula that subtracts.
 _LOG_THIN_TAIL = math.log(1e-4)
+_LOG_SPENT = -1e7
 
 
 class Forms(NamedTuple):
@@ -95,6 +96,13 @@ def derive(given: Mapping[str, Formula], support: Constraint) -> Forms:
     def loghazard(x: Point, parameters: Parameters) -> Array:
         if hazard:
             return hazard(x, parameters).log
+        if density and math.isinf(support.high):
+            # Far out the two logs cancel, and the hazard is the rate at which the density decays.
+            tangent, log_speed = points.velocity(support, x)
+            log_pdf, slope = jax.jvp(lambda x: logpdf(x, parameters), (x,), (tangent,))
+            far = (log_pdf < _LOG_SPENT) & (slope < 0)
+            decay = logspace.log(jnp.where(far, -slope, 1)) - log_speed
+            return jnp.where(far, decay, log_pdf - tails(x, parameters)[1])
         if density or survival(x, parameters) is None:
             return logpdf(x, parameters) - tails(x, parameters)[1]
         return log_derivative(lambda x: terms.negate(terms.log(survival(x, parameters))), x)  # type: ignore[arg-type]

@@ -58,6 +58,10 @@ class Formula:
                 "import jax.numpy as jnp and write jnp.exp, jnp.log and so on; special functions "
                 "are in jax.scipy.special."
             ) from error
+        except TypeError as error:
+            if "xor" not in str(error):
+                raise
+            raise FormulaError(f"{self.label} uses ^, which is no power in Python. Write ** instead.") from error
 
     def is_elementary(self) -> bool:
         """Whether it uses only operations that are known to have derivatives of every order."""

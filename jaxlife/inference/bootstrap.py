@@ -118,5 +118,7 @@ def _resample(data: Lifetimes, rng: np.random.Generator) -> Lifetimes:
     times = data.time
     for stratum in np.unique(strata):
         members = strata == stratum
+        if members.sum() < 2:
+            raise ValueError("Resampling within ranks needs each rank at least twice. Use kind='parametric'.")
         times[members] = rng.choice(times[members], members.sum())
     return Lifetimes.from_ranked_sets(times, data.rank, data.set_size)

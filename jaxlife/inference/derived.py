@@ -61,7 +61,10 @@ class Derived:
 
         def function(u: Array, n: Array) -> Array:
             dist = family._at(u)
-            return jnp.asarray(quantity(dist if estimator is None else estimator._predict(dist, n)), "float64")
+            result = quantity(dist if estimator is None else estimator._predict(dist, n))
+            if result is None or callable(result):
+                raise TypeError("A derived quantity must return numbers: write lambda d: d.mean(), not d.mean.")
+            return jnp.asarray(result, "float64")
 
         try:
             traced = jax.make_jaxpr(function)(np.zeros(len(family.parameters)), np.float64(1))
@@ -127,11 +130,32 @@ def delta_stderr(gradient: np.ndarray, covariance: np.ndarray, free: np.ndarray)
         return size * np.sqrt(np.einsum("r...i,rij,r...j->r...", direction, covariance, direction))
 
 
-def wald_bounds(value: np.ndarray, stderr: np.ndarray, ranges: np.ndarray, z: float) -> tuple[np.ndarray, np.ndarray]:
+class _Probability(Constraint):
+    """(0, 1) on the scale asinh(logit p), which in either tail is the log of minus the log of that tail.
+
+    On the logit scale itself, the upper bound on a small survival probability climbs back to 1.
+    """
+
+    def natural(self, u: Any) -> Any:
+        return unit.natural(np.sinh(u))
+
+    def unconstrained(self, value: Any) -> Any:
+        return np.arcsinh(unit.unconstrained(value))
+
+    def slope(self, value: Any) -> Any:
+        return unit.slope(value) * np.hypot(1, unit.unconstrained(value))
+
+
+def wald_bounds(
+    value: np.ndarray, stderr: np.ndarray, ranges: np.ndarray, z: float, is_parameter: np.ndarray | bool = False
+) -> tuple[np.ndarray, np.ndarray]:
     """`Constraint.wald`, where each element of the last axes has its own range."""
     low, high = np.full((2, *np.shape(value)), np.nan)
+    is_probability = (ranges == (0, 1)).all(axis=-1) & ~np.asarray(is_parameter)
+    groups: list[tuple[Constraint, Any]] = [(_Probability(0, 1), is_probability)]
     for ends in np.unique(ranges.reshape(-1, 2), axis=0):
-        here = (ranges == ends).all(axis=-1)
-        inside = np.clip(value[..., here], *ends)
-        low[..., here], high[..., here] = Constraint(*ends).wald(inside, stderr[..., here], z)
+        groups.append((Constraint(*ends), (ranges == ends).all(axis=-1) & ~is_probability))
+    for within, here in groups:
+        inside = np.clip(value[..., here], within.low, within.high)
+        low[..., here], high[..., here] = within.wald(inside, stderr[..., here], z)
     return low, high

@@ -3,7 +3,8 @@
 import numpy as np
 
 from jaxlife.inference.plan import Plan
-from jaxlife.inference.search import Found, noticeable
+from jaxlife.inference.runs import noticeable
+from jaxlife.inference.search import Found
 from jaxlife.solver.status import BOUNDARY, CONVERGED, UNIDENTIFIED
 
 
@@ -24,11 +25,13 @@ def explain(plan: Plan, status: int, found: Found) -> str:
         )
     if best.status == CONVERGED:
         return f"{subject} failed: the likelihood has a maximum, but this method's adjustment is not finite there."
-    cause = "it ran out of steps" if np.isfinite(best.value) else "the objective was not finite at any start"
-    return (
-        f"{subject} failed: {cause}. It stopped at {_values(plan, best.u)}. Try more starts or your own "
-        "(starts=), another method, or jl.check_family if the family is yours."
-    )
+    cause = "it reached no optimum" if np.isfinite(best.value) else "the objective was not finite at any start"
+    hints = ["Try more starts or your own (starts=), another method, or jl.check_family if the family is yours."]
+    if not plan.estimator._built_in:
+        hints.append("An objective must be smooth at its optimum: abs and max are not.")
+    if plan.solver is not None:
+        hints.append("The optimiser's step may be too long or too short; solver=None needs no tuning.")
+    return f"{subject} failed: {cause}. It stopped at {_values(plan, best.u)}. {' '.join(hints)}"
 
 
 def _second_thoughts(plan: Plan, subject: str, found: Found) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy.special import chdtri
@@ -113,7 +113,7 @@ def _weibull(scene: _Scene) -> tuple[str, str]:
         plots.dots(scene.ax, time, plots.weibull_scale(1 - (1 - p) * _survived_entry(first)), "data", plots.DATA_COLOUR)
     time, p = empirical(first.data).points()
     x = np.geomspace(time.min() / 1.2, scene.times().max() * 1.1, 200)
-    scene.draw(x, lambda d: d.cdf(x), lambda cdf: plots.weibull_scale(np.minimum(cdf, 1 - 1e-12)))
+    scene.draw(x, lambda d: d.cumhazard(x), lambda cumhazard: np.log(np.maximum(cumhazard, 1e-300)))
     heights = plots.weibull_scale(1 - (1 - p) * _survived_entry(first))
     plots.weibull_paper(scene.ax, heights.min() - 1, min(heights.max() + 1, 2.3))
     return "time", "percent failed"
@@ -193,12 +193,12 @@ def plot(
 
 
 def _labelled(fits: Fit | Iterable[Fit] | Mapping[str, Fit]) -> dict[str, Fit]:
-    if isinstance(fits, Mapping):
-        pairs = [(str(label), fit) for label, fit in fits.items()]
-    else:
-        pairs = [(f"{fit.family.name}, {fit.method}", fit) for fit in (fits if isinstance(fits, Iterable) else [fits])]
+    listed: Iterable[Any] = fits if isinstance(fits, Iterable) else [fits]
     labelled: dict[str, Fit] = {}
-    for label, fit in pairs:
+    for key, fit in fits.items() if isinstance(fits, Mapping) else ((None, fit) for fit in listed):
+        if not hasattr(fit, "confint"):
+            raise TypeError(f"plot takes results of jl.fit, not a {type(fit).__name__}.")
+        label = f"{fit.family.name}, {fit.method}" if key is None else str(key)
         label += "" if fit.converged else f" ({fit.status})"
         labelled[f"{label} ({len(labelled) + 1})" if label in labelled else label] = fit
     return labelled

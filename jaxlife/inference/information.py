@@ -30,7 +30,9 @@ def _scores(log_p: Array, log_q: Array, u: Array, *, family: Family) -> Array:
         dist = family._at(u)
         return jnp.stack([dist.logpdf(x), *dist._tails(x)], axis=1)
 
-    return jax.jacfwd(logs)(u)
+    # A quantile that was not found would pass for a node of the rule, and bias the sum.
+    missed = jnp.abs(jnp.exp(logs(u)[:, 1]) - jnp.exp(log_p)) > 1e-6
+    return jnp.where(missed[:, None, None], jnp.nan, jax.jacfwd(logs)(u))
 
 
 def _gradients(family: Family, u: np.ndarray, log_p: np.ndarray, log_q: np.ndarray) -> np.ndarray:

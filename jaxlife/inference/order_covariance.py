@@ -18,8 +18,7 @@ from jaxlife.families import points
 from jaxlife.families.family import Family
 from jaxlife.inference.chunks import Chunk
 from jaxlife.inference.plan import Plan
-from jaxlife.inference.runs import at_estimates, run
-from jaxlife.inference.search import ORDINARY
+from jaxlife.inference.runs import ORDINARY, at_estimates, run
 from jaxlife.numerics import logspace
 from jaxlife.numerics.autodiff import along
 from jaxlife.numerics.sums import running_sum
@@ -72,13 +71,15 @@ class _Sandwich:
 
 def order_covariance(plan: Plan, chunk: Chunk, rows: np.ndarray, u: np.ndarray, stretch: np.ndarray) -> np.ndarray:
     """In unconstrained coordinates, for each of `rows` at its estimate."""
-    function, free = OnCoordinates(plan.family, plan.estimator.objective, plan.estimator.equations), plan.free
+    function, free = OnCoordinates.of(plan.family, plan.estimator), plan.free
     everywhere = np.zeros((chunk.layout.capacity, len(free)))
     everywhere[rows] = u
     ideal = _ideal_samples(everywhere, chunk.count, chunk.sample, family=plan.family, lanes=chunk.layout.lanes)
-    if not function.equations:
+    solved = not function.equations or function.balanced
+    if solved:
         # The implicit function theorem holds at the ideal sample's own optimum. For methods that do
         # not aim at i / (n + 1) that lies a little way off, where a flat objective curves quite differently.
+        # The built-in equations are standardised, which keeps their Jacobian steady over that way.
         exact = replace(plan, solver=None, precision="float64")
         optimum = run(exact, chunk._replace(sample=ideal[0]), rows, u, stretch, ORDINARY)
         u = optimum.u
@@ -90,5 +91,6 @@ def order_covariance(plan: Plan, chunk: Chunk, rows: np.ndarray, u: np.ndarray, 
             jacobian = invert_free(bread.mT @ bread, free) @ bread.mT
         else:
             jacobian = invert_free(optimum.hessian, free)
+        if solved:
             jacobian[optimum.status != CONVERGED] = np.nan
         return jacobian @ np.where(used[:, None] & used, meat, 0) @ jacobian.mT

@@ -5,8 +5,7 @@ import numpy as np
 from jaxlife.families.constraints import real
 from jaxlife.inference.chunks import Chunk
 from jaxlife.inference.plan import Plan
-from jaxlife.inference.runs import Runs, guess, run
-from jaxlife.inference.search import ORDINARY
+from jaxlife.inference.runs import ORDINARY, Runs, guess, run
 from jaxlife.solver.status import CONVERGED, FAILED
 
 # A profile is open if it has not closed this far out, on the log or logit scale, or has levelled off.

@@ -149,8 +149,8 @@ class Fit(Criteria, Displayed):
     ) -> Quantity:
         """Any function of the distribution, scalar or over a grid, with its standard error and interval.
 
-        "wald" uses the delta method on a scale that keeps the interval in range: logit for a
-        probability, log for a positive quantity. The range is found by moving the parameters far;
+        "wald" uses the delta method on a scale that keeps the interval in range: log for a positive
+        quantity, asinh(logit) for a probability. The range is found by moving the parameters far;
         `bounds` states it instead. "bootstrap" uses the deviation and percentiles of refits.
 
         >>> fit = jl.fit(jl.weibull, jl.datasets.carbon_fibers())

@@ -24,6 +24,9 @@ from jaxlife.solver.status import BOUNDARY
 from jaxlife.solver.steppers import as_stepper
 from jaxlife.solver.verdict import Budget
 
+# A wide search follows a ridge until the gain is near rounding error; a batch, until it is near 1e-4.
+THOROUGH = Budget(steps=600.0, drift=300.0)
+ORDINARY = Budget(steps=150.0, drift=25.0)
 # Float32 sees a gain of about 1e-5, so it hands over early, on a ridge as at an optimum.
 _ROUGH = Budget(steps=40.0, drift=2.0, tolerance=1e-2)
 
@@ -40,6 +43,11 @@ class Runs(NamedTuple):
 
     def select(self, index: Any) -> Runs:
         return Runs(*(field[index] for field in self))
+
+
+def noticeable(plan: Plan, value: np.ndarray) -> np.ndarray:
+    """The least difference in the objective that tells two runs apart."""
+    return 1e-6 * (np.ones_like(value) if plan.estimator._is_absolute else np.abs(value))
 
 
 def task_capacity(layout: Layout) -> int:

@@ -29,7 +29,8 @@ def simulate(
     require_float64()
     n, replicates = whole_number("n", n), whole_number("replicates", replicates)
     require_memory(32 * n * replicates, "These samples", "Ask for fewer replicates.")
-    source = Source(dist.family, scalar_values(dist), n, as_design(design), seed)
+    values = scalar_values(dist)
+    source = Source(dist.family, values, n, as_design(design), seed)
     layout = layout_for(n, replicates)
     samples = []
     for indices in split_evenly(replicates, layout.capacity):

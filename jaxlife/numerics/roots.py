@@ -9,12 +9,14 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 _MAX_STEPS = 120
+_LOWEST = -1e7
 
 
 def inverse(function: Callable[[Array, Any], Array]) -> Callable[[Array, Any], Array]:
     """Given `function(s, parameters)`, return `root(target, parameters)`.
 
-    s is a log or a logit, so the search stops where exp(s) would leave the floating-point range.
+    s is a log or a logit, so the search stops where exp(s) would overflow. It goes on below the point
+    of underflow, since a family with a steep left tail keeps real probability there.
     """
 
     def with_slope(s: Array, parameters: Any) -> tuple[Array, Array]:
@@ -46,18 +48,19 @@ def _bracketed_newton(with_slope: Callable[[Array], tuple[Array, Array]], target
         low, high = jnp.where(too_high, low, s), jnp.where(too_high, s, high)
         move = -residual / slope
         close = (jnp.abs(residual) < eps**0.5) & (jnp.abs(move) < eps**0.25)
-        trusted = close | ((s + move > low) & (s + move < high) & (jnp.abs(move) < 0.75 * last_move))
-        middle = jnp.sinh((jnp.arcsinh(low) + jnp.arcsinh(high)) / 2)
+        floor = jnp.where(high < -limit / 2, low, jnp.maximum(low, -limit))
+        trusted = close | ((s + move > floor) & (s + move < high) & (jnp.abs(move) < 0.75 * last_move))
+        middle = jnp.sinh((jnp.arcsinh(floor) + jnp.arcsinh(high)) / 2)
         following = jnp.where(trusted, s + move, middle)
         done = close | (high - low < 8 * eps * (1 + jnp.abs(s))) | (count >= _MAX_STEPS)
         last_good = jnp.where(jnp.isnan(residual), last_good, s)
-        last_move = jnp.where(trusted, jnp.abs(move), high - low)
+        last_move = jnp.where(trusted, jnp.abs(move), high - floor)
         return following, low, high, last_good, last_move, done, count + 1
 
     zero = jnp.zeros_like(target)
     start: tuple[Array, ...] = (
         zero,
-        zero - limit,
+        zero + _LOWEST,
         zero + limit,
         zero + jnp.nan,
         zero + limit,

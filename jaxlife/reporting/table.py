@@ -11,12 +11,34 @@ from jaxlife.reporting.display import without_mathjax
 from jaxlife.reporting.escaping import for_spreadsheet
 
 
+class Column(pd.Series):
+    """A column of a `Table`. What pandas builds from it, by pivoting or grouping, is a `Table` again."""
+
+    @property
+    def _constructor(self) -> type["Column"]:
+        return Column
+
+    @property
+    def _constructor_expanddim(self) -> type["Table"]:
+        return Table
+
+    def to_csv(self, *arguments: Any, **options: Any) -> Any:
+        return self.to_frame().to_csv(*arguments, **options)
+
+    def to_excel(self, *arguments: Any, **options: Any) -> None:
+        self.to_frame().to_excel(*arguments, **options)
+
+
 class Table(pd.DataFrame):
     """A DataFrame whose text stays text in CSV, Excel, LaTeX and notebooks, also after slicing."""
 
     @property
     def _constructor(self) -> type["Table"]:
         return Table
+
+    @property
+    def _constructor_sliced(self) -> type[Column]:
+        return Column
 
     def _escaped(self, escape: Callable[[Any], Any]) -> pd.DataFrame:
         frame = pd.DataFrame(self, copy=True)

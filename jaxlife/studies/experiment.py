@@ -73,7 +73,7 @@ class Experiment:
         at = sizes if self.design._depends_on_size else sizes[:1]
         inverse = invert_free(np.array([unit_information(self.family, truth, self.design, n) for n in at]), self.free)
         deviation = delta_stderr(np.broadcast_to(gradient, (len(at), *gradient.shape)), inverse, self.free)
-        return values, deviation**2 / np.array(sizes)[:, None], ranges
+        return values, np.where(np.isfinite(values), deviation**2, np.nan) / np.array(sizes)[:, None], ranges
 
     def fit(self, method: int, truth: np.ndarray, chunk: Chunk) -> np.ndarray:
         """One row for each sample: its status, the estimate of each target, then their standard errors."""

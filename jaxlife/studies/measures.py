@@ -62,11 +62,12 @@ class Series:
         stderr: np.ndarray,
         truth: np.ndarray,
         ranges: np.ndarray,
+        is_parameter: np.ndarray,
         used: np.ndarray,
         z: float,
     ) -> None:
         self.estimate, self.stderr, self.truth = estimate, stderr, truth
-        self.ranges, self.used, self.z = ranges, used, z
+        self.ranges, self.is_parameter, self.used, self.z = ranges, is_parameter, used, z
         self.error = np.ascontiguousarray((estimate - truth).T)
         self.per_truth = np.where(truth != 0, 1 / np.abs(truth), np.nan)
 
@@ -80,12 +81,12 @@ class Series:
 
     @cached_property
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
-        low, high = wald_bounds(self.estimate, self.stderr, self.ranges, self.z)
+        low, high = wald_bounds(self.estimate, self.stderr, self.ranges, self.z, self.is_parameter)
         return low.T, high.T
 
     @cached_property
     def has_interval(self) -> np.ndarray:
-        return self.used & ~np.isnan(self.bounds[0])
+        return self.used & ~np.isnan(self.bounds[0]) & np.isfinite(self.truth)[:, None]
 
     def variance(self) -> Measure:
         count = self.used.sum()

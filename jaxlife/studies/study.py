@@ -182,14 +182,14 @@ class Study(Displayed):
     def _series(
         self, level: float, common: bool, settings: Iterable[int] | None = None
     ) -> Iterator[tuple[int, int, Series]]:
-        records, z = self._records, normal_quantile(level)
+        records, free, z = self._records, self._chosen(None), normal_quantile(level)
         for setting in range(len(records.n)) if settings is None else settings:
             converged = records.status[setting] == CONVERGED
             for method in range(len(self.methods)):
                 used = converged.all(axis=0) if common else converged[method]
                 estimate, stderr = records.estimate[setting, method], records.stderr[setting, method]
                 with np.errstate(all="ignore"):
-                    series = Series(estimate, stderr, records.truth[setting], records.ranges[setting], used, z)
+                    series = Series(estimate, stderr, records.truth[setting], records.ranges[setting], free, used, z)
                 yield setting, method, series
 
     def _labels(self, setting: int, method: int) -> dict[str, Any]:

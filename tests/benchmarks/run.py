@@ -24,7 +24,11 @@ def draw(dist, replicates, n):
 
 
 def against_peers(title, family, times, events, contenders):
-    """A slow peer gets only the first samples. `better` and `worse` count gaps in log L above 1e-4."""
+    """A slow peer gets only the first samples.
+
+    Where jaxlife converged, `better` and `worse` count the peer's gaps in log L above 1e-4. `missed` counts
+    those of the better ones that a wide search explains by another maximum; the rest lie toward an edge.
+    """
     from threadpoolctl import threadpool_limits
 
     samples = times if events is None else [jl.Lifetimes(*pair) for pair in zip(times, events, strict=True)]
@@ -37,10 +41,12 @@ def against_peers(title, family, times, events, contenders):
             loglik, compiling, seconds = timed(lambda: function(*part), repeats)  # noqa: B023
         gap, each = np.nan_to_num(loglik - fits.loglik[:count], nan=-np.inf), seconds / len(loglik)
         exists = fits.converged[:count]
+        better = np.flatnonzero(exists & (gap > 1e-4))
+        wide = jl.fit_batch(family, [samples[i] for i in better], starts=12).loglik if better.size else np.zeros(0)
         rows.append(
             {"by": name, "samples": len(loglik), "us/fit": 1e6 * each, "ratio": each / ours, "compile s": compiling}
-            | {"better": (exists & (gap > 1e-4)).sum(), "worse": (exists & (gap < -1e-4)).sum()}
-            | {"better at edge": (~exists & (gap > 1e-2)).sum()}
+            | {"better": len(better), "missed": (wide > fits.loglik[better] + 1e-4).sum()}
+            | {"worse": (exists & (gap < -1e-4)).sum()}
         )
     show(f"{title}: {fits.counts['converged']} converged, {fits.counts['boundary']} boundary", rows)
 
