@@ -86,7 +86,9 @@ def test_derived_quantities_follow_the_delta_method_on_the_right_scale(times):
     survival = fit.estimate(lambda d: d.sf(grid))
     assert (np.diff([0 * grid, survival.low, survival.value, survival.high, 0 * grid + 1], axis=0) >= 0).all()
     value, error = survival.value[2], survival.stderr[2]
-    assert survival.low[2] == pytest.approx(special.expit(special.logit(value) - z * error / value / (1 - value)))
+    link = lambda p: np.arcsinh(special.logit(p))
+    slope = (link(value + 1e-6) - link(value - 1e-6)) / 2e-6
+    assert link(survival.low[2]) == pytest.approx(link(value) - z * error * slope)
     signed = fit.estimate(lambda d: jnp.log(d.params["shape"]))
     assert signed.low == pytest.approx(signed.value - z * signed.stderr)
 

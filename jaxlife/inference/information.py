@@ -26,13 +26,15 @@ def _scores(log_p: Array, log_q: Array, u: Array, *, family: Family) -> Array:
     """The gradients of log f, log F and log S at each quantile: (nodes, 3, k)."""
     x = family._at(u)._invert(points.probability(log_p, log_q))
 
-    def logs(u: Array) -> Array:
+    def logs(u: Array) -> tuple[Array, Array]:
         dist = family._at(u)
-        return jnp.stack([dist.logpdf(x), *dist._tails(x)], axis=1)
+        log_cdf, log_sf = dist._tails(x)
+        return jnp.stack([dist.logpdf(x), log_cdf, log_sf], axis=1), log_cdf
 
+    scores, log_cdf = jax.jacfwd(logs, has_aux=True)(u)
     # A quantile that was not found would pass for a node of the rule, and bias the sum.
-    missed = jnp.abs(jnp.exp(logs(u)[:, 1]) - jnp.exp(log_p)) > 1e-6
-    return jnp.where(missed[:, None, None], jnp.nan, jax.jacfwd(logs)(u))
+    missed = jnp.abs(jnp.exp(log_cdf) - jnp.exp(log_p)) > 1e-6
+    return jnp.where(missed[:, None, None], jnp.nan, scores)
 
 
 def _gradients(family: Family, u: np.ndarray, log_p: np.ndarray, log_q: np.ndarray) -> np.ndarray:

@@ -67,7 +67,8 @@ def _start_once_and_retry(plan: Plan, chunk: Chunk, rows: np.ndarray) -> Found:
         # These optima are shallow dips on a slope to the edge, and easily stepped over.
         on_edge = ladder[[1, 2, 4]], _GLANCE._replace(steps=20.0)
     elif root_family(plan.family)._start is not None and plan.free.sum() <= 3:
-        on_edge = np.where(best.u[:, :1, None] > home[:, :1, None], ladder[1], ladder[2]), _GLANCE
+        glance = _GLANCE._replace(steps=8.0) if plan.estimator._is_likelihood else _GLANCE
+        on_edge = np.where(best.u[:, :1, None] > home[:, :1, None], ladder[1], ladder[2]), glance
     else:
         on_edge = ladder[1:4], ORDINARY
     retries = [(best.status == BOUNDARY, *on_edge), (best.status > BOUNDARY, ladder[1:], ORDINARY)]

@@ -1,8 +1,11 @@
 """Correcting the verdicts that one run cannot get right from its own derivatives."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from jaxlife.data.designs import Complete
+from jaxlife.families.family import Family
 from jaxlife.inference.chunks import Chunk
 from jaxlife.inference.information import unit_information
 from jaxlife.inference.plan import Plan
@@ -18,7 +21,9 @@ def review(plan: Plan, chunk: Chunk, rows: np.ndarray, runs: Runs, home: np.ndar
     doubtful = (runs.status != CONVERGED) & np.isfinite(runs.value)
     if not doubtful.any():
         return
-    if not plan.estimator._is_penalised and _is_redundant(plan, home[np.argmax(doubtful)]):
+    # Rounded, so that the samples of a batch share a few answers.
+    near = tuple(np.where(plan.free, np.round(home[np.argmax(doubtful)]), home[np.argmax(doubtful)]))
+    if not plan.estimator._is_penalised and _is_redundant(plan.family, tuple(plan.free), near):
         runs.status[doubtful] = UNIDENTIFIED
         return
     if not plan.estimator.equations:
@@ -29,14 +34,15 @@ def review(plan: Plan, chunk: Chunk, rows: np.ndarray, runs: Runs, home: np.ndar
         _mark_plateaus(plan, chunk, rows, runs, home)
 
 
-def _is_redundant(plan: Plan, u: np.ndarray) -> bool:
+@lru_cache(1024)
+def _is_redundant(family: Family, free: tuple[bool, ...], u: tuple[float, ...]) -> bool:
     """Whether no data could separate the free parameters. A run wanders along such a valley if it is curved."""
     # A little way off, since a start can be a special point, such as power = 1.
-    values = plan.family._natural(u + 0.3 * np.sin(1 + np.arange(len(u))) * plan.free)
+    values = family._natural(u + 0.3 * np.sin(1 + np.arange(len(u))) * free)
     with np.errstate(all="ignore"):
-        if not np.isfinite(plan.family._unconstrained(values)).all():
+        if not np.isfinite(family._unconstrained(values)).all():
             return False
-        block = unit_information(plan.family, values, Complete(), None)[np.ix_(plan.free, plan.free)]
+        block = unit_information(family, values, Complete(), None)[np.ix_(free, free)]
         scale = np.sqrt(np.maximum(np.diag(block), 1e-300))
         correlation = block / scale / scale[:, None]
     return bool(np.isfinite(correlation).all() and np.linalg.eigvalsh(correlation)[0] < 1e-13)

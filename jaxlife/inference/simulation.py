@@ -14,7 +14,7 @@ from jaxlife.inference.chunks import Chunk, Source
 from jaxlife.inference.information import scalar_values
 from jaxlife.numerics.precision import require_float64
 from jaxlife.solver.devices import run_locally, split_evenly
-from jaxlife.solver.layout import layout_for
+from jaxlife.solver.layout import layout_for, study_layout
 from jaxlife.solver.memory import require_memory
 
 
@@ -31,7 +31,7 @@ def simulate(
     require_memory(32 * n * replicates, "These samples", "Ask for fewer replicates.")
     values = scalar_values(dist)
     source = Source(dist.family, values, n, as_design(design), seed)
-    layout = layout_for(n, replicates)
+    layout = study_layout(n, replicates)
     samples = []
     for indices in split_evenly(replicates, layout.capacity):
         drawn = jax.device_get(source.draw(indices, layout))

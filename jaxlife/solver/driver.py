@@ -12,7 +12,7 @@ from jaxlife.solver.linear import length
 from jaxlife.solver.problem import Probe, Problem, evaluate
 from jaxlife.solver.programs import once, program, take
 from jaxlife.solver.status import CONVERGED, RUNNING
-from jaxlife.solver.steppers import Stepper, choose
+from jaxlife.solver.steppers import Outcome, Stepper, choose
 from jaxlife.solver.verdict import Budget, Progress
 
 
@@ -63,15 +63,17 @@ def minimise(
         usable = jnp.isfinite(trial.value + length(trial.gradient) + length(trial.hessian.reshape(k * k, -1)))
         trial = trial._replace(value=jnp.where(usable, trial.value, jnp.inf))
         progress, first = state.progress, state.progress.steps == 0
-        noise = verdict.rounding_error(problem, state.best, progress)
         accepted = once(usable & (first | verdict.improves(problem, state.best, trial, progress)))
         best = once(choose(accepted, trial, state.best))
         objective = (value_at, (origin.T, stretch.T, own))
-        proposal = once(stepper.propose(state.stepper, trial, best, accepted, objective))
+        outcome = Outcome(accepted, trial.value > best.value + verdict.unit_of_gain(problem, best, progress))
+        proposal = once(stepper.propose(state.stepper, trial, best, outcome, objective))
         progress = Progress(
             progress.steps + 1,
             jnp.where(first, task[-1], progress.drift + verdict.added_drift(problem, state.best, trial, progress)),
-            jnp.where(first | (proposal.gain > noise), 0, progress.idle + 1),
+            jnp.where(
+                first | verdict.is_busy(problem, state.best, trial, progress, proposal.gain), 0, progress.idle + 1
+            ),
             jnp.where(first, trial.value, progress.first_value),
         )
         progress = once(progress)

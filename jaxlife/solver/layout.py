@@ -54,3 +54,8 @@ def layout_for(rows: int, samples: int = 1) -> Layout:
     if memory is None or samples <= small.capacity:
         return small
     return accelerator_layout(small.width, memory)
+
+
+def study_layout(rows: int, samples: int) -> Layout:
+    """A study has many sizes and methods, and a second set of programs for its smallest size would not pay."""
+    return layout_for(max(rows, 64), samples)

@@ -13,7 +13,16 @@ from jaxlife.solver.linear import descend, dot, length
 from jaxlife.solver.problem import Probe
 
 # Chosen for the fewest steps on exponentiated and Marshall-Olkin Weibull samples of 10 to 50.
-_FIRST_RADIUS, _LARGEST_RADIUS, _LONGEST_STEP, _DAMPING = 0.4, 100.0, 4.0, 1e-3
+_FIRST_RADIUS, _LARGEST_RADIUS, _DAMPING = 0.4, 100.0, 1e-4
+# The longest step is this, and this share of the way already come.
+_LONGEST_STEP, _STEP_GROWTH = 1.2, 0.03
+
+
+class Outcome(NamedTuple):
+    """What became of the last trial point."""
+
+    accepted: Array
+    over_a_cliff: Array  # it is far worse than the best, or not finite
 
 
 class Proposal(NamedTuple):
@@ -31,7 +40,7 @@ class Stepper(Protocol):
     def init(self, point: Array) -> Any: ...
 
     def propose(
-        self, state: Any, trial: Probe, best: Probe, accepted: Array, objective: tuple[Callable, Any]
+        self, state: Any, trial: Probe, best: Probe, outcome: Outcome, objective: tuple[Callable, Any]
     ) -> Proposal: ...
 
 
@@ -44,8 +53,8 @@ def choose(condition: Array, chosen: Any, otherwise: Any) -> Any:
 class Newton:
     """Newton's method within a trust radius, damped in proportion to the gradient.
 
-    One uphill step is followed up before it is given up. In a curved valley that second step comes
-    back down further along, where insisting on descent would crawl.
+    One mild uphill step is followed up before it is given up. In a curved valley that second step
+    comes back down further along, where insisting on descent would crawl.
     """
 
     patience: ClassVar[int] = 1
@@ -56,15 +65,18 @@ class Newton:
         return jnp.broadcast_to(jnp.array([[_FIRST_RADIUS], [0.0], [0.0]], point.dtype), (3, point.shape[-1]))
 
     def propose(
-        self, state: Array, trial: Probe, best: Probe, accepted: Array, objective: tuple[Callable, Any]
+        self, state: Array, trial: Probe, best: Probe, outcome: Outcome, objective: tuple[Callable, Any]
     ) -> Proposal:
         radius, stride, following_up = state
-        follow_up = ~accepted & (following_up == 0) & jnp.isfinite(trial.value)
+        accepted, over_a_cliff = outcome
+        follow_up = ~accepted & (following_up == 0) & ~over_a_cliff
         grown = jnp.where(following_up > 0, radius, jnp.minimum(2 * radius, _LARGEST_RADIUS))
-        radius = jnp.where(accepted, grown, jnp.where(follow_up, radius, stride / 2))
+        shrunk = stride * jnp.where(following_up > 0, 0.5, 0.25)
+        radius = jnp.where(accepted, grown, jnp.where(follow_up, radius, shrunk))
         base = choose(follow_up, trial, best)
         step, _, _ = descend(base.hessian, base.gradient, _DAMPING * length(base.gradient) / radius)
-        step *= jnp.minimum(1, jnp.minimum(radius, _LONGEST_STEP) / length(step))
+        longest = _LONGEST_STEP + _STEP_GROWTH * length(base.point)
+        step *= jnp.minimum(1, jnp.minimum(radius, longest) / length(step))
         stride = jnp.where(follow_up, stride, length(step))
         state = jnp.stack([radius, stride, follow_up.astype(radius.dtype)])
         return Proposal(base.point + step, -dot(base.gradient, step), state)
@@ -84,7 +96,7 @@ class Optax:
         return jax.tree.map(lambda leaf: leaf.astype(leaf.dtype), state)
 
     def propose(
-        self, state: Any, trial: Probe, best: Probe, accepted: Array, objective: tuple[Callable, Any]
+        self, state: Any, trial: Probe, best: Probe, outcome: Outcome, objective: tuple[Callable, Any]
     ) -> Proposal:
         import optax
 

@@ -15,7 +15,7 @@ _GENTLE_SLOPE = 0.1
 # A run that ends after this much drift, or this far from its start, was heading for an edge.
 _CLEAR_DRIFT = 2.0
 _CLEAR_DISTANCE = 15.0
-_IDLE_STEPS = 5
+_IDLE_STEPS = {"absolute": 5, "relative": 5, "equations": 10}
 # A ripple this shallow on a plateau is no estimate: as a likelihood, its standard error on the log
 # scale would be over 1,000.
 _LEAST_CURVATURE = {"absolute": 1e-6, "relative": 1e-8, "equations": 1e-11}
@@ -32,7 +32,7 @@ class Budget(NamedTuple):
 class Progress(NamedTuple):
     steps: Array
     drift: Array
-    idle: Array  # steps in a row that could gain nothing beyond rounding error
+    idle: Array  # steps in a row that got nowhere
     first_value: Array
 
 
@@ -45,6 +45,14 @@ def unit_of_gain(problem: Problem, best: Probe, progress: Progress) -> Array:
 
 def rounding_error(problem: Problem, best: Probe, progress: Progress) -> Array:
     return 32 * jnp.finfo(best.value.dtype).eps * (jnp.abs(best.value) + unit_of_gain(problem, best, progress))
+
+
+def is_busy(problem: Problem, best: Probe, trial: Probe, progress: Progress, expected_gain: Array) -> Array:
+    """Whether the run is still getting somewhere."""
+    if problem.kind == "equations":
+        # Toward a root the residuals shrink briskly. Toward a near miss they would crawl on for ever.
+        return trial.value < 0.99 * best.value
+    return expected_gain > rounding_error(problem, best, progress)
 
 
 def improves(problem: Problem, best: Probe, trial: Probe, progress: Progress) -> Array:
@@ -83,7 +91,7 @@ def judge(problem: Problem, best: Probe, progress: Progress, budget: Budget) -> 
     if problem.kind != "relative":
         settled &= -dot(best.gradient, newton) < 1e4 * budget.tolerance**2
 
-    stalled = progress.idle >= _IDLE_STEPS
+    stalled = progress.idle >= _IDLE_STEPS[problem.kind]
     ran_off = (progress.drift > _CLEAR_DRIFT) | (length(best.point) > _CLEAR_DISTANCE)
     if problem.kind == "equations":
         ran_off |= stalled & (best.value > eps)

@@ -17,7 +17,7 @@ from jaxlife.estimators.registry import Method, as_estimators
 from jaxlife.families.family import Family, require_family
 from jaxlife.inference.plan import make_plan
 from jaxlife.solver.devices import own_share, run_everywhere, split_evenly
-from jaxlife.solver.layout import bucket, layout_for
+from jaxlife.solver.layout import bucket, study_layout
 from jaxlife.solver.memory import require_memory
 from jaxlife.studies import grid
 from jaxlife.studies.checkpoint import Checkpoint
@@ -115,7 +115,7 @@ def _jobs(settings: list[tuple[np.ndarray, int]], replicates: int, methods: int)
     """Neighbouring jobs begin with different methods, so that threads compile different programs."""
     jobs: list[_Job] = []
     for setting, (_, n) in enumerate(settings):
-        capacity = layout_for(n, replicates).capacity
+        capacity = study_layout(n, replicates).capacity
         if len(settings) > 1:
             parts = [range(start, min(start + capacity, replicates)) for start in range(0, replicates, capacity)]
         else:
@@ -149,7 +149,7 @@ def _run(
             done = 0 if store is None else store.read(method, truth, n, job.indices, block[method])
             if todo := job.indices[done:]:
                 if todo not in chunks:
-                    chunks[todo] = experiment.source(truth, n).chunk(todo, layout_for(n, replicates))
+                    chunks[todo] = experiment.source(truth, n).chunk(todo, study_layout(n, replicates))
                 block[method, done:] = experiment.fit(method, truth, chunks[todo])
                 if store is not None:
                     store.write(method, truth, n, todo, block[method, done:])

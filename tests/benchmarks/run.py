@@ -127,12 +127,14 @@ def cold_section():
         "jl.monte_carlo(jl.exponentiated_weibull, {'power': [0.5, 2], 'shape': [1.5, 2], 'scale': 1}, "
         "[10, 20, 30, 50], ['mle', 'lse', 'wlse', 'percentile_log'], 1000, progress=False).table()"
     )
+    wider = study.replace("[10, 20, 30, 50]", "[10, 20, 50, 100]")
     first = "jl.fit(jl.exponentiated_weibull, jl.datasets.carbon_fibers())"
     rows = [{"task": "first fit", **in_new_process(first)}, {"task": "16 cells x 4 methods", **in_new_process(study)}]
     with tempfile.TemporaryDirectory() as folder:
         cache = f"import jax; jax.config.update('jax_compilation_cache_dir', {folder!r})\n"
         cache += "jax.config.update('jax_persistent_cache_min_compile_time_secs', 0)"
         rows += [{"task": f"the same, {state} cache", **in_new_process(study, cache)} for state in ("empty", "full")]
+    rows.append({"task": "with n = 100 for n = 30, no cache", **in_new_process(wider)})
     show("In a new process (seconds; process includes the imports)", rows)
 
 
