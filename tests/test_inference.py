@@ -152,13 +152,14 @@ def test_censored_statistics_match_numerical_integrals(censored, last):
     fit = jl.fit(jl.weibull, jl.Lifetimes(censored.time, event))
     u = stats.weibull_min(fit.params["shape"], scale=fit.params["scale"]).cdf(censored.time)
     steps = stats.ecdf(stats.CensoredData.right_censored(u, event == 0)).cdf.evaluate
+    uncensored = stats.ecdf(stats.CensoredData.right_censored(u, event == 1)).sf.evaluate
     edges = np.r_[0, np.sort(u), [1] * last]
 
     def integral(weight):
-        pieces = pairwise(edges)
-        return 40 * sum(integrate.quad(lambda v: (steps(v) - v) ** 2 * weight(v), *piece)[0] for piece in pieces)
+        gap = lambda v: (steps(v) - v) ** 2 * uncensored(v) * weight(v)
+        return 40 * sum(integrate.quad(gap, *piece)[0] for piece in pairwise(edges))
 
-    ks = max(np.abs(steps(u + shift) - u).max() for shift in (0, -1e-12))
+    ks = max((np.abs(steps(u + shift) - u) * uncensored(u - 1e-12) ** 0.5).max() for shift in (0, -1e-12))
     expected = [ks, integral(lambda v: 1), integral(lambda v: 1 / (v * (1 - v)))]
     assert list(fit.goodness_of_fit(20)["statistic"]) == pytest.approx(expected, rel=1e-6)
 
@@ -207,3 +208,8 @@ def test_one_unit_of_each_rank_cannot_be_resampled():
     fit = jl.fit(jl.weibull, jl.Lifetimes.from_ranked_sets([0.4, 0.7, 0.9, 1.2], [1, 2, 3, 4], 4))
     with pytest.raises(ValueError, match="each rank at least twice"):
         fit.bootstrap(kind="resample")
+
+
+def test_a_seeded_bootstrap_does_not_depend_on_the_unit(times):
+    in_hours, in_days = (jl.fit(jl.weibull, times / unit).bootstrap(50, seed=1) for unit in (1, 24))
+    np.testing.assert_allclose(in_hours.params["shape"], in_days.params["shape"], rtol=1e-6)

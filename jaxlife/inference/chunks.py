@@ -61,9 +61,12 @@ class Source(NamedTuple):
     n: int
     design: Design
     seed: int
+    # An estimate's last digits vary between machines, so they must not choose a bootstrap's stream.
+    stream_follows_truth: bool = True
 
     def draw(self, indices: range, layout: Layout) -> Sample:
-        label = f"{whole_number('seed', self.seed, 0)} {self.n} {[(float(v) + 0.0).hex() for v in self.truth]}"
+        cell = [(float(v) + 0.0).hex() for v in self.truth] if self.stream_follows_truth else "refits"
+        label = f"{whole_number('seed', self.seed, 0)} {self.n} {cell}"
         key = np.frombuffer(hashlib.sha256(label.encode()).digest()[:8], "<u4")
         draw, arguments = self.design._draw(self.n, layout.width)
         u = self.family._unconstrained(self.truth)

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxlife.data.sample import Sample
+from jaxlife.data.sample import Sample, weighted_sum
 from jaxlife.errors import DataError, whole_number
 from jaxlife.families.distribution import Distribution
 from jaxlife.families.family import Family
@@ -31,21 +31,26 @@ TESTS = ("ks", "cvm", "ad")
 def _distances(dist: Distribution, sample: Sample) -> Array:
     """D, W^2 and A^2 between the Kaplan-Meier curve and F, as far as that curve is defined.
 
-    The integrals are exact on each step. For complete data they are the usual statistics.
+    Each squared gap is weighted by the estimated chance of being uncensored there. Otherwise the curve's
+    noisy end would decide the test. For complete, Type I and Type II data these are the usual statistics.
     """
     units = sample.weight if sample.right is None else sample.weight + sample.right
     at_risk = sample.n - jnp.cumsum(units) + units
-    level = 1 - jnp.cumprod(1 - sample.weight / jnp.maximum(at_risk, 1))
-    before = jnp.append(0, level[:-1])
+    after = 1 - jnp.cumprod(1 - sample.weight / jnp.maximum(at_risk, 1))
+    level = jnp.append(0, after[:-1])
+    uncensored = at_risk / sample.n / jnp.where(at_risk > 0, 1 - level, 1)
     log_u, log_rest = dist._tails(sample.times)
-    u, reaches_one = jnp.exp(log_u), level[-1] == 1
+    u = jnp.exp(log_u)
+    ks = jnp.max(jnp.sqrt(uncensored) * jnp.maximum(jnp.abs(after - u), jnp.abs(level - u)))
 
-    ks = jnp.max(jnp.maximum(jnp.abs(level - u), jnp.abs(before - u)))
-    ends = jnp.where(reaches_one, 0, (u[-1] - level[-1]) ** 3)
-    cvm = (jnp.sum((u - before) ** 3 - (u - level) ** 3) + ends) / 3
-    jumps = (before**2 - level**2) * log_u - ((1 - before) ** 2 - (1 - level) ** 2) * log_rest
-    last = level[-1] ** 2 * log_u[-1] - (1 - level[-1]) ** 2 * log_rest[-1] - u[-1]
-    ad = jnp.sum(jnp.where(sample.weight > 0, jumps, 0)) + jnp.where(reaches_one, -1, last)
+    # The integrals are exact on each step, up to its row; the first begins at u = 0.
+    width = jnp.diff(u, prepend=0)
+    cvm = ((u - level) ** 3 - (u - width - level) ** 3) / 3
+    ad = level**2 * jnp.diff(log_u, prepend=log_u[:1]) - (1 - level) ** 2 * jnp.diff(log_rest, prepend=0) - width
+    # If the last unit fails, one more step runs on to u = 1.
+    beyond = jnp.where(after[-1] == 1, jnp.min(jnp.where(at_risk > 0, uncensored, 1)), 0)
+    cvm = jnp.sum(uncensored * cvm) + beyond * (1 - u[-1]) ** 3 / 3
+    ad = weighted_sum(uncensored, ad) + beyond * (u[-1] - 1 - log_u[-1])
     return jnp.stack([ks, sample.n * cvm, sample.n * ad])
 
 

@@ -232,7 +232,8 @@ class Fit(Criteria, Displayed):
             raise ValueError(
                 f"No design simulates {' and '.join(sorted(self.data.features))} data. Use kind='resample'."
             )
-        return Source(self.family, np.array(list(self.params.values())), self.n, self.design, seed)
+        values = np.array(list(self.params.values()))
+        return Source(self.family, values, self.n, self.design, seed, stream_follows_truth=False)
 
     def _refit_plan(self) -> Plan:
         assert self.design is not None
