@@ -10,6 +10,7 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
+from jax import export
 from scipy import stats
 
 import jaxlife as jl
@@ -120,7 +121,7 @@ def test_the_real_programs_lower_for_cuda_with_no_host_callback(monkeypatch, car
     def custom_calls(function, arrays):
         leaves, structure = jax.tree.flatten(arrays)
         flat = jax.jit(lambda *leaves: jax.tree.leaves(function(*jax.tree.unflatten(structure, leaves))))
-        return re.findall(r"custom_call @(\w+)", jax.export.export(flat, platforms=["cuda"])(*leaves).mlir_module())
+        return re.findall(r"custom_call @(\w+)", export.export(flat, platforms=["cuda"])(*leaves).mlir_module())
 
     for program, arrays, static in calls.values():
         assert not [name for name in custom_calls(partial(program.function, **static), arrays) if "callback" in name]
