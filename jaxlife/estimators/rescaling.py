@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 
 from jaxlife.families import points
-from jaxlife.families.constraints import positive, real
+from jaxlife.families.constraints import positive
 from jaxlife.families.family import Family
 from jaxlife.numerics import logspace
 from jaxlife.solver.programs import in_pieces, map_rows, program
@@ -76,8 +76,7 @@ def rescaling(family: Family) -> Rescaling:
     exact = misfit < 1e-6
     if family._support != positive or exact.sum() < len(probes) / 3:
         return Rescaling(False, np.zeros(k), np.zeros(k))
-    is_real = np.array([constraint == real for constraint in family.constraints.values()])
-    degree = np.nan_to_num(_common_value((v / probes)[exact])) * is_real
+    degree = np.nan_to_num(_common_value((v / probes)[exact])) * family._is_real
     return Rescaling(True, np.where(degree != 0, 0, _common_value(v[exact])), degree)
 
 

@@ -1,7 +1,6 @@
 """Checks on a family and an objective, made once, before the solver is compiled for them."""
 
 from functools import cache
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -28,8 +27,8 @@ def as_problem(family: Family, estimator: Estimator) -> Problem:
     function = OnCoordinates.of(family, estimator)
     if estimator.equations:
         return Problem(function, "equations", twice)
-    kind: Any = "absolute" if estimator._is_absolute else "relative"
-    return Problem(function, kind, twice, additive=estimator.objective is negative_loglik)
+    additive = estimator.objective is negative_loglik
+    return Problem(function, "absolute" if estimator._is_absolute else "relative", twice, additive)
 
 
 @cache

@@ -12,7 +12,7 @@ from jax import Array
 
 from jaxlife.errors import unknown_name
 from jaxlife.families import points
-from jaxlife.families.constraints import Constraint, interval, positive
+from jaxlife.families.constraints import Constraint, interval, positive, real
 from jaxlife.families.distribution import Distribution
 from jaxlife.families.forms import DEFINING_FORMS, Forms, derive
 from jaxlife.families.formula import Formula, FormulaError, parameter_names
@@ -119,6 +119,11 @@ class Family:
     @property
     def _support(self) -> Constraint:
         return Constraint(*self.support)
+
+    @property
+    def _is_real(self) -> np.ndarray:
+        """Which parameters have no bound, and so no log scale."""
+        return np.array([within == real for within in self.constraints.values()])
 
     def _index(self, name: str) -> int:
         if name not in self.parameters:

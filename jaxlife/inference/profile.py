@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from jaxlife.families.constraints import real
 from jaxlife.inference.chunks import Chunk
 from jaxlife.inference.plan import Plan
 from jaxlife.inference.runs import ORDINARY, Runs, guess, run
@@ -44,7 +43,7 @@ def profile_bounds(plan: Plan, chunk: Chunk, u: np.ndarray, covariance: np.ndarr
     index = np.repeat(np.flatnonzero(plan.free), 2)
     side, tasks = np.tile([-1.0, 1.0], len(index) // 2), np.arange(len(index))
     deviation = np.sqrt(covariance[index, index])
-    is_real = np.array([within == real for within in plan.family.constraints.values()])
+    is_real = plan.family._is_real
     unit = np.where(is_real[index], np.maximum(deviation, 1), 1)
     minimum = profile_at(plan, chunk, index[:1], u[None], u[None]).value[0]
 

@@ -12,7 +12,6 @@ from jax import Array
 from jaxlife.data.sample import Sample
 from jaxlife.estimators.likelihood import negative_loglik
 from jaxlife.estimators.starts import first_guesses
-from jaxlife.families.constraints import real
 from jaxlife.families.distribution import Distribution
 from jaxlife.families.family import Family
 from jaxlife.inference.chunks import Chunk
@@ -67,8 +66,7 @@ def guess(plan: Plan, chunk: Chunk, rows: np.ndarray, offset: np.ndarray, held: 
         held,
     )
     # A real parameter has no log scale to make its size irrelevant, so a huge one sets its own step.
-    is_real = np.array([within == real for within in plan.family.constraints.values()])
-    huge = is_real & (np.abs(origin) > 100 * stretch)
+    huge = plan.family._is_real & (np.abs(origin) > 100 * stretch)
     return origin, np.where(huge, np.abs(origin), stretch) * plan.free
 
 

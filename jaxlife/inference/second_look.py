@@ -22,14 +22,15 @@ def review(plan: Plan, chunk: Chunk, rows: np.ndarray, runs: Runs, home: np.ndar
     if not doubtful.any():
         return
     # Rounded, so that the samples of a batch share a few answers.
-    near = tuple(np.where(plan.free, np.round(home[np.argmax(doubtful)]), home[np.argmax(doubtful)]))
+    start = home[np.argmax(doubtful)]
+    near = tuple(np.where(plan.free, np.round(start), start))
     if not plan.estimator._is_penalised and _is_redundant(plan.family, tuple(plan.free), near):
         runs.status[doubtful] = UNIDENTIFIED
         return
     if not plan.estimator.equations:
         # Zigzags around a kink, or with too long a step, add up to drift and get nowhere.
-        moved = np.abs(runs.u - home) / np.where(runs.stretch == 0, np.inf, runs.stretch)
-        runs.status[(runs.status == BOUNDARY) & (moved.max(axis=1) < _CLOSE_TO_HOME)] = FAILED
+        close = np.abs(_moved(runs, home)).max(axis=1) < _CLOSE_TO_HOME
+        runs.status[(runs.status == BOUNDARY) & close] = FAILED
     if (runs.status == UNIDENTIFIED).any():
         _mark_plateaus(plan, chunk, rows, runs, home)
 
@@ -48,13 +49,17 @@ def _is_redundant(family: Family, free: tuple[bool, ...], u: tuple[float, ...]) 
     return bool(np.isfinite(correlation).all() and np.linalg.eigvalsh(correlation)[0] < 1e-13)
 
 
+def _moved(runs: Runs, home: np.ndarray) -> np.ndarray:
+    """Each run's way from home, in natural steps; 0 for a fixed parameter."""
+    return (runs.u - home) / np.where(runs.stretch == 0, np.inf, runs.stretch)
+
+
 def _flat_part(runs: Runs, home: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each run's way from home, in the directions in which it ended flat, and whether that is far."""
     scaled = np.nan_to_num(runs.hessian * runs.stretch[:, None] * runs.stretch[:, :, None])
     curvatures, directions = np.linalg.eigh(scaled)
     is_flat = np.abs(curvatures) <= 1e-7 * np.abs(curvatures).max(axis=1, keepdims=True) + 1e-12
-    moved = (runs.u - home) / np.where(runs.stretch == 0, np.inf, runs.stretch)
-    shares = np.einsum("rij,ri->rj", directions, moved) * is_flat
+    shares = np.einsum("rij,ri->rj", directions, _moved(runs, home)) * is_flat
     far = np.linalg.norm(shares, axis=1) > _FAR_ALONG_A_PLATEAU
     return np.einsum("rij,rj->ri", directions, shares) * runs.stretch, far
 

@@ -8,7 +8,8 @@ import numpy as np
 
 import jaxlife as jl
 from jaxlife.papers.figures import panels
-from jaxlife.papers.tables import COUNTS, from_rows
+from jaxlife.papers.tables import COUNTS
+from jaxlife.reporting.display import as_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,7 +31,7 @@ def analyse(fits: dict[str, jl.Fit], replicates: int, seed: int) -> tuple[dict[s
             jl.plot({method: fit}, kind, ax)
     figures["density"], (ax,) = panels(1)
     jl.plot(fits, "density", ax)
-    return {"estimates": from_rows(estimates), "criteria": from_rows(criteria)}, figures
+    return {"estimates": as_table(estimates), "criteria": as_table(criteria)}, figures
 
 
 def _bootstrapped(fit: jl.Fit, replicates: int, seed: int) -> list[dict[str, Any]]:

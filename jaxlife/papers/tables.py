@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import jaxlife as jl
 from jaxlife.reporting.display import as_table
@@ -12,10 +12,6 @@ if TYPE_CHECKING:
 
 _LOST = ("boundary", "unidentified", "failed", "invalid")
 COUNTS = ("replicates", "converged", *_LOST)
-
-
-def from_rows(rows: list[dict[str, Any]]) -> pd.DataFrame:
-    return as_table(rows)
 
 
 def with_counts(table: pd.DataFrame, *columns: str) -> pd.DataFrame:

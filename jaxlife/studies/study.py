@@ -215,7 +215,7 @@ class Study(Displayed):
     def _display(self) -> tuple[list[str], pd.DataFrame, list[str]]:
         table = self.table()
         heading = [f"Study of {self.family}: {self.replicates} replicates, design {self.design}, seed {self.seed}"]
-        counts = [status for status in STATUSES if status == "converged" or table[status].any()]
+        counts = tabulating.statuses_to_show(table)
         shown = [*table.columns[: len(self.parameters) + 3], *counts, "bias", "mse", "mse_mcse", "median_bias"]
         return (heading, table[[*shown, "coverage"]], ["Measures are over converged fits. table() has more of them."])
 

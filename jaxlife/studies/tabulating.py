@@ -16,6 +16,10 @@ if TYPE_CHECKING:
     from jaxlife.studies.study import Study
 
 
+def statuses_to_show(table: pd.DataFrame) -> list[str]:
+    return [status for status in STATUSES if status == "converged" or table[status].any()]
+
+
 def latex_table(
     study: Study, table: pd.DataFrame, measures: str | Iterable[str], targets: tuple[str, ...], mcse: bool, digits: int
 ) -> str:
@@ -24,7 +28,7 @@ def latex_table(
         if name not in (valid := (*MEASURES, *TOTALS, "asymptotic_variance")):
             raise unknown_name("measure", name, valid)
     each, totals = [name for name in wanted if name not in TOTALS], [name for name in wanted if name in TOTALS]
-    counts = [status for status in STATUSES if status == "converged" or table[status].any()]
+    counts = statuses_to_show(table)
     counts += ["used"] if (table["used"] != table["converged"]).any() else []
     truths = [f"true_{name}" for name in study.parameters]
 

@@ -10,7 +10,8 @@ from jaxlife.papers.cells import Params, chosen_params, distributions, is_expone
 from jaxlife.papers.figures import by_cell, curves
 from jaxlife.papers.report import Report
 from jaxlife.papers.special_figures import information_kept
-from jaxlife.papers.tables import from_rows, overall_ranks, stacked, with_counts
+from jaxlife.papers.tables import overall_ranks, stacked, with_counts
+from jaxlife.reporting.display import as_table
 
 _PUBLISHED = {"power": [0.25, 0.5, 1, 2, 2.5], "rate": 1}
 _COMMON_METHODS = ("mle", jl.Moments(ddof=1, name="moments"), "lse", "wlse")
@@ -50,7 +51,7 @@ def shawky_bakoban(
     studies = {f"{first}_unknown": simulate([first], "percentile_log", *unbiased)} if others else {}
     studies |= {f"{name}_unknown": simulate([name], "percentile_hazard") for name in others} | {"all_unknown": joint}
 
-    information = from_rows([row for dist in cells for row in _information(dist)])
+    information = as_table([row for dist in cells for row in _information(dist)])
     tables = {"overall": stacked("study", {name: overall_ranks(study, "mse") for name, study in studies.items()})}
     tables |= {name: with_counts(each.table(), "bias", "mse", "asymptotic_variance") for name, each in studies.items()}
     tables["information"] = information
