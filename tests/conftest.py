@@ -4,6 +4,7 @@ import jax
 import pytest
 
 import jaxlife as jl
+from jaxlife.studies.experiment import Experiment
 
 SHARED = Path(__file__).parents[2] / "shared"
 
@@ -32,3 +33,16 @@ def compilations():
     jax.monitoring.register_event_duration_secs_listener(listener)
     yield names
     listening.clear()
+
+
+@pytest.fixture
+def fitted(monkeypatch):
+    """How many samples each call has fitted."""
+    counts, original = [], Experiment.fit
+
+    def fit(self, method, truth, chunk):
+        counts.append(chunk.count)
+        return original(self, method, truth, chunk)
+
+    monkeypatch.setattr(Experiment, "fit", fit)
+    return counts

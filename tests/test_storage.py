@@ -12,9 +12,8 @@ import pandas as pd
 import pytest
 
 import jaxlife as jl
-from jaxlife.studies.experiment import Experiment
 
-FIXTURES = Path(__file__).parent / "fixtures"
+FIXTURES = Path(__file__).parent / "released" / "version_1"
 BASE = {"params": {"shape": [1, 2], "scale": 1}, "sizes": [20, 30], "methods": ["mle"], "replicates": 200}
 
 
@@ -29,19 +28,6 @@ def assert_same(a, b):
 
 def chunks(folder):
     return sorted(folder.glob("*-*-*.npz"))
-
-
-@pytest.fixture
-def fitted(monkeypatch):
-    """How many samples each call has fitted."""
-    counts, original = [], Experiment.fit
-
-    def fit(self, method, truth, chunk):
-        counts.append(chunk.count)
-        return original(self, method, truth, chunk)
-
-    monkeypatch.setattr(Experiment, "fit", fit)
-    return counts
 
 
 def test_a_saved_study_opens_whole(tmp_path):
