@@ -16,7 +16,6 @@ from jaxlife.estimators.matching import Moments
 from jaxlife.estimators.penalized import Penalized
 from jaxlife.estimators.registry import METHODS
 from jaxlife.families.classic import burr_xii, frechet, gompertz, loglogistic, lognormal, lomax
-from jaxlife.families.constraints import interval, positive, real
 from jaxlife.families.distribution import Distribution
 from jaxlife.families.family import Family
 from jaxlife.families.gamma_type import exponentiated_gamma, gamma, generalized_gamma, lindley
@@ -48,6 +47,7 @@ from jaxlife.inference.fitting import fit, fit_batch
 from jaxlife.inference.information import fisher_information
 from jaxlife.inference.result import Fit
 from jaxlife.inference.simulation import simulate
+from jaxlife.numerics.constraints import interval, positive, real
 from jaxlife.numerics.precision import enable_float64 as _enable_float64
 from jaxlife.studies.running import monte_carlo
 from jaxlife.studies.study import Study, load_study

@@ -10,8 +10,8 @@ from scipy import stats
 from validation import new_families
 
 import jaxlife as jl
-from jaxlife.families import points
-from jaxlife.families.formula import Formula
+from jaxlife.formulas.formula import Formula
+from jaxlife.numerics import points
 
 WEIBULL_FORMS = {
     "cdf": lambda x, k, s: 1 - jnp.exp(-((x / s) ** k)),

@@ -14,7 +14,7 @@ from jax import export
 from scipy import stats
 
 import jaxlife as jl
-from jaxlife.families.terms import Term
+from jaxlife.formulas.terms import Term
 from jaxlife.solver import layout
 from jaxlife.solver.programs import Program
 

@@ -9,9 +9,8 @@ import numpy as np
 from jax import Array, lax
 
 from jaxlife.data.sample import Sample
-from jaxlife.families import points
 from jaxlife.families.distribution import Distribution
-from jaxlife.numerics import logspace
+from jaxlife.numerics import logspace, points
 from jaxlife.numerics.sums import running_sum
 
 # A function of (arguments, distribution, key), and its arguments.

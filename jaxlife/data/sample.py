@@ -10,8 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxlife.families.points import Point
 from jaxlife.numerics import logspace
+from jaxlife.numerics.points import Point
 from jaxlife.numerics.sums import running_sum
 
 ANCHORS = 12

@@ -10,8 +10,8 @@ from jax import Array
 from jaxlife.errors import DataError
 from jaxlife.estimators.estimator import Estimator
 from jaxlife.estimators.likelihood import Likelihood
-from jaxlife.families import points
 from jaxlife.families.family import Family
+from jaxlife.numerics import points
 from jaxlife.numerics.autodiff import along
 from jaxlife.numerics.quadrature import unit_rule
 from jaxlife.solver.layout import layout_for

@@ -5,11 +5,10 @@ from jax import Array
 
 from jaxlife.data.sample import Sample
 from jaxlife.estimators.estimator import BuiltIn
-from jaxlife.families import points
 from jaxlife.families.distribution import Distribution
 from jaxlife.families.generators import exponentiated
-from jaxlife.families.points import Point
-from jaxlife.numerics import logspace
+from jaxlife.numerics import logspace, points
+from jaxlife.numerics.points import Point
 
 
 def _positions(sample: Sample) -> Point:

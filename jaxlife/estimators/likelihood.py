@@ -8,8 +8,8 @@ from jaxlife.data.sample import Sample, weighted_sum
 from jaxlife.estimators.estimator import BuiltIn, Estimator, Objective
 from jaxlife.families.distribution import Distribution
 from jaxlife.families.family import Family
-from jaxlife.families.points import Point
 from jaxlife.numerics import logspace
+from jaxlife.numerics.points import Point
 
 EVERY_KIND = frozenset({"ranked", "right-censored", "left-censored", "interval-censored", "left-truncated"})
 

@@ -12,9 +12,9 @@ from jaxlife.estimators.estimator import Estimator
 from jaxlife.estimators.likelihood import Likelihood, negative_loglik
 from jaxlife.estimators.rescaling import unit_free
 from jaxlife.estimators.starts import root_family
-from jaxlife.families import points
 from jaxlife.families.distribution import Distribution
 from jaxlife.families.family import Family
+from jaxlife.numerics import points
 
 # (index of the parameter, centre on the unconstrained scale, standard deviation)
 Terms = tuple[tuple[int, float, float], ...]

@@ -12,10 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxlife.families import points
-from jaxlife.families.constraints import positive
 from jaxlife.families.family import Family
-from jaxlife.numerics import logspace
+from jaxlife.numerics import logspace, points
+from jaxlife.numerics.constraints import positive
 from jaxlife.solver.programs import in_pieces, map_rows, program
 
 # log cumulative hazards at which quantiles are tabulated

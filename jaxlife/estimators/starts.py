@@ -10,10 +10,9 @@ import numpy as np
 from jax import Array
 
 from jaxlife.estimators.atlas import atlas, look_up
-from jaxlife.families import points
 from jaxlife.families.family import Family
-from jaxlife.families.points import Point
-from jaxlife.numerics import logspace
+from jaxlife.numerics import logspace, points
+from jaxlife.numerics.points import Point
 from jaxlife.solver.programs import map_rows, program
 
 # Where a generator's parameter begins, on the unconstrained scale: at the base family, then further

@@ -10,11 +10,11 @@ from jax import Array
 from jaxlife.errors import DataError
 from jaxlife.estimators.estimator import Estimator
 from jaxlife.estimators.likelihood import Likelihood
-from jaxlife.families import points
 from jaxlife.families.distribution import Distribution
 from jaxlife.families.family import Family
 from jaxlife.families.generator import Generator
 from jaxlife.families.generators import exponentiated
+from jaxlife.numerics import points
 
 
 def exponentiated_base(family: Family, wanted_by: str) -> Family:

@@ -11,9 +11,9 @@ from jaxlife.data.sample import Sample, finish
 from jaxlife.estimators.estimator import Estimator, Objective, OnCoordinates
 from jaxlife.estimators.likelihood import negative_loglik
 from jaxlife.estimators.starts import prepare_starts
-from jaxlife.families import points
 from jaxlife.families.family import Family
-from jaxlife.families.formula import FormulaError
+from jaxlife.formulas.formula import FormulaError
+from jaxlife.numerics import points
 from jaxlife.solver.problem import Problem
 
 _PROBE_SIZE = 7

@@ -6,9 +6,9 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import log_ndtr, ndtri
 
-from jaxlife.families.constraints import real
 from jaxlife.families.family import Family
 from jaxlife.families.weibull_type import line_through
+from jaxlife.numerics.constraints import real
 
 
 def _log_normal_cdf(z: Array) -> Array:

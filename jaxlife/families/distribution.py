@@ -13,10 +13,10 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxlife.errors import whole_number
-from jaxlife.families import moments, points
+from jaxlife.families import moments
 from jaxlife.families.hazard_shape import hazard_shape
-from jaxlife.families.points import Parameters, Point
-from jaxlife.numerics import logspace
+from jaxlife.numerics import logspace, points
+from jaxlife.numerics.points import Parameters, Point
 from jaxlife.numerics.precision import require_float64
 
 if TYPE_CHECKING:

@@ -11,11 +11,11 @@ import numpy as np
 from jax import Array
 
 from jaxlife.errors import unknown_name
-from jaxlife.families import points
-from jaxlife.families.constraints import Constraint, interval, positive, real
 from jaxlife.families.distribution import Distribution
-from jaxlife.families.forms import DEFINING_FORMS, Forms, derive
-from jaxlife.families.formula import Formula, FormulaError, parameter_names
+from jaxlife.formulas.forms import DEFINING_FORMS, Forms, derive
+from jaxlife.formulas.formula import Formula, FormulaError, parameter_names
+from jaxlife.numerics import points
+from jaxlife.numerics.constraints import Constraint, interval, positive, real
 from jaxlife.numerics.precision import require_float64
 
 Function = Callable[..., Any]

@@ -4,10 +4,10 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import gammainc, gammaln, ndtri
 
-from jaxlife.families.constraints import real
 from jaxlife.families.family import Family
 from jaxlife.families.generators import exponentiated
 from jaxlife.families.weibull_type import line_through
+from jaxlife.numerics.constraints import real
 from jaxlife.numerics.special import log_gamma2_quantile, logrel2, prentice_logpdf, prentice_tails
 
 

@@ -8,11 +8,11 @@ from itertools import count
 import jax.numpy as jnp
 from jax import Array
 
-from jaxlife.families import points
-from jaxlife.families.constraints import Constraint
 from jaxlife.families.family import Family, Function, require_family
-from jaxlife.families.forms import Forms
-from jaxlife.families.points import Parameters, Point
+from jaxlife.formulas.forms import Forms
+from jaxlife.numerics import points
+from jaxlife.numerics.constraints import Constraint
+from jaxlife.numerics.points import Parameters, Point
 
 # By this log survival, the ratio of the two hazards has reached its limit; further out it cancels.
 _DEEP_TAIL = -1e4

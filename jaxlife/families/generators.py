@@ -3,8 +3,8 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jaxlife.families.constraints import interval
 from jaxlife.families.generator import Generator
+from jaxlife.numerics.constraints import interval
 from jaxlife.numerics.special import exprel, logrel
 
 exponentiated = Generator(

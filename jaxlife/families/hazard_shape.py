@@ -11,9 +11,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxlife.families import points
-from jaxlife.families.constraints import unit
-from jaxlife.families.points import Parameters
+from jaxlife.numerics import points
+from jaxlife.numerics.constraints import unit
+from jaxlife.numerics.points import Parameters
 
 if TYPE_CHECKING:
     from jaxlife.families.family import Family

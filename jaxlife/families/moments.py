@@ -11,10 +11,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxlife.families import points
-from jaxlife.families.points import Parameters
-from jaxlife.numerics import logspace
+from jaxlife.numerics import logspace, points
 from jaxlife.numerics.autodiff import forward_mode
+from jaxlife.numerics.points import Parameters
 from jaxlife.numerics.quadrature import UnitRule, unit_rule
 
 if TYPE_CHECKING:

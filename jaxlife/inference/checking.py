@@ -12,13 +12,13 @@ from scipy.special import chdtri
 
 from jaxlife.estimators.rescaling import spread_points
 from jaxlife.estimators.vetting import twice_differentiable
-from jaxlife.families import points
 from jaxlife.families.distribution import Distribution
 from jaxlife.families.family import Family, require_family
-from jaxlife.families.forms import DEFINING_FORMS
-from jaxlife.families.formula import FormulaError
+from jaxlife.formulas.forms import DEFINING_FORMS
+from jaxlife.formulas.formula import FormulaError
 from jaxlife.inference.fitting import fit_batch
 from jaxlife.inference.information import fisher_information
+from jaxlife.numerics import points
 from jaxlife.reporting.display import Displayed, as_table
 
 if TYPE_CHECKING:

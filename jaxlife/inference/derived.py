@@ -15,9 +15,9 @@ import numpy as np
 from jax import Array
 
 from jaxlife.estimators.estimator import Estimator
-from jaxlife.families.constraints import Constraint, interval, positive, real, unit
 from jaxlife.families.distribution import Distribution
 from jaxlife.families.family import Family
+from jaxlife.numerics.constraints import Constraint, interval, positive, real, unit
 from jaxlife.solver.layout import layout_for
 from jaxlife.solver.programs import in_pieces, map_rows, program
 

@@ -8,9 +8,9 @@ from scipy.special import betaln
 
 from jaxlife.data.designs import Design, Exposure, as_design
 from jaxlife.errors import whole_number
-from jaxlife.families import points
 from jaxlife.families.distribution import Distribution
 from jaxlife.families.family import Family
+from jaxlife.numerics import points
 from jaxlife.numerics.precision import require_float64
 from jaxlife.numerics.quadrature import unit_rule
 from jaxlife.solver.programs import in_pieces, program

@@ -14,12 +14,11 @@ from jax import Array
 
 from jaxlife.data.sample import Sample
 from jaxlife.estimators.estimator import OnCoordinates
-from jaxlife.families import points
 from jaxlife.families.family import Family
 from jaxlife.inference.chunks import Chunk
 from jaxlife.inference.plan import Plan
 from jaxlife.inference.runs import ORDINARY, at_estimates, run
-from jaxlife.numerics import logspace
+from jaxlife.numerics import logspace, points
 from jaxlife.numerics.autodiff import along
 from jaxlife.numerics.sums import running_sum
 from jaxlife.solver.linear import invert_free

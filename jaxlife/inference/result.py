@@ -15,7 +15,6 @@ from jaxlife.data.assumed_designs import assumed_design
 from jaxlife.data.designs import Design
 from jaxlife.data.lifetimes import Lifetimes
 from jaxlife.errors import FitWarning, normal_quantile, unknown_name
-from jaxlife.families.constraints import interval
 from jaxlife.families.distribution import Distribution
 from jaxlife.inference import fit_plots, goodness, summary
 from jaxlife.inference.batching import rows_for, single_chunk
@@ -26,6 +25,7 @@ from jaxlife.inference.derived import Derived, Quantity, delta_stderr, wald_boun
 from jaxlife.inference.engine import Estimates
 from jaxlife.inference.plan import Plan
 from jaxlife.inference.profile import profile_at, profile_bounds
+from jaxlife.numerics.constraints import interval
 from jaxlife.reporting.display import Displayed, Text, as_table
 from jaxlife.solver.status import STATUSES
 

@@ -11,9 +11,9 @@ from jaxlife.data.designs import RandomCensoring
 from jaxlife.estimators.estimator import Estimator
 from jaxlife.estimators.rescaling import spread_points
 from jaxlife.estimators.vetting import probe_sample
-from jaxlife.families import points
-from jaxlife.families.constraints import unit
 from jaxlife.families.family import Family
+from jaxlife.numerics import points
+from jaxlife.numerics.constraints import unit
 from jaxlife.studies.experiment import Experiment
 
 # Logits of the probabilities at which formulas are probed. Changing these would orphan old checkpoints.

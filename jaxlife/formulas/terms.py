@@ -14,8 +14,8 @@ from typing import Any, Generic, TypeVar
 import jax.numpy as jnp
 from jax import Array
 
-from jaxlife.families.points import Point, log_of, log_pair
 from jaxlife.numerics import logspace
+from jaxlife.numerics.points import Point, log_of, log_pair
 
 Result = TypeVar("Result")
 

@@ -8,13 +8,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxlife.families import points, terms
-from jaxlife.families.constraints import Constraint, unit
-from jaxlife.families.formula import Formula
-from jaxlife.families.points import Parameters, Point
-from jaxlife.families.terms import Term
-from jaxlife.numerics import logspace
+from jaxlife.formulas import terms
+from jaxlife.formulas.formula import Formula
+from jaxlife.formulas.terms import Term
+from jaxlife.numerics import logspace, points
 from jaxlife.numerics.autodiff import forward_mode
+from jaxlife.numerics.constraints import Constraint, unit
+from jaxlife.numerics.points import Parameters, Point
 from jaxlife.numerics.quadrature import log_tail_integral
 from jaxlife.numerics.roots import inverse
 

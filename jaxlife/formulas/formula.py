@@ -9,9 +9,9 @@ import jax
 import jax.numpy as jnp
 from jax.extend import core
 
-from jaxlife.families import terms
-from jaxlife.families.points import Parameters, Point
-from jaxlife.families.terms import Term
+from jaxlife.formulas import terms
+from jaxlife.formulas.terms import Term
+from jaxlife.numerics.points import Parameters, Point
 from jaxlife.numerics.special import gamma_tails
 
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxlife.families.constraints import Constraint, positive, unit
 from jaxlife.numerics import logspace
+from jaxlife.numerics.constraints import Constraint, positive, unit
 
 
 class Point(NamedTuple):
