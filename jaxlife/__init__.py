@@ -6,21 +6,9 @@ The public interface is what this module exports, with `jaxlife.papers`. Importi
 
 from jaxlife import datasets
 from jaxlife._version import __version__
-from jaxlife.data.designs import Complete, ProgressiveTypeII, RandomCensoring, RankedSet, TypeI, TypeII
-from jaxlife.data.lifetimes import Lifetimes
-from jaxlife.data.reading import read
-from jaxlife.data.sample import Sample
-from jaxlife.errors import DataError, FitWarning
-from jaxlife.estimators.estimator import Estimator
-from jaxlife.estimators.matching import Moments
-from jaxlife.estimators.penalized import Penalized
-from jaxlife.estimators.registry import METHODS
-from jaxlife.families.classic import burr_xii, frechet, gompertz, loglogistic, lognormal, lomax
-from jaxlife.families.distribution import Distribution
-from jaxlife.families.family import Family
-from jaxlife.families.gamma_type import exponentiated_gamma, gamma, generalized_gamma, lindley
-from jaxlife.families.generator import Generator
-from jaxlife.families.generators import (
+from jaxlife.catalog.classic import burr_xii, frechet, gompertz, loglogistic, lognormal, lomax
+from jaxlife.catalog.gamma_type import exponentiated_gamma, gamma, generalized_gamma, lindley
+from jaxlife.catalog.generators import (
     alpha_power,
     exponentiated,
     kumaraswamy,
@@ -29,7 +17,7 @@ from jaxlife.families.generators import (
     topp_leone,
     transmuted,
 )
-from jaxlife.families.weibull_type import (
+from jaxlife.catalog.weibull_type import (
     burr_x,
     exponential,
     exponentiated_exponential,
@@ -38,6 +26,18 @@ from jaxlife.families.weibull_type import (
     rayleigh,
     weibull,
 )
+from jaxlife.data.designs import Complete, ProgressiveTypeII, RandomCensoring, RankedSet, TypeI, TypeII
+from jaxlife.data.lifetimes import Lifetimes
+from jaxlife.data.reading import read
+from jaxlife.data.sample import Sample
+from jaxlife.distributions.distribution import Distribution
+from jaxlife.distributions.family import Family
+from jaxlife.distributions.generator import Generator
+from jaxlife.errors import DataError, FitWarning
+from jaxlife.estimators.estimator import Estimator
+from jaxlife.estimators.matching import Moments
+from jaxlife.estimators.penalized import Penalized
+from jaxlife.estimators.registry import METHODS
 from jaxlife.inference.batch import FitBatch
 from jaxlife.inference.checking import check_family
 from jaxlife.inference.comparison import compare, likelihood_ratio_test

@@ -10,7 +10,7 @@ from jaxlife.data.designs import Complete, Design, Exposure
 from jaxlife.data.drawing import Draw
 from jaxlife.data.kaplan_meier import censoring_curve
 from jaxlife.data.lifetimes import Lifetimes
-from jaxlife.families.distribution import Distribution
+from jaxlife.distributions.distribution import Distribution
 
 
 @dataclass(frozen=True, eq=False, repr=False)

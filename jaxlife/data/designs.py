@@ -14,8 +14,8 @@ import numpy as np
 from jaxlife.data import drawing
 from jaxlife.data.drawing import Draw
 from jaxlife.data.lifetimes import Lifetimes
+from jaxlife.distributions.distribution import Distribution
 from jaxlife.errors import DataError, whole_number
-from jaxlife.families.distribution import Distribution
 
 
 class Exposure(NamedTuple):

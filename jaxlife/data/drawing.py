@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxlife.data.sample import Sample
-from jaxlife.families.distribution import Distribution
+from jaxlife.distributions.distribution import Distribution
 from jaxlife.numerics import logspace, points
 from jaxlife.numerics.sums import running_sum
 

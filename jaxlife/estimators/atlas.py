@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxlife.distributions.family import Family
 from jaxlife.estimators.rescaling import LEVELS, flows, log_quantiles, rescaling, spread_points
-from jaxlife.families.family import Family
 
 
 class Atlas(NamedTuple):

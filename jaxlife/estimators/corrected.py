@@ -7,10 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxlife.distributions.family import Family
 from jaxlife.errors import DataError
 from jaxlife.estimators.estimator import Estimator
 from jaxlife.estimators.likelihood import Likelihood
-from jaxlife.families.family import Family
 from jaxlife.numerics import points
 from jaxlife.numerics.autodiff import along
 from jaxlife.numerics.quadrature import unit_rule

@@ -3,10 +3,10 @@
 import jax.numpy as jnp
 from jax import Array
 
+from jaxlife.catalog.generators import exponentiated
 from jaxlife.data.sample import Sample
+from jaxlife.distributions.distribution import Distribution
 from jaxlife.estimators.estimator import BuiltIn
-from jaxlife.families.distribution import Distribution
-from jaxlife.families.generators import exponentiated
 from jaxlife.numerics import logspace, points
 from jaxlife.numerics.points import Point
 

@@ -12,9 +12,9 @@ import numpy as np
 from jax import Array
 
 from jaxlife.data.sample import Sample
+from jaxlife.distributions.distribution import Distribution
+from jaxlife.distributions.family import Family
 from jaxlife.errors import DataError
-from jaxlife.families.distribution import Distribution
-from jaxlife.families.family import Family
 
 Objective = Callable[[Distribution, Sample], Array]
 

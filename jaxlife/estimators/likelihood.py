@@ -5,9 +5,9 @@ import numpy as np
 from jax import Array
 
 from jaxlife.data.sample import Sample, weighted_sum
+from jaxlife.distributions.distribution import Distribution
+from jaxlife.distributions.family import Family
 from jaxlife.estimators.estimator import BuiltIn, Estimator, Objective
-from jaxlife.families.distribution import Distribution
-from jaxlife.families.family import Family
 from jaxlife.numerics import logspace
 from jaxlife.numerics.points import Point
 

@@ -10,10 +10,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxlife.data.sample import Sample
+from jaxlife.distributions import moments
+from jaxlife.distributions.distribution import Distribution
 from jaxlife.errors import whole_number
 from jaxlife.estimators.estimator import BuiltIn, Objective
-from jaxlife.families import moments
-from jaxlife.families.distribution import Distribution
 from jaxlife.numerics.quadrature import unit_rule
 
 # 64 nodes. The right tail reaches further, since that is where high moments lie.

@@ -8,12 +8,12 @@ import numpy as np
 from jax import Array
 
 from jaxlife.data.sample import Sample
+from jaxlife.distributions.distribution import Distribution
+from jaxlife.distributions.family import Family
 from jaxlife.estimators.estimator import Estimator
 from jaxlife.estimators.likelihood import Likelihood, negative_loglik
 from jaxlife.estimators.rescaling import unit_free
 from jaxlife.estimators.starts import root_family
-from jaxlife.families.distribution import Distribution
-from jaxlife.families.family import Family
 from jaxlife.numerics import points
 
 # (index of the parameter, centre on the unconstrained scale, standard deviation)

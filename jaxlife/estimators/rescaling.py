@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxlife.families.family import Family
+from jaxlife.distributions.family import Family
 from jaxlife.numerics import logspace, points
 from jaxlife.numerics.constraints import positive
 from jaxlife.solver.programs import in_pieces, map_rows, program

@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxlife.distributions.family import Family
 from jaxlife.estimators.atlas import atlas, look_up
-from jaxlife.families.family import Family
 from jaxlife.numerics import logspace, points
 from jaxlife.numerics.points import Point
 from jaxlife.solver.programs import map_rows, program

@@ -7,13 +7,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxlife.catalog.generators import exponentiated
+from jaxlife.distributions.distribution import Distribution
+from jaxlife.distributions.family import Family
+from jaxlife.distributions.generator import Generator
 from jaxlife.errors import DataError
 from jaxlife.estimators.estimator import Estimator
 from jaxlife.estimators.likelihood import Likelihood
-from jaxlife.families.distribution import Distribution
-from jaxlife.families.family import Family
-from jaxlife.families.generator import Generator
-from jaxlife.families.generators import exponentiated
 from jaxlife.numerics import points
 
 

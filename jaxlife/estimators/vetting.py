@@ -8,10 +8,10 @@ import numpy as np
 from jax import Array
 
 from jaxlife.data.sample import Sample, finish
+from jaxlife.distributions.family import Family
 from jaxlife.estimators.estimator import Estimator, Objective, OnCoordinates
 from jaxlife.estimators.likelihood import negative_loglik
 from jaxlife.estimators.starts import prepare_starts
-from jaxlife.families.family import Family
 from jaxlife.formulas.formula import FormulaError
 from jaxlife.numerics import points
 from jaxlife.solver.problem import Problem

@@ -10,10 +10,10 @@ import jax.numpy as jnp
 import numpy as np
 from scipy.special import chdtri
 
+from jaxlife.distributions.distribution import Distribution
+from jaxlife.distributions.family import Family, require_family
 from jaxlife.estimators.rescaling import spread_points
 from jaxlife.estimators.vetting import twice_differentiable
-from jaxlife.families.distribution import Distribution
-from jaxlife.families.family import Family, require_family
 from jaxlife.formulas.forms import DEFINING_FORMS
 from jaxlife.formulas.formula import FormulaError
 from jaxlife.inference.fitting import fit_batch

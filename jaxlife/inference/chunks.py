@@ -13,8 +13,8 @@ from jax import Array
 
 from jaxlife.data.designs import Design
 from jaxlife.data.sample import Outline, Sample, finish
+from jaxlife.distributions.family import Family
 from jaxlife.errors import whole_number
-from jaxlife.families.family import Family
 from jaxlife.solver.layout import Layout
 from jaxlife.solver.programs import map_rows, program
 

@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from scipy.special import chdtrc
 
+from jaxlife.catalog.classic import loglogistic, lognormal
+from jaxlife.catalog.gamma_type import gamma
+from jaxlife.catalog.weibull_type import exponential, exponentiated_weibull, weibull
 from jaxlife.data.lifetimes import Lifetimes
 from jaxlife.data.packing import as_lifetimes
+from jaxlife.distributions.family import Family, require_family
 from jaxlife.errors import DataError, unknown_name
 from jaxlife.estimators.distances import lse
 from jaxlife.estimators.registry import Method, as_estimators
-from jaxlife.families.classic import loglogistic, lognormal
-from jaxlife.families.family import Family, require_family
-from jaxlife.families.gamma_type import gamma
-from jaxlife.families.weibull_type import exponential, exponentiated_weibull, weibull
 from jaxlife.inference import goodness
 from jaxlife.inference.fitting import fit_quietly
 from jaxlife.inference.plan import Plan, make_plan

@@ -14,9 +14,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxlife.distributions.distribution import Distribution
+from jaxlife.distributions.family import Family
 from jaxlife.estimators.estimator import Estimator
-from jaxlife.families.distribution import Distribution
-from jaxlife.families.family import Family
 from jaxlife.numerics.constraints import Constraint, interval, positive, real, unit
 from jaxlife.solver.layout import layout_for
 from jaxlife.solver.programs import in_pieces, map_rows, program

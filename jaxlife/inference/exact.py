@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import gammainc, gammaln
 
+from jaxlife.distributions.distribution import Distribution
 from jaxlife.errors import unknown_name, whole_number
 from jaxlife.estimators.unbiased import exponentiated_base
-from jaxlife.families.distribution import Distribution
 from jaxlife.inference.information import scalar_values
 
 _METHODS = ("mle", "umvue")

@@ -12,10 +12,10 @@ from jaxlife.data.designs import Design, as_design
 from jaxlife.data.lifetimes import Lifetimes
 from jaxlife.data.packing import as_lifetimes, is_frame
 from jaxlife.data.validation import numbers
+from jaxlife.distributions.family import Family
 from jaxlife.errors import DataError, FitWarning, unknown_name
 from jaxlife.estimators.registry import Method
 from jaxlife.estimators.starts import WIDE_SEARCH
-from jaxlife.families.family import Family
 from jaxlife.inference.batch import FitBatch
 from jaxlife.inference.batching import fit_pieces, list_pieces, matrix_pieces, rows_for, single_chunk
 from jaxlife.inference.engine import Wanted, fit_chunk, require_distinct_values

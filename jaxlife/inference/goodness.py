@@ -9,9 +9,9 @@ import numpy as np
 from jax import Array
 
 from jaxlife.data.sample import Sample, weighted_sum
+from jaxlife.distributions.distribution import Distribution
+from jaxlife.distributions.family import Family
 from jaxlife.errors import DataError, whole_number
-from jaxlife.families.distribution import Distribution
-from jaxlife.families.family import Family
 from jaxlife.inference.bootstrap import ESTIMATES_ONLY
 from jaxlife.inference.chunks import Chunk
 from jaxlife.inference.engine import fit_chunk

@@ -7,9 +7,9 @@ from jax import Array
 from scipy.special import betaln
 
 from jaxlife.data.designs import Design, Exposure, as_design
+from jaxlife.distributions.distribution import Distribution
+from jaxlife.distributions.family import Family
 from jaxlife.errors import whole_number
-from jaxlife.families.distribution import Distribution
-from jaxlife.families.family import Family
 from jaxlife.numerics import points
 from jaxlife.numerics.precision import require_float64
 from jaxlife.numerics.quadrature import unit_rule

@@ -13,8 +13,8 @@ import numpy as np
 from jax import Array
 
 from jaxlife.data.sample import Sample
+from jaxlife.distributions.family import Family
 from jaxlife.estimators.estimator import OnCoordinates
-from jaxlife.families.family import Family
 from jaxlife.inference.chunks import Chunk
 from jaxlife.inference.plan import Plan
 from jaxlife.inference.runs import ORDINARY, at_estimates, run

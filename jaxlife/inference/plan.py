@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from jaxlife.distributions.family import Family, require_family
 from jaxlife.errors import unknown_name, whole_number
 from jaxlife.estimators.estimator import Estimator
 from jaxlife.estimators.registry import Method, as_estimator
 from jaxlife.estimators.vetting import as_problem
-from jaxlife.families.family import Family, require_family
 from jaxlife.numerics.precision import require_float64
 from jaxlife.solver.problem import Problem
 from jaxlife.solver.steppers import as_stepper

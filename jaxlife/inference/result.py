@@ -14,8 +14,8 @@ import numpy as np
 from jaxlife.data.assumed_designs import assumed_design
 from jaxlife.data.designs import Design
 from jaxlife.data.lifetimes import Lifetimes
+from jaxlife.distributions.distribution import Distribution
 from jaxlife.errors import FitWarning, normal_quantile, unknown_name
-from jaxlife.families.distribution import Distribution
 from jaxlife.inference import fit_plots, goodness, summary
 from jaxlife.inference.batching import rows_for, single_chunk
 from jaxlife.inference.bootstrap import Bootstrap, bootstrap, percentiles

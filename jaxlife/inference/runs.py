@@ -10,10 +10,10 @@ import numpy as np
 from jax import Array
 
 from jaxlife.data.sample import Sample
+from jaxlife.distributions.distribution import Distribution
+from jaxlife.distributions.family import Family
 from jaxlife.estimators.likelihood import negative_loglik
 from jaxlife.estimators.starts import first_guesses
-from jaxlife.families.distribution import Distribution
-from jaxlife.families.family import Family
 from jaxlife.inference.chunks import Chunk
 from jaxlife.inference.plan import Plan
 from jaxlife.solver.driver import minimise

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from jaxlife.data.designs import Complete
-from jaxlife.families.family import Family
+from jaxlife.distributions.family import Family
 from jaxlife.inference.chunks import Chunk
 from jaxlife.inference.information import unit_information
 from jaxlife.inference.plan import Plan

@@ -8,8 +8,8 @@ import numpy as np
 from jaxlife.data.designs import Design, as_design
 from jaxlife.data.lifetimes import Lifetimes
 from jaxlife.data.packing import unpack
+from jaxlife.distributions.distribution import Distribution
 from jaxlife.errors import whole_number
-from jaxlife.families.distribution import Distribution
 from jaxlife.inference.chunks import Chunk, Source
 from jaxlife.inference.information import scalar_values
 from jaxlife.numerics.precision import require_float64

@@ -10,8 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxlife.data.designs import Design
+from jaxlife.distributions.distribution import Distribution
 from jaxlife.estimators.estimator import Estimator
-from jaxlife.families.distribution import Distribution
 from jaxlife.inference.chunks import Chunk, Source
 from jaxlife.inference.derived import Derived, delta_stderr
 from jaxlife.inference.engine import Wanted, fit_chunk

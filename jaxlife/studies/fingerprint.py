@@ -8,10 +8,10 @@ import jax
 import numpy as np
 
 from jaxlife.data.designs import RandomCensoring
+from jaxlife.distributions.family import Family
 from jaxlife.estimators.estimator import Estimator
 from jaxlife.estimators.rescaling import spread_points
 from jaxlife.estimators.vetting import probe_sample
-from jaxlife.families.family import Family
 from jaxlife.numerics import points
 from jaxlife.numerics.constraints import unit
 from jaxlife.studies.experiment import Experiment

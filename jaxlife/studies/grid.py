@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from jaxlife.distributions.family import Family
 from jaxlife.errors import whole_number
-from jaxlife.families.family import Family
 from jaxlife.inference.plan import parameter_vector
 
 

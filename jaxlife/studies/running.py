@@ -12,9 +12,9 @@ import jax
 import numpy as np
 
 from jaxlife.data.designs import Design, as_design
+from jaxlife.distributions.family import Family, require_family
 from jaxlife.errors import whole_number
 from jaxlife.estimators.registry import Method, as_estimators
-from jaxlife.families.family import Family, require_family
 from jaxlife.inference.plan import make_plan
 from jaxlife.solver.devices import own_share, run_everywhere, split_evenly
 from jaxlife.solver.layout import bucket, study_layout

@@ -17,7 +17,7 @@ from jaxlife.numerics.points import Parameters
 from jaxlife.numerics.quadrature import UnitRule, unit_rule
 
 if TYPE_CHECKING:
-    from jaxlife.families.family import Family
+    from jaxlife.distributions.family import Family
 
 FINE_RULE = unit_rule(32, 1e6, 1e6)
 # A quantile counts as found if its log tail probability comes back to within this.

@@ -10,8 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxlife.distributions.distribution import Distribution
 from jaxlife.errors import unknown_name
-from jaxlife.families.distribution import Distribution
 from jaxlife.formulas.forms import DEFINING_FORMS, Forms, derive
 from jaxlife.formulas.formula import Formula, FormulaError, parameter_names
 from jaxlife.numerics import points

@@ -4,9 +4,9 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import gammainc, gammaln, ndtri
 
-from jaxlife.families.family import Family
-from jaxlife.families.generators import exponentiated
-from jaxlife.families.weibull_type import line_through
+from jaxlife.catalog.generators import exponentiated
+from jaxlife.catalog.weibull_type import line_through
+from jaxlife.distributions.family import Family
 from jaxlife.numerics.constraints import real
 from jaxlife.numerics.special import log_gamma2_quantile, logrel2, prentice_logpdf, prentice_tails
 

@@ -12,15 +12,15 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxlife.distributions import moments
+from jaxlife.distributions.hazard_shape import hazard_shape
 from jaxlife.errors import whole_number
-from jaxlife.families import moments
-from jaxlife.families.hazard_shape import hazard_shape
 from jaxlife.numerics import logspace, points
 from jaxlife.numerics.points import Parameters, Point
 from jaxlife.numerics.precision import require_float64
 
 if TYPE_CHECKING:
-    from jaxlife.families.family import Family
+    from jaxlife.distributions.family import Family
 
 # Estimators pass Points, which are known to lie inside the support and already carry their logs.
 Times = ArrayLike | Sequence[float] | Point

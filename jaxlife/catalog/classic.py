@@ -6,8 +6,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import log_ndtr, ndtri
 
-from jaxlife.families.family import Family
-from jaxlife.families.weibull_type import line_through
+from jaxlife.catalog.weibull_type import line_through
+from jaxlife.distributions.family import Family
 from jaxlife.numerics.constraints import real
 
 

@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jaxlife.families.generator import Generator
+from jaxlife.distributions.generator import Generator
 from jaxlife.numerics.constraints import interval
 from jaxlife.numerics.special import exprel, logrel
 

@@ -3,8 +3,8 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jaxlife.families.family import Family
-from jaxlife.families.generators import exponentiated, marshall_olkin
+from jaxlife.catalog.generators import exponentiated, marshall_olkin
+from jaxlife.distributions.family import Family
 
 
 def line_through(z: Array, log_x: Array) -> tuple[Array, Array]:

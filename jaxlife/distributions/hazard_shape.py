@@ -16,7 +16,7 @@ from jaxlife.numerics.constraints import unit
 from jaxlife.numerics.points import Parameters
 
 if TYPE_CHECKING:
-    from jaxlife.families.family import Family
+    from jaxlife.distributions.family import Family
 
 _NAMES = {"": "constant", "decreasing-increasing": "bathtub", "increasing-decreasing": "unimodal"}
 # Dense in the bulk, where turns can be close together, and out to tail probabilities of exp(-11000).

@@ -8,7 +8,7 @@ from itertools import count
 import jax.numpy as jnp
 from jax import Array
 
-from jaxlife.families.family import Family, Function, require_family
+from jaxlife.distributions.family import Family, Function, require_family
 from jaxlife.formulas.forms import Forms
 from jaxlife.numerics import points
 from jaxlife.numerics.constraints import Constraint

@@ -1,0 +1,1 @@
+"""The built-in families and generators: formulas, and nothing else."""

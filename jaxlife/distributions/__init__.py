@@ -1,0 +1,1 @@
+"""Models, families, generators, and a distribution's properties."""

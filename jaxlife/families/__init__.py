@@ -1,1 +1,0 @@
-"""Families of distributions, and the generators that build new ones."""
