@@ -15,8 +15,8 @@ from scipy import stats
 
 import jaxlife as jl
 from jaxlife.formulas.terms import Term
-from jaxlife.solver import layout
-from jaxlife.solver.programs import Program
+from jaxlife.runtime import layout
+from jaxlife.runtime.programs import Program
 
 EW = jl.exponentiated_weibull
 STUDY = {"params": {"shape": [1, 2], "scale": 1}, "sizes": [20], "replicates": 6000, "progress": False}

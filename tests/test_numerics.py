@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 from jaxlife.numerics import logspace, special
+from jaxlife.numerics.matrices import invert_free
 from jaxlife.numerics.roots import inverse
-from jaxlife.solver.linear import descend, invert_free
+from jaxlife.solver.linear import descend
 
 WIDE = np.exp(np.random.default_rng(0).uniform(-60, 6, 40))
 FUNCTIONS = {

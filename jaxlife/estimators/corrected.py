@@ -13,10 +13,10 @@ from jaxlife.estimators.estimator import Estimator
 from jaxlife.estimators.likelihood import Likelihood
 from jaxlife.numerics import points
 from jaxlife.numerics.autodiff import along
+from jaxlife.numerics.matrices import invert_free
 from jaxlife.numerics.quadrature import unit_rule
-from jaxlife.solver.layout import layout_for
-from jaxlife.solver.linear import invert_free
-from jaxlife.solver.programs import in_pieces, map_rows, program
+from jaxlife.runtime.layout import layout_for
+from jaxlife.runtime.programs import in_pieces, map_rows, program
 
 _RULE = unit_rule(7, 36, 36)
 _NEGLIGIBLE_LOG_WEIGHT = -20

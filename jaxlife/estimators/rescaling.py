@@ -15,7 +15,7 @@ from jax import Array
 from jaxlife.distributions.family import Family
 from jaxlife.numerics import logspace, points
 from jaxlife.numerics.constraints import positive
-from jaxlife.solver.programs import in_pieces, map_rows, program
+from jaxlife.runtime.programs import in_pieces, map_rows, program
 
 # log cumulative hazards at which quantiles are tabulated
 LEVELS = np.array([-9, -6.5, -4.5, -3.2, -2.2, -1.4, -0.8, -0.3, 0.2, 0.7, 1.2, 1.8])

@@ -13,7 +13,7 @@ from jaxlife.distributions.family import Family
 from jaxlife.estimators.atlas import atlas, look_up
 from jaxlife.numerics import logspace, points
 from jaxlife.numerics.points import Point
-from jaxlife.solver.programs import map_rows, program
+from jaxlife.runtime.programs import map_rows, program
 
 # Where a generator's parameter begins, on the unconstrained scale: at the base family, then further
 # and further out. Marshall-Olkin maxima of classic data sets lie as far out as 13.

@@ -14,8 +14,8 @@ from jaxlife.errors import DataError
 from jaxlife.inference.chunks import Chunk, load
 from jaxlife.inference.engine import Estimates, Wanted, fit_chunk
 from jaxlife.inference.plan import Plan
-from jaxlife.solver.devices import split_evenly
-from jaxlife.solver.layout import Layout, bucket, layout_for
+from jaxlife.runtime.devices import split_evenly
+from jaxlife.runtime.layout import Layout, bucket, layout_for
 
 
 class Piece(NamedTuple):

@@ -15,8 +15,8 @@ from jaxlife.data.designs import Design
 from jaxlife.data.sample import Outline, Sample, finish
 from jaxlife.distributions.family import Family
 from jaxlife.errors import whole_number
-from jaxlife.solver.layout import Layout
-from jaxlife.solver.programs import map_rows, program
+from jaxlife.runtime.layout import Layout
+from jaxlife.runtime.programs import map_rows, program
 
 
 class Chunk(NamedTuple):

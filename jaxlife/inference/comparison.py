@@ -23,7 +23,7 @@ from jaxlife.inference.fitting import fit_quietly
 from jaxlife.inference.plan import Plan, make_plan
 from jaxlife.inference.result import Fit
 from jaxlife.reporting.display import as_table
-from jaxlife.solver.devices import run_locally
+from jaxlife.runtime.devices import run_locally
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -18,8 +18,8 @@ from jaxlife.distributions.distribution import Distribution
 from jaxlife.distributions.family import Family
 from jaxlife.estimators.estimator import Estimator
 from jaxlife.numerics.constraints import Constraint, interval, positive, real, unit
-from jaxlife.solver.layout import layout_for
-from jaxlife.solver.programs import in_pieces, map_rows, program
+from jaxlife.runtime.layout import layout_for
+from jaxlife.runtime.programs import in_pieces, map_rows, program
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from jaxlife.inference.order_covariance import order_covariance
 from jaxlife.inference.plan import Plan
 from jaxlife.inference.runs import logliks
 from jaxlife.inference.search import Found, search
-from jaxlife.solver.linear import invert_free
+from jaxlife.numerics.matrices import invert_free
 from jaxlife.solver.status import CONVERGED, FAILED, INVALID
 
 

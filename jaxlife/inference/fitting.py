@@ -23,8 +23,8 @@ from jaxlife.inference.explain import explain
 from jaxlife.inference.information import unit_information
 from jaxlife.inference.plan import Plan, Starts, make_plan
 from jaxlife.inference.result import Fit
-from jaxlife.solver.devices import run_everywhere
-from jaxlife.solver.linear import invert_free
+from jaxlife.numerics.matrices import invert_free
+from jaxlife.runtime.devices import run_everywhere
 from jaxlife.solver.status import CONVERGED
 
 

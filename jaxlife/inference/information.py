@@ -13,7 +13,7 @@ from jaxlife.errors import whole_number
 from jaxlife.numerics import points
 from jaxlife.numerics.precision import require_float64
 from jaxlife.numerics.quadrature import unit_rule
-from jaxlife.solver.programs import in_pieces, program
+from jaxlife.runtime.programs import in_pieces, program
 
 _RULE = unit_rule(24, 50, 50)
 # A formula may give out at the outermost nodes, as long as they carry no more weight than this.

@@ -20,9 +20,9 @@ from jaxlife.inference.plan import Plan
 from jaxlife.inference.runs import ORDINARY, at_estimates, run
 from jaxlife.numerics import logspace, points
 from jaxlife.numerics.autodiff import along
+from jaxlife.numerics.matrices import invert_free
 from jaxlife.numerics.sums import running_sum
-from jaxlife.solver.linear import invert_free
-from jaxlife.solver.programs import map_rows, program
+from jaxlife.runtime.programs import map_rows, program
 from jaxlife.solver.status import CONVERGED
 
 

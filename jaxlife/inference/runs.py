@@ -16,9 +16,9 @@ from jaxlife.estimators.likelihood import negative_loglik
 from jaxlife.estimators.starts import first_guesses
 from jaxlife.inference.chunks import Chunk
 from jaxlife.inference.plan import Plan
+from jaxlife.runtime.layout import Layout, layout_for
+from jaxlife.runtime.programs import in_pieces, map_rows, program, take
 from jaxlife.solver.driver import minimise
-from jaxlife.solver.layout import Layout, layout_for
-from jaxlife.solver.programs import in_pieces, map_rows, program, take
 from jaxlife.solver.status import BOUNDARY
 from jaxlife.solver.steppers import as_stepper
 from jaxlife.solver.verdict import Budget

@@ -13,9 +13,9 @@ from jaxlife.errors import whole_number
 from jaxlife.inference.chunks import Chunk, Source
 from jaxlife.inference.information import scalar_values
 from jaxlife.numerics.precision import require_float64
-from jaxlife.solver.devices import run_locally, split_evenly
-from jaxlife.solver.layout import layout_for, study_layout
-from jaxlife.solver.memory import require_memory
+from jaxlife.runtime.devices import run_locally, split_evenly
+from jaxlife.runtime.layout import layout_for, study_layout
+from jaxlife.runtime.memory import require_memory
 
 
 def simulate(

@@ -7,10 +7,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxlife.numerics.sums import running_sum
+from jaxlife.runtime.programs import once, program, take
 from jaxlife.solver import verdict
 from jaxlife.solver.linear import length
 from jaxlife.solver.problem import Probe, Problem, evaluate
-from jaxlife.solver.programs import once, program, take
 from jaxlife.solver.status import CONVERGED, RUNNING
 from jaxlife.solver.steppers import Outcome, Stepper, choose
 from jaxlife.solver.verdict import Budget, Progress

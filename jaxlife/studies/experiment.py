@@ -17,7 +17,7 @@ from jaxlife.inference.derived import Derived, delta_stderr
 from jaxlife.inference.engine import Wanted, fit_chunk
 from jaxlife.inference.information import unit_information
 from jaxlife.inference.plan import Plan
-from jaxlife.solver.linear import invert_free
+from jaxlife.numerics.matrices import invert_free
 from jaxlife.studies.records import Description
 
 Targets = Mapping[str, Callable[[Distribution], Any]]

@@ -1,0 +1,1 @@
+"""Compiled programs, their layouts, and the devices and memory that they run on."""
