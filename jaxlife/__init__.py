@@ -28,7 +28,6 @@ from jaxlife.catalog.weibull_type import (
 )
 from jaxlife.data.designs import Complete, ProgressiveTypeII, RandomCensoring, RankedSet, TypeI, TypeII
 from jaxlife.data.lifetimes import Lifetimes
-from jaxlife.data.reading import read
 from jaxlife.data.sample import Sample
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.distributions.family import Family
@@ -49,6 +48,7 @@ from jaxlife.inference.result import Fit
 from jaxlife.inference.simulation import simulate
 from jaxlife.numerics.constraints import interval, positive, real
 from jaxlife.numerics.precision import enable_float64 as _enable_float64
+from jaxlife.reading import read
 from jaxlife.studies.running import monte_carlo
 from jaxlife.studies.study import Study, load_study
 

@@ -14,9 +14,9 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from jaxlife.data.reading import from_frame, read
-from jaxlife.data.reading.limits import LIMITS
 from jaxlife.errors import DataError
+from jaxlife.reading import from_frame, read
+from jaxlife.reading.limits import LIMITS
 
 SHARED = Path(__file__).parents[2] / "shared" / "data"
 TIMES, EVENTS = [12.5, 30.0, 45.25], [1, 0, 1]

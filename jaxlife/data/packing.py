@@ -1,8 +1,6 @@
-"""From what users pass to the sorted, padded rows that the device takes."""
+"""From `Lifetimes` to the sorted, padded rows that the device takes."""
 
-import sys
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -15,27 +13,6 @@ Rows = dict[str, np.ndarray]
 
 _WEIGHTS = ("weight", "right", "left", "inside", "entered")
 _MOST_RANKED_FAILURES = 10_000_000
-
-
-def is_frame(data: Any) -> bool:
-    return "pandas" in sys.modules and isinstance(data, sys.modules["pandas"].DataFrame)
-
-
-def as_lifetimes(data: Any) -> Lifetimes:
-    """Lifetimes, failure times in any container, a DataFrame, or `scipy.stats.CensoredData`."""
-    if isinstance(data, Lifetimes):
-        return data
-    if is_frame(data):
-        from jaxlife.data.reading import from_frame
-
-        return from_frame(data)
-    if "scipy.stats" in sys.modules and isinstance(data, sys.modules["scipy.stats"].CensoredData):
-        # SciPy offers no public way to get the values back.
-        exact, left, right, between = data._uncensored, data._left, data._right, data._interval
-        lower = np.concatenate([exact, np.zeros(len(left)), right, between[:, 0]])
-        upper = np.concatenate([exact, left, np.full(len(right), np.inf), between[:, 1]])
-        return Lifetimes.from_intervals(lower, upper)
-    return Lifetimes(data)
 
 
 def sorted_rows(data: Lifetimes, support: tuple[float, float], *, one_failure_per_row: bool) -> Rows:

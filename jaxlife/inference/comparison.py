@@ -13,7 +13,6 @@ from jaxlife.catalog.classic import loglogistic, lognormal
 from jaxlife.catalog.gamma_type import gamma
 from jaxlife.catalog.weibull_type import exponential, exponentiated_weibull, weibull
 from jaxlife.data.lifetimes import Lifetimes
-from jaxlife.data.packing import as_lifetimes
 from jaxlife.distributions.family import Family, require_family
 from jaxlife.errors import DataError, unknown_name
 from jaxlife.estimators.distances import lse
@@ -22,6 +21,7 @@ from jaxlife.inference import goodness
 from jaxlife.inference.fitting import fit_quietly
 from jaxlife.inference.plan import Plan, make_plan
 from jaxlife.inference.result import Fit
+from jaxlife.reading.containers import as_lifetimes
 from jaxlife.reporting.display import as_table
 from jaxlife.runtime.devices import run_locally
 

@@ -10,7 +10,6 @@ import numpy as np
 from jaxlife.data.assumed_designs import assumed_design
 from jaxlife.data.designs import Design, as_design
 from jaxlife.data.lifetimes import Lifetimes
-from jaxlife.data.packing import as_lifetimes, is_frame
 from jaxlife.data.validation import numbers
 from jaxlife.distributions.family import Family
 from jaxlife.errors import DataError, FitWarning, unknown_name
@@ -24,6 +23,8 @@ from jaxlife.inference.information import unit_information
 from jaxlife.inference.plan import Plan, Starts, make_plan
 from jaxlife.inference.result import Fit
 from jaxlife.numerics.matrices import invert_free
+from jaxlife.reading.containers import as_lifetimes
+from jaxlife.reading.frames import is_frame
 from jaxlife.runtime.devices import run_everywhere
 from jaxlife.solver.status import CONVERGED
 

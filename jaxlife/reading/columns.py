@@ -1,11 +1,11 @@
 """Choosing which column plays which role."""
 
-from jaxlife.data.reading.names import hints_at, is_label, role_of, same_name
-from jaxlife.data.reading.numerals import has_plus, is_number
-from jaxlife.data.reading.options import Options
-from jaxlife.data.reading.status import code, explains_itself, looks_like_status
-from jaxlife.data.reading.tables import Table
 from jaxlife.errors import DataError
+from jaxlife.reading.names import hints_at, is_label, role_of, same_name
+from jaxlife.reading.numerals import has_plus, is_number
+from jaxlife.reading.options import Options
+from jaxlife.reading.status import code, explains_itself, looks_like_status
+from jaxlife.reading.tables import Table
 
 _STATUS = {"event", "censored"}
 _SAMPLE = 200

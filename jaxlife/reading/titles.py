@@ -4,9 +4,9 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 
-from jaxlife.data.reading.numerals import MISSING, is_number
-from jaxlife.data.reading.status import is_status_word
-from jaxlife.data.reading.tables import Cell
+from jaxlife.reading.numerals import MISSING, is_number
+from jaxlife.reading.status import is_status_word
+from jaxlife.reading.tables import Cell
 
 _WORD = re.compile(r"[^\W\d_]{3,}")
 _RULE = re.compile(r"[-=_*#+|\s]{3,}|#|sep=.?")

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jaxlife.data.reading.delimiters import find_delimiter
-from jaxlife.data.reading.limits import check_size
-from jaxlife.data.reading.options import Options
-from jaxlife.data.reading.tables import Grid
 from jaxlife.errors import DataError
+from jaxlife.reading.delimiters import find_delimiter
+from jaxlife.reading.limits import check_size
+from jaxlife.reading.options import Options
+from jaxlife.reading.tables import Grid
 
 # A unit in brackets stays with its name, and a lone plus or a no-break group of digits with its time.
 _SPACED_CELL = re.compile(

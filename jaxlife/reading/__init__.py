@@ -6,14 +6,14 @@ from collections.abc import Iterable
 from typing import Any
 
 from jaxlife.data.lifetimes import Lifetimes
-from jaxlife.data.reading.assembly import assemble
-from jaxlife.data.reading.decoding import decode, load
-from jaxlife.data.reading.frames import frame_table, is_frame
-from jaxlife.data.reading.layout import arrange
-from jaxlife.data.reading.options import Options
-from jaxlife.data.reading.splitting import split
-from jaxlife.data.reading.workbooks import is_workbook, workbook_grid
 from jaxlife.errors import DataError
+from jaxlife.reading.assembly import assemble
+from jaxlife.reading.decoding import decode, load
+from jaxlife.reading.frames import frame_table, is_frame
+from jaxlife.reading.layout import arrange
+from jaxlife.reading.options import Options
+from jaxlife.reading.splitting import split
+from jaxlife.reading.workbooks import is_workbook, workbook_grid
 
 __all__ = ["from_frame", "read"]
 

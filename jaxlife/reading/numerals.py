@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from jaxlife.data.reading.tables import Cell
+from jaxlife.reading.tables import Cell
 
 MISSING = frozenset({"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "nil", "?", ".", "-"})
 _SPACERS = " \u00a0\u2009\u202f'\u2019"

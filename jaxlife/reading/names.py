@@ -2,8 +2,8 @@
 
 import re
 
-from jaxlife.data.reading.options import Options
-from jaxlife.data.reading.tables import Cell
+from jaxlife.reading.options import Options
+from jaxlife.reading.tables import Cell
 
 
 def _listed(text: str) -> frozenset[str]:

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jaxlife.data.reading.numerals import MISSING, is_number, parse
-from jaxlife.data.reading.tables import Cell, Table, show
 from jaxlife.errors import DataError
+from jaxlife.reading.numerals import MISSING, is_number, parse
+from jaxlife.reading.tables import Cell, Table, show
 
 # Spreadsheets write truth values in the language of the computer.
 _TRUE = {"1", "true", "yes", "y", "wahr", "vrai", "verdadero", "ja", "oui"}

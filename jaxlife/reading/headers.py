@@ -2,13 +2,13 @@
 
 from bisect import bisect_right
 
-from jaxlife.data.reading.names import hints_at, is_known, is_label, role_of, words
-from jaxlife.data.reading.numerals import is_number
-from jaxlife.data.reading.options import Options
-from jaxlife.data.reading.status import explains_itself
-from jaxlife.data.reading.tables import Cell, Grid, show
-from jaxlife.data.reading.titles import is_sentence, is_text_row
 from jaxlife.errors import DataError
+from jaxlife.reading.names import hints_at, is_known, is_label, role_of, words
+from jaxlife.reading.numerals import is_number
+from jaxlife.reading.options import Options
+from jaxlife.reading.status import explains_itself
+from jaxlife.reading.tables import Cell, Grid, show
+from jaxlife.reading.titles import is_sentence, is_text_row
 
 _ROWS_TO_SEARCH = 200
 _PROSE_WORDS = {"of", "in", "to", "the", "for", "data", "times", "lifetimes", "test"}

@@ -4,12 +4,12 @@ import re
 from dataclasses import replace
 from statistics import median_low
 
-from jaxlife.data.reading.headers import find_header
-from jaxlife.data.reading.limits import check_size
-from jaxlife.data.reading.lists import is_list, list_table
-from jaxlife.data.reading.options import Options
-from jaxlife.data.reading.tables import Grid, Table, show
 from jaxlife.errors import DataError
+from jaxlife.reading.headers import find_header
+from jaxlife.reading.limits import check_size
+from jaxlife.reading.lists import is_list, list_table
+from jaxlife.reading.options import Options
+from jaxlife.reading.tables import Grid, Table, show
 
 _SUMMARY = re.compile(r"(grand )?totals?|sum|mean|average|median|std\.? ?dev\.?", re.I)
 

@@ -3,12 +3,12 @@
 import re
 from statistics import median_high
 
-from jaxlife.data.reading.limits import check_size
-from jaxlife.data.reading.numerals import SPACED_THOUSANDS, is_number, parse
-from jaxlife.data.reading.options import Options
-from jaxlife.data.reading.status import code, is_status_word, looks_like_status
-from jaxlife.data.reading.tables import Cell, Grid, Table, show
 from jaxlife.errors import DataError
+from jaxlife.reading.limits import check_size
+from jaxlife.reading.numerals import SPACED_THOUSANDS, is_number, parse
+from jaxlife.reading.options import Options
+from jaxlife.reading.status import code, is_status_word, looks_like_status
+from jaxlife.reading.tables import Cell, Grid, Table, show
 
 _SAMPLE = 200
 # A full block this wide is how papers print a sample; a narrower one may be a table.

@@ -6,8 +6,8 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-from jaxlife.data.reading.limits import LIMITS, check_size
 from jaxlife.errors import DataError
+from jaxlife.reading.limits import LIMITS, check_size
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _MARKS = {

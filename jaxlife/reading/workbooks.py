@@ -8,11 +8,11 @@ from contextlib import closing
 from itertools import islice
 from typing import Any
 
-from jaxlife.data.reading.frames import to_cell
-from jaxlife.data.reading.limits import check_size
-from jaxlife.data.reading.numerals import is_number
-from jaxlife.data.reading.tables import Cell, Grid
 from jaxlife.errors import DataError
+from jaxlife.reading.frames import to_cell
+from jaxlife.reading.limits import check_size
+from jaxlife.reading.numerals import is_number
+from jaxlife.reading.tables import Cell, Grid
 
 _ROWS_TO_PEEK = 200
 

@@ -5,13 +5,13 @@ from itertools import chain
 import numpy as np
 
 from jaxlife.data.lifetimes import Lifetimes
-from jaxlife.data.reading.columns import choose_columns
-from jaxlife.data.reading.numerals import MISSING, has_plus, infer_decimal, is_number, parse
-from jaxlife.data.reading.options import Options
-from jaxlife.data.reading.status import failures
-from jaxlife.data.reading.tables import Cell, Table, show
 from jaxlife.data.validation import RowError
 from jaxlife.errors import DataError
+from jaxlife.reading.columns import choose_columns
+from jaxlife.reading.numerals import MISSING, has_plus, infer_decimal, is_number, parse
+from jaxlife.reading.options import Options
+from jaxlife.reading.status import failures
+from jaxlife.reading.tables import Cell, Table, show
 
 _NO_BOUND = {"lower": MISSING - {"?"}, "upper": MISSING - {"?"} | {"inf", "+inf", "infinity", "∞"}}
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxlife.data.reading.tables import Cell, Table
+from jaxlife.reading.tables import Cell, Table
 
 
 def is_frame(source: Any) -> bool:

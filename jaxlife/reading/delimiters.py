@@ -2,12 +2,12 @@
 
 import re
 
-from jaxlife.data.reading.names import is_known, role_of
-from jaxlife.data.reading.numerals import SPACED_THOUSANDS, is_number, parse
-from jaxlife.data.reading.options import Options
-from jaxlife.data.reading.tables import show
-from jaxlife.data.reading.titles import is_sentence, is_text_row
 from jaxlife.errors import DataError
+from jaxlife.reading.names import is_known, role_of
+from jaxlife.reading.numerals import SPACED_THOUSANDS, is_number, parse
+from jaxlife.reading.options import Options
+from jaxlife.reading.tables import show
+from jaxlife.reading.titles import is_sentence, is_text_row
 
 _QUOTED = re.compile(r'"[^"]*"')
 _LINES = 1000

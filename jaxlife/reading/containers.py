@@ -1,0 +1,25 @@
+"""From whatever holds a sample in memory to `Lifetimes`."""
+
+import sys
+from typing import Any
+
+import numpy as np
+
+from jaxlife.data.lifetimes import Lifetimes
+from jaxlife.reading import from_frame
+from jaxlife.reading.frames import is_frame
+
+
+def as_lifetimes(data: Any) -> Lifetimes:
+    """Lifetimes, failure times in any container, a DataFrame, or `scipy.stats.CensoredData`."""
+    if isinstance(data, Lifetimes):
+        return data
+    if is_frame(data):
+        return from_frame(data)
+    if "scipy.stats" in sys.modules and isinstance(data, sys.modules["scipy.stats"].CensoredData):
+        # SciPy offers no public way to get the values back.
+        exact, left, right, between = (vars(data)[f"_{kind}"] for kind in ("uncensored", "left", "right", "interval"))
+        lower = np.concatenate([exact, np.zeros(len(left)), right, between[:, 0]])
+        upper = np.concatenate([exact, left, np.full(len(right), np.inf), between[:, 1]])
+        return Lifetimes.from_intervals(lower, upper)
+    return Lifetimes(data)
