@@ -26,9 +26,9 @@ from jaxlife.catalog.weibull_type import (
     rayleigh,
     weibull,
 )
-from jaxlife.data.designs import Complete, ProgressiveTypeII, RandomCensoring, RankedSet, TypeI, TypeII
 from jaxlife.data.lifetimes import Lifetimes
 from jaxlife.data.sample import Sample
+from jaxlife.designs.designs import Complete, ProgressiveTypeII, RandomCensoring, RankedSet, TypeI, TypeII
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.distributions.family import Family
 from jaxlife.distributions.generator import Generator

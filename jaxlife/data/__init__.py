@@ -1,1 +1,1 @@
-"""Observed data, sampling designs and file reading."""
+"""Observed lifetimes, and the padded samples that the device takes."""

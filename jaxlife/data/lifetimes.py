@@ -169,3 +169,12 @@ class Lifetimes:
 
 def _is_whole(values: np.ndarray) -> np.ndarray:
     return np.isfinite(values) & (values == np.floor(values))
+
+
+def is_balanced(data: Lifetimes) -> bool:
+    """Whether each rank is measured equally often, so that the pooled times follow the distribution."""
+    if data.rank is None or data.set_size is None:
+        return True
+    sizes = np.unique(data.set_size).astype(int)
+    counts = (np.unique(data.rank[data.set_size == size], return_counts=True)[1] for size in sizes)
+    return all(len(count) == size and np.ptp(count) == 0 for size, count in zip(sizes, counts, strict=True))

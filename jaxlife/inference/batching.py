@@ -7,11 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxlife.data import packing
-from jaxlife.data.designs import is_balanced
-from jaxlife.data.lifetimes import Lifetimes
+from jaxlife.data.chunks import Chunk, load
+from jaxlife.data.lifetimes import Lifetimes, is_balanced
 from jaxlife.data.sample import Sample
 from jaxlife.errors import DataError
-from jaxlife.inference.chunks import Chunk, load
 from jaxlife.inference.engine import Estimates, Wanted, fit_chunk
 from jaxlife.inference.plan import Plan
 from jaxlife.runtime.devices import split_evenly

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxlife.data.chunks import Chunk
 from jaxlife.errors import DataError
-from jaxlife.inference.chunks import Chunk
 from jaxlife.inference.order_covariance import order_covariance
 from jaxlife.inference.plan import Plan
 from jaxlife.inference.runs import logliks

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from jaxlife.data.assumed_designs import assumed_design
-from jaxlife.data.designs import Design, as_design
 from jaxlife.data.lifetimes import Lifetimes
 from jaxlife.data.validation import numbers
+from jaxlife.designs.assumed import assumed_design
+from jaxlife.designs.designs import Design, as_design
 from jaxlife.distributions.family import Family
 from jaxlife.errors import DataError, FitWarning, unknown_name
 from jaxlife.estimators.registry import Method

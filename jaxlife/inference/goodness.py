@@ -8,12 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxlife.data.chunks import Chunk
 from jaxlife.data.sample import Sample, weighted_sum
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.distributions.family import Family
 from jaxlife.errors import DataError, whole_number
 from jaxlife.inference.bootstrap import ESTIMATES_ONLY
-from jaxlife.inference.chunks import Chunk
 from jaxlife.inference.engine import fit_chunk
 from jaxlife.inference.runs import OfFit, at_estimates
 from jaxlife.inference.simulation import over_simulations

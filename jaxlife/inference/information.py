@@ -6,7 +6,7 @@ import numpy as np
 from jax import Array
 from scipy.special import betaln
 
-from jaxlife.data.designs import Design, Exposure, as_design
+from jaxlife.designs.designs import Design, Exposure, as_design
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.distributions.family import Family
 from jaxlife.errors import whole_number

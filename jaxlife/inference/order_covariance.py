@@ -12,10 +12,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxlife.data.chunks import Chunk
 from jaxlife.data.sample import Sample
 from jaxlife.distributions.family import Family
 from jaxlife.estimators.estimator import OnCoordinates
-from jaxlife.inference.chunks import Chunk
 from jaxlife.inference.plan import Plan
 from jaxlife.inference.runs import ORDINARY, at_estimates, run
 from jaxlife.numerics import logspace, points

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxlife.inference.chunks import Chunk
+from jaxlife.data.chunks import Chunk
 from jaxlife.inference.plan import Plan
 from jaxlife.inference.runs import ORDINARY, Runs, guess, run
 from jaxlife.solver.status import CONVERGED, FAILED

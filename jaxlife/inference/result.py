@@ -11,15 +11,16 @@ from typing import TYPE_CHECKING, Any
 import jax
 import numpy as np
 
-from jaxlife.data.assumed_designs import assumed_design
-from jaxlife.data.designs import Design
+from jaxlife.data.chunks import Chunk
 from jaxlife.data.lifetimes import Lifetimes
+from jaxlife.designs.assumed import assumed_design
+from jaxlife.designs.designs import Design
+from jaxlife.designs.source import Source
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.errors import FitWarning, normal_quantile, unknown_name
 from jaxlife.inference import fit_plots, goodness, summary
 from jaxlife.inference.batching import rows_for, single_chunk
 from jaxlife.inference.bootstrap import Bootstrap, bootstrap, percentiles
-from jaxlife.inference.chunks import Chunk, Source
 from jaxlife.inference.criteria import Criteria
 from jaxlife.inference.derived import Derived, Quantity, delta_stderr, wald_bounds
 from jaxlife.inference.engine import Estimates

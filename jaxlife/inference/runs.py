@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from jax import Array
 
+from jaxlife.data.chunks import Chunk
 from jaxlife.data.sample import Sample
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.distributions.family import Family
 from jaxlife.estimators.likelihood import negative_loglik
 from jaxlife.estimators.starts import first_guesses
-from jaxlife.inference.chunks import Chunk
 from jaxlife.inference.plan import Plan
 from jaxlife.runtime.layout import Layout, layout_for
 from jaxlife.runtime.programs import in_pieces, map_rows, program, take

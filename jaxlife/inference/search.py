@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxlife.data.chunks import Chunk
 from jaxlife.estimators.starts import offsets, root_family
-from jaxlife.inference.chunks import Chunk
 from jaxlife.inference.plan import Plan
 from jaxlife.inference.runs import ORDINARY, THOROUGH, Runs, guess, logliks, noticeable, run
 from jaxlife.inference.second_look import review

@@ -4,9 +4,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from jaxlife.data.designs import Complete
+from jaxlife.data.chunks import Chunk
+from jaxlife.designs.designs import Complete
 from jaxlife.distributions.family import Family
-from jaxlife.inference.chunks import Chunk
 from jaxlife.inference.information import unit_information
 from jaxlife.inference.plan import Plan
 from jaxlife.inference.runs import ORDINARY, Runs, noticeable, run

@@ -5,12 +5,13 @@ from collections.abc import Callable
 import jax
 import numpy as np
 
-from jaxlife.data.designs import Design, as_design
+from jaxlife.data.chunks import Chunk
 from jaxlife.data.lifetimes import Lifetimes
 from jaxlife.data.packing import unpack
+from jaxlife.designs.designs import Design, as_design
+from jaxlife.designs.source import Source
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.errors import whole_number
-from jaxlife.inference.chunks import Chunk, Source
 from jaxlife.inference.information import scalar_values
 from jaxlife.numerics.precision import require_float64
 from jaxlife.runtime.devices import run_locally, split_evenly

@@ -9,10 +9,11 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from jaxlife.data.designs import Design
+from jaxlife.data.chunks import Chunk
+from jaxlife.designs.designs import Design
+from jaxlife.designs.source import Source
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.estimators.estimator import Estimator
-from jaxlife.inference.chunks import Chunk, Source
 from jaxlife.inference.derived import Derived, delta_stderr
 from jaxlife.inference.engine import Wanted, fit_chunk
 from jaxlife.inference.information import unit_information

@@ -7,7 +7,7 @@ formula is evaluated at fixed probes, and the values are compared to within roun
 import jax
 import numpy as np
 
-from jaxlife.data.designs import RandomCensoring
+from jaxlife.designs.designs import RandomCensoring
 from jaxlife.distributions.family import Family
 from jaxlife.estimators.estimator import Estimator
 from jaxlife.estimators.rescaling import spread_points

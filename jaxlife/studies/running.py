@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxlife.data.designs import Design, as_design
+from jaxlife.designs.designs import Design, as_design
 from jaxlife.distributions.family import Family, require_family
 from jaxlife.errors import whole_number
 from jaxlife.estimators.registry import Method, as_estimators

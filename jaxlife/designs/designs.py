@@ -11,9 +11,9 @@ from typing import Any, ClassVar, NamedTuple
 import jax
 import numpy as np
 
-from jaxlife.data import drawing
-from jaxlife.data.drawing import Draw
-from jaxlife.data.lifetimes import Lifetimes
+from jaxlife.data.lifetimes import Lifetimes, is_balanced
+from jaxlife.designs import drawing
+from jaxlife.designs.drawing import Draw
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.errors import DataError, whole_number
 
@@ -275,15 +275,6 @@ class RankedSet(Design):
         if (data.set_size != self.set_size).any() or not is_balanced(data):
             return f"they are not whole cycles of sets of {self.set_size}"
         return None
-
-
-def is_balanced(data: Lifetimes) -> bool:
-    """Whether each rank is measured equally often, so that the pooled times follow the distribution."""
-    if data.rank is None or data.set_size is None:
-        return True
-    sizes = np.unique(data.set_size).astype(int)
-    counts = (np.unique(data.rank[data.set_size == size], return_counts=True)[1] for size in sizes)
-    return all(len(count) == size and np.ptp(count) == 0 for size, count in zip(sizes, counts, strict=True))
 
 
 def as_design(design: Any) -> Design:

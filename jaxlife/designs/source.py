@@ -1,4 +1,4 @@
-"""Chunks of samples on the device, whether observed or simulated."""
+"""The stream of simulated samples that a seed stands for."""
 
 from __future__ import annotations
 
@@ -11,31 +11,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxlife.data.designs import Design
-from jaxlife.data.sample import Outline, Sample, finish
+from jaxlife.data.chunks import Chunk, load
+from jaxlife.data.sample import Sample
+from jaxlife.designs.designs import Design
 from jaxlife.distributions.family import Family
 from jaxlife.errors import whole_number
 from jaxlife.runtime.layout import Layout
 from jaxlife.runtime.programs import map_rows, program
-
-
-class Chunk(NamedTuple):
-    """The first `count` rows of `sample` are in use. `outline` is on the host, and has only those."""
-
-    sample: Sample
-    outline: Outline
-    count: int  # type: ignore[assignment]
-    layout: Layout
-
-
-@program(static=("lanes",))
-def _finish(sample: Sample, count: Array, *, lanes: int) -> tuple[Sample, Outline]:
-    return map_rows(finish, count, lanes, sample)
-
-
-def load(rows: Sample, count: int, layout: Layout) -> Chunk:
-    sample, outline = _finish(rows, count, lanes=layout.lanes)
-    return Chunk(sample, Outline(*(np.asarray(field)[:count] for field in outline)), count, layout)
 
 
 @program(static=("family", "draw", "layout"))

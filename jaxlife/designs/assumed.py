@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaxlife.data import drawing
-from jaxlife.data.designs import Complete, Design, Exposure
-from jaxlife.data.drawing import Draw
 from jaxlife.data.kaplan_meier import censoring_curve
 from jaxlife.data.lifetimes import Lifetimes
+from jaxlife.designs import drawing
+from jaxlife.designs.designs import Complete, Design, Exposure
+from jaxlife.designs.drawing import Draw
 from jaxlife.distributions.distribution import Distribution
 
 

@@ -1,0 +1,31 @@
+"""Chunks of samples on the device, whether observed or simulated."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from jax import Array
+
+from jaxlife.data.sample import Outline, Sample, finish
+from jaxlife.runtime.layout import Layout
+from jaxlife.runtime.programs import map_rows, program
+
+
+class Chunk(NamedTuple):
+    """The first `count` rows of `sample` are in use. `outline` is on the host, and has only those."""
+
+    sample: Sample
+    outline: Outline
+    count: int  # type: ignore[assignment]
+    layout: Layout
+
+
+@program(static=("lanes",))
+def _finish(sample: Sample, count: Array, *, lanes: int) -> tuple[Sample, Outline]:
+    return map_rows(finish, count, lanes, sample)
+
+
+def load(rows: Sample, count: int, layout: Layout) -> Chunk:
+    sample, outline = _finish(rows, count, lanes=layout.lanes)
+    return Chunk(sample, Outline(*(np.asarray(field)[:count] for field in outline)), count, layout)
