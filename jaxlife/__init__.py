@@ -40,10 +40,8 @@ from jaxlife.estimators.registry import METHODS
 from jaxlife.inference.batch import FitBatch
 from jaxlife.inference.checking import check_family
 from jaxlife.inference.comparison import compare, likelihood_ratio_test
-from jaxlife.inference.exact import exact_moments, exact_mse
 from jaxlife.inference.fit_plots import plot
 from jaxlife.inference.fitting import fit, fit_batch
-from jaxlife.inference.information import fisher_information
 from jaxlife.inference.result import Fit
 from jaxlife.inference.simulation import simulate
 from jaxlife.numerics.constraints import interval, positive, real
@@ -51,6 +49,8 @@ from jaxlife.numerics.precision import enable_float64 as _enable_float64
 from jaxlife.reading import read
 from jaxlife.studies.running import monte_carlo
 from jaxlife.studies.study import Study, load_study
+from jaxlife.theory.exact import exact_moments, exact_mse
+from jaxlife.theory.information import fisher_information
 
 _enable_float64()
 

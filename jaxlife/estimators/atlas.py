@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from jaxlife.distributions.family import Family
-from jaxlife.estimators.rescaling import LEVELS, flows, log_quantiles, rescaling, spread_points
+from jaxlife.theory.rescaling import LEVELS, flows, log_quantiles, rescaling, spread_points
 
 
 class Atlas(NamedTuple):

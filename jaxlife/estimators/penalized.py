@@ -12,9 +12,9 @@ from jaxlife.distributions.distribution import Distribution
 from jaxlife.distributions.family import Family
 from jaxlife.estimators.estimator import Estimator
 from jaxlife.estimators.likelihood import Likelihood, negative_loglik
-from jaxlife.estimators.rescaling import unit_free
 from jaxlife.estimators.starts import root_family
 from jaxlife.numerics import points
+from jaxlife.theory.rescaling import unit_free
 
 # (index of the parameter, centre on the unconstrained scale, standard deviation)
 Terms = tuple[tuple[int, float, float], ...]

@@ -12,14 +12,14 @@ from scipy.special import chdtri
 
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.distributions.family import Family, require_family
-from jaxlife.estimators.rescaling import spread_points
 from jaxlife.estimators.vetting import twice_differentiable
 from jaxlife.formulas.forms import DEFINING_FORMS
 from jaxlife.formulas.formula import FormulaError
 from jaxlife.inference.fitting import fit_batch
-from jaxlife.inference.information import fisher_information
 from jaxlife.numerics import points
 from jaxlife.reporting.display import Displayed, as_table
+from jaxlife.theory.information import fisher_information
+from jaxlife.theory.rescaling import spread_points
 
 if TYPE_CHECKING:
     import pandas as pd

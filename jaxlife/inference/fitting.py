@@ -19,7 +19,6 @@ from jaxlife.inference.batch import FitBatch
 from jaxlife.inference.batching import fit_pieces, list_pieces, matrix_pieces, rows_for, single_chunk
 from jaxlife.inference.engine import Wanted, fit_chunk, require_distinct_values
 from jaxlife.inference.explain import explain
-from jaxlife.inference.information import unit_information
 from jaxlife.inference.plan import Plan, Starts, make_plan
 from jaxlife.inference.result import Fit
 from jaxlife.numerics.matrices import invert_free
@@ -27,6 +26,7 @@ from jaxlife.reading.containers import as_lifetimes
 from jaxlife.reading.frames import is_frame
 from jaxlife.runtime.devices import run_everywhere
 from jaxlife.solver.status import CONVERGED
+from jaxlife.theory.information import unit_information
 
 
 def fit(

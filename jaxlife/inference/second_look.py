@@ -7,10 +7,10 @@ import numpy as np
 from jaxlife.data.chunks import Chunk
 from jaxlife.designs.designs import Complete
 from jaxlife.distributions.family import Family
-from jaxlife.inference.information import unit_information
 from jaxlife.inference.plan import Plan
 from jaxlife.inference.runs import ORDINARY, Runs, noticeable, run
 from jaxlife.solver.status import BOUNDARY, CONVERGED, FAILED, UNIDENTIFIED
+from jaxlife.theory.information import unit_information
 
 _FAR_ALONG_A_PLATEAU = 3.0
 _CLOSE_TO_HOME = 1.5

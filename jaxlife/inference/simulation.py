@@ -12,11 +12,11 @@ from jaxlife.designs.designs import Design, as_design
 from jaxlife.designs.source import Source
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.errors import whole_number
-from jaxlife.inference.information import scalar_values
 from jaxlife.numerics.precision import require_float64
 from jaxlife.runtime.devices import run_locally, split_evenly
 from jaxlife.runtime.layout import layout_for, study_layout
 from jaxlife.runtime.memory import require_memory
+from jaxlife.theory.information import scalar_values
 
 
 def simulate(

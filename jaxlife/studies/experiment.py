@@ -16,10 +16,10 @@ from jaxlife.distributions.distribution import Distribution
 from jaxlife.estimators.estimator import Estimator
 from jaxlife.inference.derived import Derived, delta_stderr
 from jaxlife.inference.engine import Wanted, fit_chunk
-from jaxlife.inference.information import unit_information
 from jaxlife.inference.plan import Plan
 from jaxlife.numerics.matrices import invert_free
 from jaxlife.studies.records import Description
+from jaxlife.theory.information import unit_information
 
 Targets = Mapping[str, Callable[[Distribution], Any]]
 

@@ -10,11 +10,11 @@ import numpy as np
 from jaxlife.designs.designs import RandomCensoring
 from jaxlife.distributions.family import Family
 from jaxlife.estimators.estimator import Estimator
-from jaxlife.estimators.rescaling import spread_points
 from jaxlife.estimators.vetting import probe_sample
 from jaxlife.numerics import points
 from jaxlife.numerics.constraints import unit
 from jaxlife.studies.experiment import Experiment
+from jaxlife.theory.rescaling import spread_points
 
 # Logits of the probabilities at which formulas are probed. Changing these would orphan old checkpoints.
 _LOGITS = np.linspace(-9.0, 9.0, 37)

@@ -12,8 +12,8 @@ from scipy.special import gammainc, gammaln
 
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.errors import unknown_name, whole_number
-from jaxlife.estimators.unbiased import exponentiated_base
-from jaxlife.inference.information import scalar_values
+from jaxlife.theory.information import scalar_values
+from jaxlife.theory.known_base import exponentiated_base
 
 _METHODS = ("mle", "umvue")
 _QUANTITIES = ("power", "pdf", "cdf", "sf")

@@ -1,0 +1,1 @@
+"""What follows from a distribution and a design, with no data."""
