@@ -22,7 +22,7 @@ EW = jl.exponentiated_weibull
 STUDY = {"params": {"shape": [1, 2], "scale": 1}, "sizes": [20], "replicates": 6000, "progress": False}
 WORK = f"""
 import numpy as np, jaxlife as jl
-from jaxlife.inference import engine
+from jaxlife.search import engine
 used, search = set(), engine.search
 def spy(plan, chunk, rows):
     used.update(device.id for device in chunk.sample.x.devices())

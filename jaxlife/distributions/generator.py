@@ -94,3 +94,7 @@ def _chain(outer: Forms, base: Forms, split: int) -> Forms:
         return base.invert(outer.invert(p, parameters[:split]), parameters[split:])
 
     return Forms(tails, logpdf, loghazard, invert)
+
+
+def root_family(family: Family) -> Family:
+    return family if family._base is None else root_family(family._base)

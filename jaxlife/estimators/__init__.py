@@ -1,1 +1,1 @@
-"""An objective or a set of equations for each method, and starting points."""
+"""An objective or a set of equations for each method."""

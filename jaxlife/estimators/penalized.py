@@ -10,9 +10,9 @@ from jax import Array
 from jaxlife.data.sample import Sample
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.distributions.family import Family
+from jaxlife.distributions.generator import root_family
 from jaxlife.estimators.estimator import Estimator
 from jaxlife.estimators.likelihood import Likelihood, negative_loglik
-from jaxlife.estimators.starts import root_family
 from jaxlife.numerics import points
 from jaxlife.theory.rescaling import unit_free
 

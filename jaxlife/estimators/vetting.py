@@ -11,7 +11,6 @@ from jaxlife.data.sample import Sample, finish
 from jaxlife.distributions.family import Family
 from jaxlife.estimators.estimator import Estimator, Objective, OnCoordinates
 from jaxlife.estimators.likelihood import negative_loglik
-from jaxlife.estimators.starts import prepare_starts
 from jaxlife.formulas.formula import FormulaError
 from jaxlife.numerics import points
 from jaxlife.solver.problem import Problem
@@ -21,7 +20,6 @@ _PROBE_SIZE = 7
 
 def as_problem(family: Family, estimator: Estimator) -> Problem:
     twice = twice_differentiable(family)
-    prepare_starts(family)
     if not estimator._built_in:
         _require_masked(family, estimator.objective, estimator.equations)
     function = OnCoordinates.of(family, estimator)

@@ -11,10 +11,10 @@ from jaxlife.data.chunks import Chunk, load
 from jaxlife.data.lifetimes import Lifetimes, is_balanced
 from jaxlife.data.sample import Sample
 from jaxlife.errors import DataError
-from jaxlife.inference.engine import Estimates, Wanted, fit_chunk
-from jaxlife.inference.plan import Plan
 from jaxlife.runtime.devices import split_evenly
 from jaxlife.runtime.layout import Layout, bucket, layout_for
+from jaxlife.search.engine import Estimates, Wanted, fit_chunk
+from jaxlife.search.plan import Plan
 
 
 class Piece(NamedTuple):

@@ -11,11 +11,11 @@ import numpy as np
 from jaxlife.data.lifetimes import Lifetimes
 from jaxlife.errors import confidence_level, unknown_name, whole_number
 from jaxlife.inference.batching import fit_pieces, list_pieces, matrix_pieces
-from jaxlife.inference.engine import Estimates, Wanted, fit_chunk
 from jaxlife.inference.simulation import over_simulations
 from jaxlife.reporting.display import Displayed, as_table
 from jaxlife.runtime.devices import run_locally
 from jaxlife.runtime.memory import require_memory
+from jaxlife.search.engine import Estimates, Wanted, fit_chunk
 from jaxlife.solver.status import CONVERGED, count_statuses, status_names
 
 if TYPE_CHECKING:

@@ -19,11 +19,11 @@ from jaxlife.estimators.distances import lse
 from jaxlife.estimators.registry import Method, as_estimators
 from jaxlife.inference import goodness
 from jaxlife.inference.fitting import fit_quietly
-from jaxlife.inference.plan import Plan, make_plan
 from jaxlife.inference.result import Fit
 from jaxlife.reading.containers import as_lifetimes
 from jaxlife.reporting.display import as_table
 from jaxlife.runtime.devices import run_locally
+from jaxlife.search.plan import Plan, make_plan
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from jaxlife.inference.plan import Plan
-from jaxlife.inference.runs import noticeable
-from jaxlife.inference.search import Found
+from jaxlife.search.plan import Plan
+from jaxlife.search.runs import noticeable
+from jaxlife.search.strategies import Found
 from jaxlife.solver.status import BOUNDARY, CONVERGED, UNIDENTIFIED
 
 

@@ -14,17 +14,17 @@ from jaxlife.designs.designs import Design, as_design
 from jaxlife.distributions.family import Family
 from jaxlife.errors import DataError, FitWarning, unknown_name
 from jaxlife.estimators.registry import Method
-from jaxlife.estimators.starts import WIDE_SEARCH
 from jaxlife.inference.batch import FitBatch
 from jaxlife.inference.batching import fit_pieces, list_pieces, matrix_pieces, rows_for, single_chunk
-from jaxlife.inference.engine import Wanted, fit_chunk, require_distinct_values
 from jaxlife.inference.explain import explain
-from jaxlife.inference.plan import Plan, Starts, make_plan
 from jaxlife.inference.result import Fit
 from jaxlife.numerics.matrices import invert_free
 from jaxlife.reading.containers import as_lifetimes
 from jaxlife.reading.frames import is_frame
 from jaxlife.runtime.devices import run_everywhere
+from jaxlife.search.engine import Wanted, fit_chunk, require_distinct_values
+from jaxlife.search.plan import Plan, Starts, make_plan
+from jaxlife.search.starts import WIDE_SEARCH
 from jaxlife.solver.status import CONVERGED
 from jaxlife.theory.information import unit_information
 

@@ -14,10 +14,10 @@ from jaxlife.distributions.distribution import Distribution
 from jaxlife.distributions.family import Family
 from jaxlife.errors import DataError, whole_number
 from jaxlife.inference.bootstrap import ESTIMATES_ONLY
-from jaxlife.inference.engine import fit_chunk
-from jaxlife.inference.runs import OfFit, at_estimates
 from jaxlife.inference.simulation import over_simulations
 from jaxlife.reporting.display import as_table
+from jaxlife.search.engine import fit_chunk
+from jaxlife.search.runs import OfFit, at_estimates
 from jaxlife.solver.status import CONVERGED, count_statuses
 
 if TYPE_CHECKING:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from jaxlife.data.chunks import Chunk
-from jaxlife.inference.plan import Plan
-from jaxlife.inference.runs import ORDINARY, Runs, guess, run
+from jaxlife.search.plan import Plan
+from jaxlife.search.runs import ORDINARY, Runs, guess, run
 from jaxlife.solver.status import CONVERGED, FAILED
 
 # A profile is open if it has not closed this far out, on the log or logit scale, or has levelled off.

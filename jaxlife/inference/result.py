@@ -23,11 +23,11 @@ from jaxlife.inference.batching import rows_for, single_chunk
 from jaxlife.inference.bootstrap import Bootstrap, bootstrap, percentiles
 from jaxlife.inference.criteria import Criteria
 from jaxlife.inference.derived import Derived, Quantity, delta_stderr, wald_bounds
-from jaxlife.inference.engine import Estimates
-from jaxlife.inference.plan import Plan
 from jaxlife.inference.profile import profile_at, profile_bounds
 from jaxlife.numerics.constraints import interval
 from jaxlife.reporting.display import Displayed, Text, as_table
+from jaxlife.search.engine import Estimates
+from jaxlife.search.plan import Plan
 from jaxlife.solver.status import STATUSES
 
 if TYPE_CHECKING:

@@ -15,9 +15,9 @@ from jaxlife.designs.source import Source
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.estimators.estimator import Estimator
 from jaxlife.inference.derived import Derived, delta_stderr
-from jaxlife.inference.engine import Wanted, fit_chunk
-from jaxlife.inference.plan import Plan
 from jaxlife.numerics.matrices import invert_free
+from jaxlife.search.engine import Wanted, fit_chunk
+from jaxlife.search.plan import Plan
 from jaxlife.studies.records import Description
 from jaxlife.theory.information import unit_information
 

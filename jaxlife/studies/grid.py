@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxlife.distributions.family import Family
 from jaxlife.errors import whole_number
-from jaxlife.inference.plan import parameter_vector
+from jaxlife.search.plan import parameter_vector
 
 
 def _several(values: Any) -> list[Any]:

@@ -15,10 +15,10 @@ from jaxlife.designs.designs import Design, as_design
 from jaxlife.distributions.family import Family, require_family
 from jaxlife.errors import whole_number
 from jaxlife.estimators.registry import Method, as_estimators
-from jaxlife.inference.plan import make_plan
 from jaxlife.runtime.devices import own_share, run_everywhere, split_evenly
 from jaxlife.runtime.layout import bucket, study_layout
 from jaxlife.runtime.memory import require_memory
+from jaxlife.search.plan import make_plan
 from jaxlife.studies import grid
 from jaxlife.studies.checkpoint import Checkpoint
 from jaxlife.studies.experiment import Experiment, Targets

@@ -10,10 +10,11 @@ import numpy as np
 from jax import Array
 
 from jaxlife.distributions.family import Family
-from jaxlife.estimators.atlas import atlas, look_up
+from jaxlife.distributions.generator import root_family
 from jaxlife.numerics import logspace, points
 from jaxlife.numerics.points import Point
 from jaxlife.runtime.programs import map_rows, program
+from jaxlife.search.atlas import atlas, look_up
 
 # Where a generator's parameter begins, on the unconstrained scale: at the base family, then further
 # and further out. Marshall-Olkin maxima of classic data sets lie as far out as 13.
@@ -27,10 +28,6 @@ def offsets(count: int, k: int) -> np.ndarray:
     table = np.random.default_rng(0).normal(size=(max(count, WIDE_SEARCH), k)) * 2
     table[0], table[:WIDE_SEARCH, 0] = 0, _LADDER
     return table[:count]
-
-
-def root_family(family: Family) -> Family:
-    return family if family._base is None else root_family(family._base)
 
 
 def prepare_starts(family: Family) -> None:

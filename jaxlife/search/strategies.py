@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxlife.data.chunks import Chunk
-from jaxlife.estimators.starts import offsets, root_family
-from jaxlife.inference.plan import Plan
-from jaxlife.inference.runs import ORDINARY, THOROUGH, Runs, guess, logliks, noticeable, run
-from jaxlife.inference.second_look import review
+from jaxlife.distributions.generator import root_family
+from jaxlife.search.plan import Plan
+from jaxlife.search.runs import ORDINARY, THOROUGH, Runs, guess, logliks, noticeable, run
+from jaxlife.search.second_look import review
+from jaxlife.search.starts import offsets
 from jaxlife.solver.status import BOUNDARY, CONVERGED, FAILED
 from jaxlife.solver.verdict import Budget
 

@@ -7,8 +7,8 @@ import numpy as np
 from jaxlife.data.chunks import Chunk
 from jaxlife.designs.designs import Complete
 from jaxlife.distributions.family import Family
-from jaxlife.inference.plan import Plan
-from jaxlife.inference.runs import ORDINARY, Runs, noticeable, run
+from jaxlife.search.plan import Plan
+from jaxlife.search.runs import ORDINARY, Runs, noticeable, run
 from jaxlife.solver.status import BOUNDARY, CONVERGED, FAILED, UNIDENTIFIED
 from jaxlife.theory.information import unit_information
 

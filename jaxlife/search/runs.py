@@ -14,10 +14,10 @@ from jaxlife.data.sample import Sample
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.distributions.family import Family
 from jaxlife.estimators.likelihood import negative_loglik
-from jaxlife.estimators.starts import first_guesses
-from jaxlife.inference.plan import Plan
 from jaxlife.runtime.layout import Layout, layout_for
 from jaxlife.runtime.programs import in_pieces, map_rows, program, take
+from jaxlife.search.plan import Plan
+from jaxlife.search.starts import first_guesses
 from jaxlife.solver.driver import minimise
 from jaxlife.solver.status import BOUNDARY
 from jaxlife.solver.steppers import as_stepper

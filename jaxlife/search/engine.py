@@ -6,11 +6,11 @@ import numpy as np
 
 from jaxlife.data.chunks import Chunk
 from jaxlife.errors import DataError
-from jaxlife.inference.order_covariance import order_covariance
-from jaxlife.inference.plan import Plan
-from jaxlife.inference.runs import logliks
-from jaxlife.inference.search import Found, search
 from jaxlife.numerics.matrices import invert_free
+from jaxlife.search.order_covariance import order_covariance
+from jaxlife.search.plan import Plan
+from jaxlife.search.runs import logliks
+from jaxlife.search.strategies import Found, search
 from jaxlife.solver.status import CONVERGED, FAILED, INVALID
 
 

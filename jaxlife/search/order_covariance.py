@@ -16,13 +16,13 @@ from jaxlife.data.chunks import Chunk
 from jaxlife.data.sample import Sample
 from jaxlife.distributions.family import Family
 from jaxlife.estimators.estimator import OnCoordinates
-from jaxlife.inference.plan import Plan
-from jaxlife.inference.runs import ORDINARY, at_estimates, run
 from jaxlife.numerics import logspace, points
 from jaxlife.numerics.autodiff import along
 from jaxlife.numerics.matrices import invert_free
 from jaxlife.numerics.sums import running_sum
 from jaxlife.runtime.programs import map_rows, program
+from jaxlife.search.plan import Plan
+from jaxlife.search.runs import ORDINARY, at_estimates, run
 from jaxlife.solver.status import CONVERGED
 
 

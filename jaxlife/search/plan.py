@@ -14,6 +14,7 @@ from jaxlife.estimators.estimator import Estimator
 from jaxlife.estimators.registry import Method, as_estimator
 from jaxlife.estimators.vetting import as_problem
 from jaxlife.numerics.precision import require_float64
+from jaxlife.search.starts import prepare_starts
 from jaxlife.solver.problem import Problem
 from jaxlife.solver.steppers import as_stepper
 
@@ -42,6 +43,7 @@ class Plan:
         """The plan for data with these features. Raises if the method or the family cannot be used."""
         plan = replace(self, estimator=self.estimator._for(self.family, self.free, features))
         as_stepper(self.solver, plan.problem.twice_differentiable)
+        prepare_starts(self.family)
         return plan
 
 

@@ -1,0 +1,1 @@
+"""From a model, an estimator and samples to estimates, covariance and status."""
