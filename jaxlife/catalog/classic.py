@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import log_ndtr, ndtri
 
-from jaxlife.catalog.weibull_type import line_through
+from jaxlife.catalog import starts
 from jaxlife.distributions.family import Family
 from jaxlife.numerics.constraints import real
 
@@ -24,7 +24,7 @@ lognormal = Family(
     quantile=lambda p, mu, sigma: jnp.exp(mu + sigma * ndtri(p)),
     isf=lambda p, mu, sigma: jnp.exp(mu - sigma * ndtri(p)),
     constraints={"mu": real},
-    start=lambda x, p: dict(zip(("mu", "sigma"), line_through(ndtri(p), jnp.log(x)), strict=True)),
+    start=starts.lognormal,
 )
 lognormal.__doc__ = "log X is normal with mean mu and standard deviation sigma."
 
@@ -51,7 +51,6 @@ gompertz = Family(
     quantile=lambda p, shape, scale: scale * jnp.log1p(-jnp.log1p(-p) / shape),
 )
 gompertz.__doc__ = "S = exp(-shape (exp(x / scale) - 1))."
-gompertz._limits = {("shape", 1): "jl.exponential"}
 
 lomax = Family(
     "lomax",
@@ -60,7 +59,6 @@ lomax = Family(
     quantile=lambda p, shape, scale: scale * jnp.expm1(-jnp.log1p(-p) / shape),
 )
 lomax.__doc__ = "S = (1 + x / scale)^-shape."
-lomax._limits = {("shape", 1): "jl.exponential"}
 
 burr_xii = Family(
     "burr_xii",
@@ -69,4 +67,3 @@ burr_xii = Family(
     quantile=lambda p, shape, tail, scale: scale * jnp.expm1(-jnp.log1p(-p) / tail) ** (1 / shape),
 )
 burr_xii.__doc__ = "S = (1 + (x / scale)^shape)^-tail."
-burr_xii._limits = {("tail", 1): "jl.weibull", ("tail", -1): "a Pareto law"}

@@ -2,10 +2,10 @@
 
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.special import gammainc, gammaln, ndtri
+from jax.scipy.special import gammainc, gammaln
 
+from jaxlife.catalog import starts
 from jaxlife.catalog.generators import exponentiated
-from jaxlife.catalog.weibull_type import line_through
 from jaxlife.distributions.family import Family
 from jaxlife.numerics.constraints import real
 from jaxlife.numerics.special import log_gamma2_quantile, logrel2, prentice_logpdf, prentice_tails
@@ -41,17 +41,11 @@ lindley = Family(
 lindley.__doc__ = "S = (1 + rate x / (1 + rate)) exp(-rate x)."
 
 
-def _gamma_start(x: Array, p: Array) -> dict[str, Array]:
-    intercept, slope = line_through(ndtri(p), jnp.log(x))
-    shape = 1 / slope**2 + 0.5 / slope
-    return {"shape": shape, "scale": jnp.exp(intercept) / shape * (1 + 0.5 / shape)}
-
-
 gamma = Family(
     "gamma",
     cdf=lambda x, shape, scale: gammainc(shape, x / scale),
     logpdf=lambda x, shape, scale: shape * jnp.log(x / scale) - x / scale - jnp.log(x) - gammaln(shape),
-    start=_gamma_start,
+    start=starts.gamma,
 )
 gamma.__doc__ = "f = (x / scale)^shape exp(-x / scale) / (x Gamma(shape))."
 
@@ -61,7 +55,7 @@ generalized_gamma = Family(
     logsf=lambda x, mu, sigma, Q: prentice_tails(Q, (jnp.log(x) - mu) / sigma)[1],
     logpdf=lambda x, mu, sigma, Q: prentice_logpdf(Q, (jnp.log(x) - mu) / sigma) - jnp.log(sigma * x),
     constraints={"mu": real, "Q": real},
-    start=lambda x, p: dict(zip(("mu", "sigma"), line_through(ndtri(p), jnp.log(x)), strict=True), Q=0.0),
+    start=lambda x, p: {**starts.lognormal(x, p), "Q": 0.0},
 )
 generalized_gamma.__doc__ = """log X = mu + sigma log(Q^2 G) / Q, with G gamma of shape 1 / Q^2.
 

@@ -8,6 +8,7 @@ from jaxlife.data.lifetimes import Lifetimes
 from jaxlife.data.sample import Sample
 from jaxlife.data.validation import reject
 from jaxlife.errors import DataError
+from jaxlife.numerics.constraints import Constraint
 
 Rows = dict[str, np.ndarray]
 
@@ -15,13 +16,13 @@ _WEIGHTS = ("weight", "right", "left", "inside", "entered")
 _MOST_RANKED_FAILURES = 10_000_000
 
 
-def sorted_rows(data: Lifetimes, support: tuple[float, float], *, one_failure_per_row: bool) -> Rows:
+def sorted_rows(data: Lifetimes, support: Constraint, *, one_failure_per_row: bool) -> Rows:
     """The fields of a `Sample`, unpadded.
 
     A likelihood takes counts as weights. Other methods give each failure its own plotting position,
     and so its own row.
     """
-    low, high = support
+    low, high = support.low, support.high
     # A bound at or beyond an end of the support says nothing, and neither does one at the entry.
     lower = np.where(data.is_left, data.entry, data.lower)
     exact, right = data.is_exact, ~data.is_exact & (data.upper >= high)

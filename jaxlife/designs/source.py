@@ -14,17 +14,17 @@ from jax import Array
 from jaxlife.data.chunks import Chunk, load
 from jaxlife.data.sample import Sample
 from jaxlife.designs.designs import Design
-from jaxlife.distributions.family import Family
+from jaxlife.distributions.model import Model
 from jaxlife.errors import whole_number
 from jaxlife.runtime.layout import Layout
 from jaxlife.runtime.programs import map_rows, program
 
 
-@program(static=("family", "draw", "layout"))
+@program(static=("model", "draw", "layout"))
 def _draw(
-    key: Array, first: Array, count: Array, u: Array, arguments: Any, *, family: Family, draw: Callable, layout: Layout
+    key: Array, first: Array, count: Array, u: Array, arguments: Any, *, model: Model, draw: Callable, layout: Layout
 ) -> Sample:
-    stream, dist = jax.random.wrap_key_data(key, impl="threefry2x32"), family._at(u)
+    stream, dist = jax.random.wrap_key_data(key, impl="threefry2x32"), model.at(u)
 
     def one(index: Array) -> Sample:
         return draw(arguments, dist, jax.random.fold_in(stream, index))
@@ -38,7 +38,7 @@ class Source(NamedTuple):
     Sample i depends on the seed, the true values, n and i, and on nothing else.
     """
 
-    family: Family
+    model: Model
     truth: np.ndarray
     n: int
     design: Design
@@ -51,8 +51,8 @@ class Source(NamedTuple):
         label = f"{whole_number('seed', self.seed, 0)} {self.n} {cell}"
         key = np.frombuffer(hashlib.sha256(label.encode()).digest()[:8], "<u4")
         draw, arguments = self.design._draw(self.n, layout.width)
-        u = self.family._unconstrained(self.truth)
-        return _draw(key, indices.start, len(indices), u, arguments, family=self.family, draw=draw, layout=layout)
+        u = self.model.space.unconstrained(self.truth)
+        return _draw(key, indices.start, len(indices), u, arguments, model=self.model, draw=draw, layout=layout)
 
     def chunk(self, indices: range, layout: Layout) -> Chunk:
         return load(self.draw(indices, layout), len(indices), layout)

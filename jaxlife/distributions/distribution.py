@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -14,13 +14,11 @@ from jax.typing import ArrayLike
 
 from jaxlife.distributions import moments
 from jaxlife.distributions.hazard_shape import hazard_shape
+from jaxlife.distributions.law import Law
 from jaxlife.errors import whole_number
-from jaxlife.numerics import logspace, points
+from jaxlife.numerics import points
 from jaxlife.numerics.points import Parameters, Point
 from jaxlife.numerics.precision import require_float64
-
-if TYPE_CHECKING:
-    from jaxlife.distributions.family import Family
 
 # Estimators pass Points, which are known to lie inside the support and already carry their logs.
 Times = ArrayLike | Sequence[float] | Point
@@ -37,14 +35,15 @@ class Distribution:
     0.3679 8.8623 increasing
     """
 
-    def __init__(self, family: Family, values: tuple[Array, ...], located: Parameters | None = None) -> None:
+    # `family` is a Family, whose module imports this one.
+    def __init__(self, family: Any, values: tuple[Array, ...], located: Parameters | None = None) -> None:
         self.family, self._values, self._located = family, values, located
 
-    def tree_flatten(self) -> tuple[tuple[Any, ...], Family]:
+    def tree_flatten(self) -> tuple[tuple[Any, ...], Any]:
         return (self._values, self._located), self.family
 
     @classmethod
-    def tree_unflatten(cls, family: Family, children: tuple[Any, ...]) -> Distribution:
+    def tree_unflatten(cls, family: Any, children: tuple[Any, ...]) -> Distribution:
         return cls(family, *children)
 
     @property
@@ -54,7 +53,7 @@ class Distribution:
 
     def logpdf(self, x: Times) -> Array:
         """log f(x)."""
-        return self._of_time("logpdf", x)
+        return _of_time(self, "logpdf", x)
 
     def pdf(self, x: Times) -> Array:
         """The density f(x)."""
@@ -62,7 +61,7 @@ class Distribution:
 
     def logcdf(self, x: Times) -> Array:
         """log F(x), accurate in both tails."""
-        return self._tails(x)[0]
+        return log_tails(self, x)[0]
 
     def cdf(self, x: Times) -> Array:
         """F(x), the probability of failure by x."""
@@ -70,7 +69,7 @@ class Distribution:
 
     def logsf(self, x: Times) -> Array:
         """log S(x), accurate in both tails."""
-        return self._tails(x)[1]
+        return log_tails(self, x)[1]
 
     def sf(self, x: Times) -> Array:
         """The survival or reliability function S(x) = 1 - F(x)."""
@@ -78,7 +77,7 @@ class Distribution:
 
     def hazard(self, x: Times) -> Array:
         """h(x) = f(x) / S(x)."""
-        return jnp.exp(self._of_time("loghazard", x))
+        return jnp.exp(_of_time(self, "loghazard", x))
 
     def cumhazard(self, x: Times) -> Array:
         """H(x) = -log S(x)."""
@@ -87,7 +86,7 @@ class Distribution:
     def quantile(self, p: Times) -> Array:
         """The x at which F(x) = p."""
         if isinstance(p, Point):
-            return self._invert(p).value
+            return invert(self, p).value
         return _quantile(self, _probabilities(p), upper=False)
 
     def isf(self, p: ArrayLike | Sequence[float]) -> Array:
@@ -134,7 +133,7 @@ class Distribution:
         """
         if any(jnp.ndim(value) for value in self._values):
             raise ValueError("hazard_shape needs one value for each parameter, not arrays.")
-        return hazard_shape(self.family, self._parameters)
+        return hazard_shape(self.internal, self.family.name)
 
     def __repr__(self) -> str:
         def show(value: Any) -> str:
@@ -144,27 +143,37 @@ class Distribution:
         return f"{self.family.name}({', '.join(f'{k}={show(v)}' for k, v in self.params.items())})"
 
     @property
-    def _parameters(self) -> Parameters:
-        if self._located is not None:
-            return self._located
-        ranges = self.family.constraints.values()
-        # Traced values escape the range check, so they turn into NaN here.
-        return tuple(
-            points.at_value(within, jnp.where(within.contains(value), value, jnp.nan))
-            for within, value in zip(ranges, self._values, strict=True)
-        )
+    def internal(self) -> Law:
+        model, parameters = self.family.internal, self._located
+        if parameters is None:
+            # Traced values escape the range check, so they turn into NaN here.
+            parameters = tuple(
+                points.at_value(within, jnp.where(within.contains(value), value, jnp.nan))
+                for within, value in zip(model.space.constraints.values(), self._values, strict=True)
+            )
+        return Law(model.forms, model.support, parameters)
 
-    def _tails(self, x: Times) -> tuple[Array, Array]:
-        return self._of_time("tails", x)
 
-    def _invert(self, p: Point) -> Point:
-        return _elementwise(self.family._forms.invert, p, self._parameters)
+def log_tails(dist: Distribution, x: Times) -> tuple[Array, Array]:
+    """log F(x) and log S(x), from one evaluation of the formula."""
+    return _of_time(dist, "tails", x)
 
-    def _of_time(self, form: str, x: Times) -> Any:
-        if not isinstance(x, Point):
-            return _anywhere(self, _floats(x), form)
-        inside = points.at_value(self.family._support, x.value, x.log)
-        return _elementwise(getattr(self.family._forms, form), inside, self._parameters)
+
+def invert(dist: Distribution, p: Point) -> Point:
+    """The quantiles, with their logs."""
+    return dist.internal.invert(p)
+
+
+def scalar_values(dist: Distribution) -> np.ndarray:
+    if not isinstance(dist, Distribution):
+        raise TypeError(f"Expected a Distribution, such as jl.weibull(shape=2, scale=1), not {dist!r}.")
+    if any(np.ndim(value) for value in dist.params.values()):
+        raise ValueError("This needs one value for each parameter, not arrays.")
+    return np.array([float(value) for value in dist.params.values()])
+
+
+def _of_time(dist: Distribution, form: str, x: Times) -> Any:
+    return dist.internal.inside(form, x) if isinstance(x, Point) else _anywhere(dist, _floats(x), form)
 
 
 def _floats(values: Any) -> Array:
@@ -184,72 +193,21 @@ def _probabilities(p: Any) -> Array:
     return _floats(p)
 
 
-def _elementwise(function: Callable[..., Any], *arguments: Any) -> Any:
-    """Broadcast a function of scalars. Work that needs the parameters alone is done once."""
-    leaves, structure = jax.tree.flatten(arguments)
-    shape = np.broadcast_shapes(*map(jnp.shape, leaves))
-    if not shape:
-        return function(*arguments)
-    axes = [0 if jnp.ndim(leaf) else None for leaf in leaves]
-    flat = [jnp.broadcast_to(leaf, shape).ravel() if jnp.ndim(leaf) else leaf for leaf in leaves]
-    result = jax.vmap(lambda *scalars: function(*jax.tree.unflatten(structure, scalars)), axes)(*flat)
-    return jax.tree.map(lambda leaf: leaf.reshape(shape), result)
-
-
-def _in_float64(dist: Distribution) -> Parameters:
-    return jax.tree.map(lambda leaf: jnp.asarray(leaf, "float64"), dist._parameters)
+def _in_float64(dist: Distribution) -> Law:
+    law = dist.internal
+    return law._replace(parameters=jax.tree.map(lambda leaf: jnp.asarray(leaf, "float64"), law.parameters))
 
 
 @partial(jax.jit, static_argnames="form")
 def _anywhere(dist: Distribution, x: Array, form: str) -> Any:
-    """A form at any x: inside the support, on its ends or beyond them."""
-    support, function = dist.family._support, getattr(dist.family._forms, form)
-
-    def at(x: Array, parameters: Parameters) -> Any:
-        inside = support.contains(x)
-        # An arbitrary stand-in could overflow the formula and spoil the gradient, so it has none.
-        held = jax.tree.map(lambda leaf: jnp.where(inside, leaf, jax.lax.stop_gradient(leaf)), parameters)
-        result = function(points.at_value(support, jnp.where(inside, x, support.natural(0.0))), held)
-        unknown = jax.lax.stop_gradient(jnp.isnan(x + sum(point.value for point in parameters)))
-
-        def outside(below: Any, above: Any) -> Array:
-            return jnp.where(unknown, jnp.nan, jnp.where(x <= support.low, below, above))
-
-        if form == "tails":
-            edges = outside(-jnp.inf, 0.0), outside(0.0, -jnp.inf)
-            return tuple(jnp.where(inside, a, b) for a, b in zip(result, edges, strict=True))
-        at_low, at_high = _limits(function, support, jax.lax.stop_gradient(parameters))
-        beyond = -jnp.inf if form == "logpdf" else jnp.nan
-        at_high = beyond if form == "logpdf" and np.isinf(support.high) else at_high
-        edge = outside(jnp.where(x == support.low, at_low, -jnp.inf), jnp.where(x == support.high, at_high, beyond))
-        return jnp.where(inside, result, edge)
-
-    return _elementwise(at, x, _in_float64(dist))
-
-
-def _limits(function: Callable[..., Array], support: Any, parameters: Parameters) -> Array:
-    """The limits of a log density or log hazard at both ends of the support."""
-    left = 300.0 if support.low == 0 else 15.0
-    right = 300.0 if support.low == 0 and support.high in (1, np.inf) else 15.0
-    probes = jnp.array([-left, right, -2 * left, 2 * right])
-    near, nearer = jax.vmap(lambda s: function(points.at_coordinate(support, s), parameters))(probes).reshape(2, 2)
-    settled = (jnp.abs(nearer - near) < 1e-5) | jnp.isinf(nearer)
-    return jnp.where(settled, nearer, (nearer - near) * jnp.inf)
+    return _in_float64(dist).anywhere(form, x)
 
 
 @partial(jax.jit, static_argnames="upper")
 def _quantile(dist: Distribution, p: Array, upper: bool) -> Array:
-    def at(p: Array, parameters: Parameters) -> Array:
-        inside = (p > 0) & (p < 1)
-        safe = jnp.where(inside, p, 0.5)
-        tails = logspace.log(safe), logspace.log1p(-safe)
-        x = dist.family._forms.invert(points.probability(*(tails[::-1] if upper else tails)), parameters)
-        at_zero, at_one = dist.family.support[::-1] if upper else dist.family.support
-        return jnp.where(inside, x.value, jnp.where(p == 0, at_zero, jnp.where(p == 1, at_one, jnp.nan)))
-
-    return _elementwise(at, p, _in_float64(dist))
+    return _in_float64(dist).quantile(p, upper)
 
 
 @partial(jax.jit, static_argnames="integral")
 def _integral(dist: Distribution, integral: Callable[..., Array], argument: Array) -> Array:
-    return _elementwise(partial(moments.evaluate, dist.family, integral), argument, _in_float64(dist))
+    return moments.evaluate(_in_float64(dist), integral, argument)

@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxlife.distributions.distribution import Distribution
-from jaxlife.errors import unknown_name
+from jaxlife.distributions.model import Generated, Model
+from jaxlife.distributions.parameters import ParameterSpace
 from jaxlife.formulas.forms import DEFINING_FORMS, Forms, derive
 from jaxlife.formulas.formula import Formula, FormulaError, parameter_names
-from jaxlife.numerics import points
-from jaxlife.numerics.constraints import Constraint, interval, positive, real
+from jaxlife.numerics.constraints import Constraint, interval, positive
 from jaxlife.numerics.precision import require_float64
 
 Function = Callable[..., Any]
@@ -48,14 +48,7 @@ class Family:
     parameters: tuple[str, ...]
     constraints: dict[str, Constraint]
     support: tuple[float, float]
-    # A generated family is `_outer`, a family on (0, 1), applied to the CDF of `_base`.
-    _base: Family | None = None
-    _outer: Family | None = None
-    _start: Function | None = None
-    # The law that the family tends to as a parameter runs to its low (-1) or high (1) end.
-    _limits: Mapping[tuple[str, int], str] = {}
-    _formulas: Mapping[str, Formula] = {}
-    _forms: Forms
+    internal: FamilyModel
 
     def __init__(
         self,
@@ -82,22 +75,12 @@ class Family:
         given = {kind: function for kind, function in offered.items() if function is not None}
         if not any(kind in given for kind in DEFINING_FORMS):
             raise ValueError(f"Define {name} by at least one of: {', '.join(DEFINING_FORMS)}.")
-        self.name, self._start = name, start
-        self.parameters = _common_parameters(name, given)
-        self.constraints = dict.fromkeys(self.parameters, positive)
-        for parameter, constraint in (constraints or {}).items():
-            self._index(parameter)
-            if not isinstance(constraint, Constraint):
-                raise TypeError(f"Constrain {parameter} by jl.positive, jl.real or jl.interval(low, high).")
-            self.constraints[parameter] = constraint
+        space = _parameter_space(name, given, constraints or {})
         within = support if isinstance(support, Constraint) else interval(*support)
         if within.low < 0:
             raise ValueError(f"Lifetimes are positive, so the support cannot begin at {within.low:g}.")
-        self.support = (within.low, within.high)
-        self._formulas = {
-            kind: Formula(f"The {kind} of {name}", function, self.parameters) for kind, function in given.items()
-        }
-        self._forms = derive(self._formulas, within)
+        formulas = {kind: Formula(f"The {kind} of {name}", function, space.names) for kind, function in given.items()}
+        FamilyModel(self, space, within, derive(formulas, within), formulas, start).attach()
 
     def __call__(self, /, *values: Any, **named: Any) -> Distribution:
         """The distribution at these parameter values, given in order or by name."""
@@ -108,7 +91,7 @@ class Family:
             if name in named:
                 raise ValueError(f"{name} is given twice.")
             named[name] = value
-        checked = {name: self._checked(name, value) for name, value in named.items()}
+        checked = {name: self.internal.space.checked(name, value) for name, value in named.items()}
         if missing := [name for name in self.parameters if name not in checked]:
             raise ValueError(f"{self!r} also needs {', '.join(missing)}.")
         return Distribution(self, tuple(checked[name] for name in self.parameters))
@@ -116,56 +99,51 @@ class Family:
     def __repr__(self) -> str:
         return f"{self.name}({', '.join(self.parameters)})"
 
-    @property
-    def _support(self) -> Constraint:
-        return Constraint(*self.support)
 
-    @property
-    def _is_real(self) -> np.ndarray:
-        """Which parameters have no bound, and so no log scale."""
-        return np.array([within == real for within in self.constraints.values()])
+@dataclass(eq=False)
+class FamilyModel(Model):
+    """The simplest model: every row has the same distribution. A generated one has no `formulas` of its own."""
 
-    def _index(self, name: str) -> int:
-        if name not in self.parameters:
-            raise unknown_name(f"{self.name} parameter", name, self.parameters)
-        return self.parameters.index(name)
+    face: Family
+    space: ParameterSpace
+    support: Constraint
+    forms: Forms
+    formulas: Mapping[str, Formula] = field(default_factory=dict)
+    start: Function | None = None
+    generated: Generated | None = None
 
-    def _checked(self, name: str, value: Any) -> Array:
-        self._index(name)
-        if isinstance(value, jax.core.Tracer):
-            return jnp.asarray(value, "float64")
-        array, within = np.asarray(value), self.constraints[name]
-        if array.dtype.kind not in "fiu":
-            raise ValueError(f"{name} must be a number, not {value!r}.")
-        if not (inside := within.contains(array)).all():
-            raise ValueError(
-                f"{name} = {array[~inside].flat[0]:g} is out of range: "
-                f"it must lie strictly between {within.low:g} and {within.high:g}."
-            )
-        return jax.device_put(array.astype("float64"))
+    def attach(self) -> Family:
+        """Give the face its attributes, and return it."""
+        face, space = self.face, self.space
+        face.name, face.parameters, face.constraints = space.owner, space.names, dict(space.constraints)
+        face.support, face.internal = (self.support.low, self.support.high), self
+        return face
 
-    def _at(self, u: Sequence[Array] | Array) -> Distribution:
-        """The distribution at unconstrained coordinates, with no check."""
-        located = tuple(points.at_coordinate(c, u[j]) for j, c in enumerate(self.constraints.values()))
-        return Distribution(self, tuple(point.value for point in located), located)
+    def at(self, u: Sequence[Array] | Array, rows: Any = None) -> Distribution:
+        located = self.space.locate(u)
+        return Distribution(self.face, tuple(point.value for point in located), located)
 
-    def _natural(self, u: np.ndarray) -> np.ndarray:
-        return np.stack([c.natural(u[..., j]) for j, c in enumerate(self.constraints.values())], -1)
+    def at_values(self, values: np.ndarray) -> Distribution:
+        return Distribution(self.face, tuple(jax.device_put(np.float64(value)) for value in values))
 
-    def _unconstrained(self, values: np.ndarray) -> np.ndarray:
-        ranges = enumerate(self.constraints.values())
-        return np.stack([c.unconstrained(values[..., j]) for j, c in ranges], -1)
-
-    def _slopes(self, values: np.ndarray) -> np.ndarray:
-        with np.errstate(invalid="ignore"):
-            return np.stack([c.slope(values[..., j]) for j, c in enumerate(self.constraints.values())], -1)
+    def is_elementary(self) -> bool:
+        return all(formula.is_elementary() for formula in self.formulas.values())
 
 
-def require_family(family: Any) -> Family:
+def model_of(family: Any) -> FamilyModel:
     """A `family` argument, checked."""
     if not isinstance(family, Family):
         raise TypeError(f"Expected a Family, such as jl.weibull, not {type(family).__name__}.")
-    return family
+    return family.internal
+
+
+def _parameter_space(name: str, given: Mapping[str, Function], constraints: Mapping[str, Constraint]) -> ParameterSpace:
+    space = ParameterSpace(name, dict.fromkeys(_common_parameters(name, given), positive))
+    for parameter, constraint in constraints.items():
+        space.index(parameter)
+        if not isinstance(constraint, Constraint):
+            raise TypeError(f"Constrain {parameter} by jl.positive, jl.real or jl.interval(low, high).")
+    return ParameterSpace(name, {**space.constraints, **constraints})
 
 
 def _common_parameters(name: str, given: Mapping[str, Function]) -> tuple[str, ...]:

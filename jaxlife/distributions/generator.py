@@ -8,7 +8,9 @@ from itertools import count
 import jax.numpy as jnp
 from jax import Array
 
-from jaxlife.distributions.family import Family, Function, require_family
+from jaxlife.distributions.family import Family, FamilyModel, Function, model_of
+from jaxlife.distributions.model import Generated
+from jaxlife.distributions.parameters import ParameterSpace
 from jaxlife.formulas.forms import Forms
 from jaxlife.numerics import points
 from jaxlife.numerics.constraints import Constraint
@@ -42,35 +44,32 @@ class Generator:
         constraints: Mapping[str, Constraint] | None = None,
         **forms: Function,
     ) -> None:
-        self._map = Family(name, cdf=cdf, constraints=constraints, support=(0, 1), **forms)
-        self.name, self.parameters = name, self._map.parameters
+        self.internal = Family(name, cdf=cdf, constraints=constraints, support=(0, 1), **forms).internal
+        self.name, self.parameters = name, self.internal.space.names
         # The same family each time, so that its compiled programs are reused.
-        self._made: dict[tuple[Family, str], Family] = {}
+        self._made: dict[tuple[FamilyModel, str], Family] = {}
 
     def __call__(self, family: Family, name: str | None = None) -> Family:
         """The generated family, named `<generator>_<family>` unless `name` is given."""
-        require_family(family)
-        key = (family, name or f"{self.name}_{family.name}")
+        key = (model_of(family), name or f"{self.name}_{family.name}")
         if key not in self._made:
-            self._made[key] = _compose(self._map, *key)
+            self._made[key] = _compose(self.internal, *key)
         return self._made[key]
 
     def __repr__(self) -> str:
-        return f"Generator({self._map!r})"
+        return f"Generator({self.internal.face!r})"
 
 
-def _compose(outer: Family, base: Family, name: str) -> Family:
+def _compose(outer: FamilyModel, base: FamilyModel, name: str) -> Family:
     added: dict[str, Constraint] = {}
-    for wanted, constraint in outer.constraints.items():
+    for wanted, constraint in outer.space.constraints.items():
         candidates = (wanted if suffix == 1 else f"{wanted}_{suffix}" for suffix in count(1))
-        added[next(c for c in candidates if c not in base.parameters and c not in added)] = constraint
-    family = Family.__new__(Family)
-    family.name, family.support = name, base.support
-    family.constraints = added | base.constraints
-    family.parameters = tuple(family.constraints)
-    family._outer, family._base = outer, base
-    family._forms = _chain(outer._forms, base._forms, len(added))
-    return family
+        added[next(c for c in candidates if c not in base.space.names and c not in added)] = constraint
+    space, forms = (
+        ParameterSpace(name, {**added, **base.space.constraints}),
+        _chain(outer.forms, base.forms, len(added)),
+    )
+    return FamilyModel(Family.__new__(Family), space, base.support, forms, generated=Generated(outer, base)).attach()
 
 
 def _chain(outer: Forms, base: Forms, split: int) -> Forms:
@@ -94,7 +93,3 @@ def _chain(outer: Forms, base: Forms, split: int) -> Forms:
         return base.invert(outer.invert(p, parameters[:split]), parameters[split:])
 
     return Forms(tails, logpdf, loghazard, invert)
-
-
-def root_family(family: Family) -> Family:
-    return family if family._base is None else root_family(family._base)

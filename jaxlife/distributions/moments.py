@@ -4,20 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cache
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxlife.distributions.law import Law, elementwise
 from jaxlife.numerics import logspace, points
 from jaxlife.numerics.autodiff import forward_mode
-from jaxlife.numerics.points import Parameters
 from jaxlife.numerics.quadrature import UnitRule, unit_rule
-
-if TYPE_CHECKING:
-    from jaxlife.distributions.family import Family
 
 FINE_RULE = unit_rule(32, 1e6, 1e6)
 # A quantile counts as found if its log tail probability comes back to within this.
@@ -54,23 +51,24 @@ class Quantiles(NamedTuple):
         return jnp.where(diverges, jnp.inf, jnp.where(unsure, jnp.nan, total))
 
 
-def quantiles(family: Family, parameters: Parameters, rule: UnitRule, log_sf: Array | None = None) -> Quantiles:
+def quantiles(law: Law, rule: UnitRule, log_sf: Array | None = None) -> Quantiles:
     """The quantiles at the nodes of `rule`; with `log_sf`, those of the units that outlive that level.
 
     Where a formula runs out of digits or range, its tail is continued as a power law. The NaN that
     this replaces would reach a reverse-mode gradient, so differentiate in forward mode.
     """
+    forms, support, parameters = law
     dtype = parameters[0].value.dtype
     own_p, own_q = jnp.asarray(rule.log_p, dtype), jnp.asarray(rule.log_q, dtype)
     log_p, log_q = own_p, own_q
     if log_sf is not None:
         log_q = own_q + log_sf
         log_p = jnp.where(log_sf < 0, logspace.log1mexp(log_q), own_p)
-    x = jax.vmap(family._forms.invert, (0, None))(points.probability(log_p, log_q), parameters)
-    back_p, back_q = jax.vmap(family._forms.tails, (0, None))(*lax.stop_gradient((x, parameters)))
+    x = jax.vmap(forms.invert, (0, None))(points.probability(log_p, log_q), parameters)
+    back_p, back_q = jax.vmap(forms.tails, (0, None))(*lax.stop_gradient((x, parameters)))
     error = jnp.abs(jnp.where(log_p < log_q, back_p - log_p, back_q - log_q))
     log_x = points.log_of(x)
-    low, high = (float(np.log(end)) if end else -np.inf for end in family.support)
+    low, high = (float(np.log(end)) if end else -np.inf for end in (support.low, support.high))
     # Next to a finite end of the support, x rounds to that end, which is harmless.
     found = (error < _ROUND_TRIP) | (jnp.minimum(log_x - low, high - log_x) < 1e-9)
     found &= jnp.isfinite(log_x)
@@ -95,18 +93,19 @@ def _continue(log_x: Array, depth: Array, found: Array) -> tuple[Array, Array, T
     return jnp.where(index <= last, log_x, heights[0] + slope * (depth - depths[0])), index <= last, tail
 
 
-def evaluate(family: Family, integral: Callable[..., Array], argument: Array, parameters: Parameters) -> Array:
-    """One of the integrals below, safe under every mode of differentiation."""
-    return forward_mode(lambda *arguments: integral(family, *arguments))(argument, parameters)
+def evaluate(law: Law, integral: Callable[[Law, Array], Array], argument: Array) -> Array:
+    """One of the integrals below, broadcast, and safe under every mode of differentiation."""
+    scalar = forward_mode(lambda argument, parameters: integral(law._replace(parameters=parameters), argument))
+    return elementwise(scalar, argument, law.parameters)
 
 
-def raw_moment(family: Family, order: Array, parameters: Parameters) -> Array:
-    nodes = quantiles(family, parameters, FINE_RULE)
+def raw_moment(law: Law, order: Array) -> Array:
+    nodes = quantiles(law, FINE_RULE)
     return nodes.expect(order * nodes.log_x, order)
 
 
-def variance(family: Family, _: Array, parameters: Parameters) -> Array:
-    nodes = quantiles(family, parameters, FINE_RULE)
+def variance(law: Law, _: Array) -> Array:
+    nodes = quantiles(law, FINE_RULE)
     mean = nodes.expect(nodes.log_x, 1)
     return jnp.where(jnp.isinf(mean), jnp.inf, mean**2 * central_moment(nodes, mean, 2))
 
@@ -126,16 +125,16 @@ def lmoment(nodes: Quantiles, order: int) -> Array:
 
 @cache
 def lmoment_of_order(order: int) -> Callable[..., Array]:
-    return lambda family, _, parameters: lmoment(quantiles(family, parameters, FINE_RULE), order)
+    return lambda law, _: lmoment(quantiles(law, FINE_RULE), order)
 
 
-def mean_residual_life(family: Family, t: Array, parameters: Parameters) -> Array:
-    support = family._support
-    log_sf = family._forms.tails(points.at_value(support, t), parameters)[1]
-    nodes = quantiles(family, parameters, FINE_RULE, jnp.where(t <= support.low, 0, log_sf))
+def mean_residual_life(law: Law, t: Array) -> Array:
+    forms, support, parameters = law
+    log_sf = forms.tails(points.at_value(support, t), parameters)[1]
+    nodes = quantiles(law, FINE_RULE, jnp.where(t <= support.low, 0, log_sf))
     remaining = nodes.expect(nodes.log_x, 1) - t
     # So far out, subtracting t leaves no digits, and the hazard barely changes over what remains.
     spent = remaining < 1e-7 * t
-    by_hazard = jnp.exp(-family._forms.loghazard(points.at_value(support, t), parameters))
+    by_hazard = jnp.exp(-forms.loghazard(points.at_value(support, t), parameters))
     far_out = (t > support.low) & np.isinf(support.high) & (spent | (jnp.isnan(remaining) & (log_sf < -1e7)))
     return jnp.where(t >= support.high, jnp.nan, jnp.where(far_out, by_hazard, remaining))

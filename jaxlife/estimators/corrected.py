@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxlife.distributions.family import Family
+from jaxlife.distributions.model import Model
 from jaxlife.errors import DataError
 from jaxlife.estimators.estimator import Estimator
 from jaxlife.estimators.likelihood import Likelihood
@@ -10,7 +10,7 @@ from jaxlife.theory.bias import first_order_bias
 
 
 class _Corrected(Likelihood):
-    def _for(self, family: Family, free: np.ndarray, features: frozenset[str]) -> Estimator:
+    def _for(self, model: Model, free: np.ndarray, features: frozenset[str]) -> Estimator:
         if features:
             raise DataError(
                 f"mle_corrected needs a complete random sample, not {' or '.join(sorted(features))} data. "
@@ -18,11 +18,11 @@ class _Corrected(Likelihood):
             )
         return self
 
-    def _adjust(self, family: Family, u: np.ndarray, free: np.ndarray, n: np.ndarray) -> np.ndarray:
-        bias, values = first_order_bias(family, u, free, n), family._natural(u)
-        corrected = family._unconstrained(values - bias)
+    def _adjust(self, model: Model, u: np.ndarray, free: np.ndarray, n: np.ndarray) -> np.ndarray:
+        bias, values = first_order_bias(model, u, free, n), model.space.natural(u)
+        corrected = model.space.unconstrained(values - bias)
         # Out of range, a positive parameter becomes value / (1 + bias / value): equal to first order.
-        relative = bias / family._slopes(values)
+        relative = bias / model.space.slopes(values)
         fallback = u - np.sign(relative) * np.log1p(np.abs(relative))
         return np.where(free, np.where(np.isfinite(corrected), corrected, fallback), u)
 

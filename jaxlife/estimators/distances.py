@@ -3,12 +3,13 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jaxlife.catalog.generators import exponentiated
 from jaxlife.data.sample import Sample
-from jaxlife.distributions.distribution import Distribution
+from jaxlife.distributions.distribution import Distribution, log_tails
+from jaxlife.distributions.law import Law
 from jaxlife.estimators.estimator import BuiltIn
 from jaxlife.numerics import logspace, points
 from jaxlife.numerics.points import Point
+from jaxlife.theory.known_base import is_exponentiated
 
 
 def _positions(sample: Sample) -> Point:
@@ -35,15 +36,12 @@ def _percentile_log(dist: Distribution, sample: Sample) -> Array:
 
 def _on_base(dist: Distribution, sample: Sample) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
     """Both log tails of G(x) and of p^(1 / power), where F = G^power; for other families G = F."""
-    family, positions = dist.family, _positions(sample)
-    if family._outer is not exponentiated._map or family._base is None:
-        return dist._tails(sample.times), points.log_pair(positions)
-    own, rest = dist._parameters[:1], dist._parameters[1:]
-    base, outer = (
-        Distribution(family._base, dist._values[1:], rest),
-        Distribution(family._outer, dist._values[:1], own),
-    )
-    return base._tails(sample.times), points.log_pair(outer._invert(positions))
+    model, positions = dist.family.internal, _positions(sample)
+    if not is_exponentiated(model):
+        return log_tails(dist, sample.times), points.log_pair(positions)
+    (outer, base), (power, *rest) = model.generated, dist.internal.parameters
+    log_base = Law(base.forms, base.support, tuple(rest)).inside("tails", sample.times)
+    return log_base, points.log_pair(Law(outer.forms, outer.support, (power,)).invert(positions))
 
 
 def _percentile_base(dist: Distribution, sample: Sample) -> Array:
@@ -61,13 +59,13 @@ def _cvm(dist: Distribution, sample: Sample) -> Array:
 
 
 def _ad(dist: Distribution, sample: Sample) -> Array:
-    log_cdf, log_sf = dist._tails(sample.times)
+    log_cdf, log_sf = log_tails(dist, sample.times)
     below = (sample.i - 0.5) / sample.n
     return sample.sum(-1 - 2 * below * log_cdf - 2 * (1 - below) * log_sf)
 
 
 def _ad_right(dist: Distribution, sample: Sample) -> Array:
-    log_cdf, log_sf = dist._tails(sample.times)
+    log_cdf, log_sf = log_tails(dist, sample.times)
     below = (sample.i - 0.5) / sample.n
     return sample.sum(0.5 - 2 * jnp.exp(log_cdf) - 2 * (1 - below) * log_sf)
 

@@ -13,7 +13,7 @@ from jax import Array
 
 from jaxlife.data.sample import Sample
 from jaxlife.distributions.distribution import Distribution
-from jaxlife.distributions.family import Family
+from jaxlife.distributions.model import Model
 from jaxlife.errors import DataError
 
 Objective = Callable[[Distribution, Sample], Array]
@@ -56,7 +56,7 @@ class Estimator:
     def __repr__(self) -> str:
         return f"Estimator({self.name!r})"
 
-    def _for(self, family: Family, free: np.ndarray, features: frozenset[str]) -> Estimator:
+    def _for(self, model: Model, free: np.ndarray, features: frozenset[str]) -> Estimator:
         """The estimator to run on such data, or an error that says why there is none."""
         if foreign := features - self._accepts:
             raise DataError(
@@ -65,7 +65,7 @@ class Estimator:
             )
         return self
 
-    def _adjust(self, family: Family, u: np.ndarray, free: np.ndarray, n: np.ndarray) -> np.ndarray:
+    def _adjust(self, model: Model, u: np.ndarray, free: np.ndarray, n: np.ndarray) -> np.ndarray:
         """The estimates, given the optima of the objective, both on the unconstrained scale."""
         return u
 
@@ -84,19 +84,19 @@ class BuiltIn(Estimator):
 class OnCoordinates:
     """An objective as the solver sees it. Estimators with the same objective share one program."""
 
-    family: Family
+    model: Model
     objective: Objective
     equations: bool
     # A user's residuals may carry any unit, so each is divided by the size of its gradient.
     balanced: bool
 
     @classmethod
-    def of(cls, family: Family, estimator: Estimator) -> OnCoordinates:
-        return cls(family, estimator.objective, estimator.equations, estimator.equations and not estimator._built_in)
+    def of(cls, model: Model, estimator: Estimator) -> OnCoordinates:
+        return cls(model, estimator.objective, estimator.equations, estimator.equations and not estimator._built_in)
 
     def __call__(self, u: list[Array], data: tuple[Sample, Array]) -> Array:
         def as_given(u: list[Array], sample: Sample) -> Array:
-            return jnp.asarray(self.objective(self.family._at(u), sample), u[0].dtype)
+            return jnp.asarray(self.objective(self.model.at(u, sample), sample), u[0].dtype)
 
         sample, free_count = data
         result = as_given(u, sample)

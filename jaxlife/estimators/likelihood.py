@@ -5,8 +5,8 @@ import numpy as np
 from jax import Array
 
 from jaxlife.data.sample import Sample, weighted_sum
-from jaxlife.distributions.distribution import Distribution
-from jaxlife.distributions.family import Family
+from jaxlife.distributions.distribution import Distribution, log_tails
+from jaxlife.distributions.model import Model
 from jaxlife.estimators.estimator import BuiltIn, Estimator, Objective
 from jaxlife.numerics import logspace
 from jaxlife.numerics.points import Point
@@ -16,14 +16,14 @@ EVERY_KIND = frozenset({"ranked", "right-censored", "left-censored", "interval-c
 
 def negative_loglik(dist: Distribution, sample: Sample) -> Array:
     """Minus the log-likelihood of any mix of rows, without combinatorial constants."""
-    log_pdf, (log_cdf, log_sf) = dist.logpdf(sample.times), dist._tails(sample.times)
+    log_pdf, (log_cdf, log_sf) = dist.logpdf(sample.times), log_tails(dist, sample.times)
     total = sample.sum(log_pdf)
     if sample.right is not None:
         total += weighted_sum(sample.right, log_sf)
     if sample.left is not None:
         total += weighted_sum(sample.left, log_cdf)
     if sample.inside is not None:
-        at_upper = dist._tails(Point(sample.upper, logspace.log(sample.upper)))
+        at_upper = log_tails(dist, Point(sample.upper, logspace.log(sample.upper)))
         # The difference of two nearly equal probabilities has fewer digits than density times width.
         width = sample.upper - sample.x
         wide = width > 1e-9 * sample.x
@@ -44,7 +44,7 @@ def _log_between(lower: tuple[Array, Array], upper: tuple[Array, Array], wanted:
 
 
 def _ranked_as_one_set(dist: Distribution, sample: Sample) -> Array:
-    log_cdf, log_sf = dist._tails(sample.times)
+    log_cdf, log_sf = log_tails(dist, sample.times)
     return -sample.sum(dist.logpdf(sample.times) + (sample.i - 1) * log_cdf + (sample.n - sample.i) * log_sf)
 
 
@@ -53,7 +53,7 @@ def _negative_log_spacings(dist: Distribution, sample: Sample) -> Array:
 
     So it does for a near tie, where it is the more accurate of the two.
     """
-    log_cdf, log_sf = dist._tails(sample.times)
+    log_cdf, log_sf = log_tails(dist, sample.times)
     log_pdf = dist.logpdf(sample.times)
     apart = jnp.diff(sample.log_x) > 1e-7 * (sample.log_x[-1] - sample.log_x[0])
     spacings = _log_between((log_cdf[:-1], log_sf[:-1]), (log_cdf[1:], log_sf[1:]), apart)
@@ -77,8 +77,8 @@ class _LikelihoodLike(BuiltIn):
 class _RankedSet(_LikelihoodLike):
     """The true likelihood where the data have ranks; otherwise the sorted sample as one set."""
 
-    def _for(self, family: Family, free: np.ndarray, features: frozenset[str]) -> Estimator:
-        return _WITH_RANKS if "ranked" in features else super()._for(family, free, features)
+    def _for(self, model: Model, free: np.ndarray, features: frozenset[str]) -> Estimator:
+        return _WITH_RANKS if "ranked" in features else super()._for(model, free, features)
 
 
 class _MaximumLikelihood(Likelihood):

@@ -34,7 +34,7 @@ def _from_central(mean: Array, central: list[Array]) -> Array:
 def _moment_equations(ddof: int) -> Objective:
     def equations(dist: Distribution, sample: Sample) -> Array:
         orders = range(2, len(dist.family.parameters) + 1)
-        nodes = moments.quantiles(dist.family, dist._parameters, _RULE)
+        nodes = moments.quantiles(dist.internal, _RULE)
         mean, sample_mean = nodes.expect(nodes.log_x, 1), sample.mean(sample.x)
         expected = [moments.central_moment(nodes, mean, order) for order in orders]
         observed = [sample.mean((sample.x / sample_mean - 1) ** order) for order in orders]
@@ -73,7 +73,7 @@ def _from_lmoments(values: list[Array]) -> Array:
 
 def _lmoment_equations(dist: Distribution, sample: Sample) -> Array:
     count = len(dist.family.parameters)
-    nodes = moments.quantiles(dist.family, dist._parameters, _RULE)
+    nodes = moments.quantiles(dist.internal, _RULE)
     expected = [moments.lmoment(nodes, order) for order in range(1, count + 1)]
     return _from_lmoments(expected) - _from_lmoments(_sample_lmoments(sample, count))
 

@@ -9,8 +9,7 @@ from jax import Array
 
 from jaxlife.data.sample import Sample
 from jaxlife.distributions.distribution import Distribution
-from jaxlife.distributions.family import Family
-from jaxlife.distributions.generator import root_family
+from jaxlife.distributions.model import Model
 from jaxlife.estimators.estimator import Estimator
 from jaxlife.estimators.likelihood import Likelihood, negative_loglik
 from jaxlife.numerics import points
@@ -46,24 +45,24 @@ class Penalized(Likelihood):
         if not all(0 < value < math.inf for value in (sd.values() if isinstance(sd, Mapping) else [sd])):
             raise ValueError(f"sd must be positive and finite, not {sd!r}.")
 
-    def _for(self, family: Family, free: np.ndarray, features: frozenset[str]) -> Estimator:
+    def _for(self, model: Model, free: np.ndarray, features: frozenset[str]) -> Estimator:
         if isinstance(self.sd, Mapping):
             deviations = self.sd
         else:
-            deviations = dict.fromkeys([*_shrunk_by_default(family), *self.toward], self.sd)
+            deviations = dict.fromkeys([*_shrunk_by_default(model), *self.toward], self.sd)
         if stray := set(self.toward) - set(deviations):
             raise ValueError(f"toward names {', '.join(sorted(stray))}, which sd does not.")
         centres = {
-            name: float(family.constraints[name].unconstrained(np.asarray(family._checked(name, value))))
+            name: float(model.space.constraints[name].unconstrained(np.asarray(model.space.checked(name, value))))
             for name, value in self.toward.items()
         }
-        terms = tuple((family._index(name), centres.get(name, 0.0), float(sd)) for name, sd in deviations.items())
+        terms = tuple((model.space.index(name), centres.get(name, 0.0), float(sd)) for name, sd in deviations.items())
         return _with_penalty(self.name, terms)
 
 
-def _shrunk_by_default(family: Family) -> tuple[str, ...]:
-    root = root_family(family)
-    return unit_free(family) if root is family else family.parameters[: -len(root.parameters)]
+def _shrunk_by_default(model: Model) -> tuple[str, ...]:
+    root = model.root
+    return unit_free(model) if root is model else model.space.names[: -len(root.space)]
 
 
 class _WithPenalty(Likelihood):
@@ -75,7 +74,7 @@ def _with_penalty(name: str, terms: Terms) -> Estimator:
     def objective(dist: Distribution, sample: Sample) -> Array:
         ranges, total = list(dist.family.constraints.values()), negative_loglik(dist, sample)
         for index, centre, sd in terms:
-            total += ((points.coordinate(ranges[index], dist._parameters[index]) - centre) / sd) ** 2 / 2
+            total += ((points.coordinate(ranges[index], dist.internal.parameters[index]) - centre) / sd) ** 2 / 2
         return total
 
     return _WithPenalty(name, objective)

@@ -2,38 +2,34 @@
 
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
 
 from jaxlife.distributions.distribution import Distribution
-from jaxlife.distributions.family import Family
+from jaxlife.distributions.model import Model
 from jaxlife.errors import DataError
 from jaxlife.estimators.estimator import Estimator
 from jaxlife.estimators.likelihood import Likelihood
-from jaxlife.numerics import points
-from jaxlife.theory.known_base import exponentiated_base, unbiased_family
+from jaxlife.theory.known_base import exponentiated_base, unbiased_distribution
 
 
 class _Unbiased(Likelihood):
-    def _for(self, family: Family, free: np.ndarray, features: frozenset[str]) -> Estimator:
-        base = exponentiated_base(family, "umvue")
+    def _for(self, model: Model, free: np.ndarray, features: frozenset[str]) -> Estimator:
+        base = exponentiated_base(model, "umvue")
         if not free[0] or free[1:].any():
             raise ValueError(
-                f"umvue estimates {family.parameters[0]} alone, from a known base: "
-                f"fix {' and '.join(base.parameters)}, and nothing else."
+                f"umvue estimates {model.space.names[0]} alone, from a known base: "
+                f"fix {' and '.join(base.space.names)}, and nothing else."
             )
         if features:
             raise DataError(f"umvue needs a complete random sample, not {' or '.join(sorted(features))} data.")
         return self
 
-    def _adjust(self, family: Family, u: np.ndarray, free: np.ndarray, n: np.ndarray) -> np.ndarray:
+    def _adjust(self, model: Model, u: np.ndarray, free: np.ndarray, n: np.ndarray) -> np.ndarray:
         with np.errstate(divide="ignore"):
             return u + np.log1p(-1 / n)[:, None] * free
 
     def _predict(self, dist: Distribution, n: Any) -> Distribution:
-        size, family = jnp.asarray(n, "float64"), unbiased_family(dist.family)
-        located = None if dist._located is None else (points.Point(size, jnp.log(size)), *dist._located)
-        return Distribution(family, (size, *dist._values), located)
+        return unbiased_distribution(dist, n)
 
 
 umvue = _Unbiased("umvue")

@@ -8,52 +8,23 @@ import numpy as np
 from jax import Array
 
 from jaxlife.data.sample import Sample, finish
-from jaxlife.distributions.family import Family
+from jaxlife.distributions.model import Model, twice_differentiable
 from jaxlife.estimators.estimator import Estimator, Objective, OnCoordinates
 from jaxlife.estimators.likelihood import negative_loglik
-from jaxlife.formulas.formula import FormulaError
-from jaxlife.numerics import points
 from jaxlife.solver.problem import Problem
 
 _PROBE_SIZE = 7
 
 
-def as_problem(family: Family, estimator: Estimator) -> Problem:
-    twice = twice_differentiable(family)
+def as_problem(model: Model, estimator: Estimator) -> Problem:
+    twice = twice_differentiable(model)
     if not estimator._built_in:
-        _require_masked(family, estimator.objective, estimator.equations)
-    function = OnCoordinates.of(family, estimator)
+        _require_masked(model, estimator.objective, estimator.equations)
+    function = OnCoordinates.of(model, estimator)
     if estimator.equations:
         return Problem(function, "equations", twice)
     additive = estimator.objective is negative_loglik
     return Problem(function, "absolute" if estimator._is_absolute else "relative", twice, additive)
-
-
-@cache
-def twice_differentiable(family: Family) -> bool:
-    """Raises if JAX cannot differentiate the family even once."""
-    if family._outer is not None and family._base is not None:
-        return twice_differentiable(family._outer) & twice_differentiable(family._base)
-    if all(formula.is_elementary() for formula in family._formulas.values()):
-        return True
-
-    def total(u: Array) -> Array:
-        dist, x = family._at(u), points.at_coordinate(family._support, jnp.zeros(()))
-        return dist.logpdf(x) + sum(dist._tails(x))
-
-    u = np.zeros(len(family.parameters))
-    try:
-        jax.eval_shape(jax.grad(total), u)
-    except (NotImplementedError, ValueError, TypeError) as error:
-        raise FormulaError(
-            f"JAX cannot differentiate {family.name} in its parameters: {error}. "
-            "If the trouble is in a special function of the CDF, define the family by its pdf."
-        ) from error
-    try:
-        jax.eval_shape(jax.hessian(total), u)
-    except (NotImplementedError, ValueError, TypeError):
-        return False
-    return True
 
 
 def probe_sample(x: np.ndarray, width: int) -> Sample:
@@ -63,11 +34,11 @@ def probe_sample(x: np.ndarray, width: int) -> Sample:
 
 
 @cache
-def _require_masked(family: Family, objective: Objective, equations: bool) -> None:
+def _require_masked(model: Model, objective: Objective, equations: bool) -> None:
     """An objective whose value depends on the amount of padding would be silently wrong."""
-    k = len(family.parameters)
+    k = len(model.space)
     u = np.linspace(0.1, 0.3, k)
-    dist = family(*family._natural(u))
+    dist = model.at_values(model.space.natural(u))
     x = np.asarray(dist.quantile(np.linspace(0.2, 0.95, _PROBE_SIZE) ** 1.5))
 
     def at_two_widths() -> list[Array]:

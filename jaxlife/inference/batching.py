@@ -33,7 +33,7 @@ def rows_for(plan: Plan, data: Lifetimes) -> tuple[Plan, packing.Rows]:
             f"The method {plan.estimator.name} pools the ranks, so it needs each rank equally often. Use mle."
         )
     ordered = not plan.estimator._is_likelihood
-    return plan, packing.sorted_rows(data, plan.family.support, one_failure_per_row=ordered)
+    return plan, packing.sorted_rows(data, plan.model.support, one_failure_per_row=ordered)
 
 
 def single_chunk(rows: packing.Rows) -> Chunk:
@@ -49,8 +49,7 @@ def _pieces(plan: Plan, indices: np.ndarray, rows: int, stack: Callable[[np.ndar
 
 def matrix_pieces(plan: Plan, times: np.ndarray) -> list[Piece]:
     """Rows with a time outside the support are left out."""
-    low, high = plan.family.support
-    usable = np.flatnonzero(((times > low) & (times < high)).all(axis=1) & (times.shape[1] > 0))
+    usable = np.flatnonzero(plan.model.support.contains(times).all(axis=1) & (times.shape[1] > 0))
 
     def stack(part: np.ndarray, layout: Layout) -> Sample:
         return packing.stack_matrix(times[part], layout.width, layout.capacity)

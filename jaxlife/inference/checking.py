@@ -10,9 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from scipy.special import chdtri
 
-from jaxlife.distributions.distribution import Distribution
-from jaxlife.distributions.family import Family, require_family
-from jaxlife.estimators.vetting import twice_differentiable
+from jaxlife.distributions.distribution import Distribution, log_tails
+from jaxlife.distributions.family import Family, model_of
+from jaxlife.distributions.model import twice_differentiable
 from jaxlife.formulas.forms import DEFINING_FORMS
 from jaxlife.formulas.formula import FormulaError
 from jaxlife.inference.fitting import fit_batch
@@ -73,20 +73,20 @@ def check_family(family: Family, params: Mapping[str, float] | None = None, *, s
     >>> report.ok, report.checks[1].detail
     (False, 'at typo(rate=2), the density integrates to 0.5, not 1')
     """
-    require_family(family)
+    model = model_of(family)
     if params is None:
         # Never exactly 1, where a wrong exponent or a missing factor would not show.
         u = 1.6 * spread_points(4, len(family.parameters))[1:] - 0.65
         dists = [
             family(*(float(f"{value:.2g}") if _roundable(family) else value for value in row))
-            for row in family._natural(u)
+            for row in model.space.natural(u)
         ]
     else:
         dists = [family(**params)]
     try:
-        for formula in family._formulas.values():
+        for formula in model.formulas.values():
             formula.trace(jnp.dtype("float64"))
-        twice_differentiable(family)
+        twice_differentiable(model)
         checks = [Check("formula", "passed", "")]
     except FormulaError as error:
         checks = [Check("formula", "failed", str(error))]
@@ -119,7 +119,7 @@ def _run(name: str, test: Callable[[Distribution], str | None], dists: list[Dist
 
 def _grid(dist: Distribution) -> tuple[np.ndarray, np.ndarray]:
     """Times across the whole support, dense around the median, with their quadrature weights."""
-    support = dist.family._support
+    support = dist.family.internal.support
     low, centre, high = support.unconstrained(np.asarray(dist.quantile(np.array([0.25, 0.5, 0.75]))))
     if not (0 < high - low < 50 and abs(centre) < 200):
         low, centre, high = -1, 0, 1
@@ -131,13 +131,13 @@ def _grid(dist: Distribution) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _as_typed(dist: Distribution, kind: str, x: np.ndarray) -> np.ndarray:
-    function = dist.family._formulas[kind].function
+    function = dist.family.internal.formulas[kind].function
     return np.asarray(jax.jit(jax.vmap(lambda x, params: function(x, **params), (0, None)))(x, dist.params), float)
 
 
 def _cdf(dist: Distribution) -> str | None:
     x, _ = _grid(dist)
-    kind = next((kind for kind in _AS_CDF if kind in dist.family._formulas), None)
+    kind = next((kind for kind in _AS_CDF if kind in dist.family.internal.formulas), None)
     cdf = np.asarray(dist.cdf(x)) if kind is None else _AS_CDF[kind](_as_typed(dist, kind, x))
     defined = np.flatnonzero(~np.isnan(cdf))
     if not defined.size:
@@ -159,7 +159,7 @@ def _cdf(dist: Distribution) -> str | None:
 def _density(dist: Distribution) -> str | None:
     x, weight = _grid(dist)
     for kind in ("pdf", "hazard"):
-        if kind in dist.family._formulas and ((typed := _as_typed(dist, kind, x)) < -1e-12).any():
+        if kind in dist.family.internal.formulas and ((typed := _as_typed(dist, kind, x)) < -1e-12).any():
             return f"the {kind} is negative at x = {x[np.nanargmin(typed)]:.4g}"
     total = np.nansum(np.asarray(dist.pdf(x)) * weight)
     return None if abs(total - 1) < 1e-4 else f"the density integrates to {total:.6g}, not 1"
@@ -168,13 +168,13 @@ def _density(dist: Distribution) -> str | None:
 def _agreement(dist: Distribution) -> str | None:
     """Each given form, taken alone, must describe the same distribution as the first."""
     family = dist.family
-    if family._outer is not None and family._base is not None:
-        values, split = list(dist.params.values()), len(family._outer.parameters)
-        return _agreement(family._outer(*values[:split])) or _agreement(family._base(*values[split:]))
-    first, *others = (kind for kind in DEFINING_FORMS if kind in family._formulas)
+    if (generated := family.internal.generated) is not None:
+        values, split = list(dist.params.values()), len(generated.outer.space)
+        return _agreement(generated.outer.face(*values[:split])) or _agreement(generated.base.face(*values[split:]))
+    first, *others = (kind for kind in DEFINING_FORMS if kind in family.internal.formulas)
     if not others:
         return None
-    function: Any = {first: family._formulas[first].function}
+    function: Any = {first: family.internal.formulas[first].function}
     alone = Family(family.name, constraints=family.constraints, support=family.support, **function)(**dist.params)
     x = np.asarray(alone.quantile(_BULK))
     for kind in others:
@@ -195,11 +195,11 @@ def _quantile(dist: Distribution) -> str | None:
 
 def _gradients(dist: Distribution) -> str | None:
     family, x = dist.family, dist.quantile(np.array([1e-6, *_BULK, 1 - 1e-6]))
-    u = family._unconstrained(np.array(list(dist.params.values())))
+    u = family.internal.space.unconstrained(np.array(list(dist.params.values())))
 
     def logs(u: Any, x: Any) -> Any:
-        at, point = family._at(u), points.at_value(family._support, x)
-        return jnp.stack([at.logpdf(point), *at._tails(point)])
+        at, point = family.internal.at(u), points.at_value(family.internal.support, x)
+        return jnp.stack([at.logpdf(point), *log_tails(at, point)])
 
     broken = np.argwhere(~np.isfinite(jax.jit(jax.vmap(jax.jacrev(logs), (None, 0)))(u, x)))
     if not broken.size:

@@ -13,7 +13,7 @@ from jaxlife.catalog.classic import loglogistic, lognormal
 from jaxlife.catalog.gamma_type import gamma
 from jaxlife.catalog.weibull_type import exponential, exponentiated_weibull, weibull
 from jaxlife.data.lifetimes import Lifetimes
-from jaxlife.distributions.family import Family, require_family
+from jaxlife.distributions.family import Family, model_of
 from jaxlife.errors import DataError, unknown_name
 from jaxlife.estimators.distances import lse
 from jaxlife.estimators.registry import Method, as_estimators
@@ -57,7 +57,7 @@ def compare(
     1     2  lognormal  converged  300.84
     """
     data = as_lifetimes(data)
-    chosen = [require_family(family) for family in (families if isinstance(families, Iterable) else [families])]
+    chosen = [model_of(family).face for family in (families if isinstance(families, Iterable) else [families])]
     if not chosen:
         raise ValueError("Give at least one family.")
     if by not in _MEASURES:
@@ -81,7 +81,7 @@ def compare(
 
 
 def _row(plan: Plan, data: Lifetimes) -> dict[str, Any]:
-    row = {"family": plan.family.name, "method": plan.estimator.name, "k": int(plan.free.sum())}
+    row = {"family": plan.model.name, "method": plan.estimator.name, "k": int(plan.free.sum())}
     try:
         fit = fit_quietly(plan, data)
     except Exception as error:  # a user's formula can raise anything

@@ -15,7 +15,7 @@ import numpy as np
 from jax import Array
 
 from jaxlife.distributions.distribution import Distribution
-from jaxlife.distributions.family import Family
+from jaxlife.distributions.model import Model
 from jaxlife.estimators.estimator import Estimator
 from jaxlife.numerics.constraints import Constraint, interval, positive, real, unit
 from jaxlife.runtime.layout import layout_for
@@ -48,26 +48,26 @@ class Derived:
     program, and one that reads a variable that has since changed does not.
     """
 
-    family: Family
+    model: Model
     digest: bytes
     shape: tuple[int, ...]
     function: Callable[[Array, Array], Array] = field(compare=False)
 
     @classmethod
-    def of(cls, quantity: Callable[[Distribution], Any], family: Family, estimator: Estimator | None = None) -> Derived:
+    def of(cls, quantity: Callable[[Distribution], Any], model: Model, estimator: Estimator | None = None) -> Derived:
         """With an estimator, the quantity is taken of its estimate of the distribution."""
         if not callable(quantity):
             raise TypeError(f"Give a function of the distribution, such as lambda d: d.mean(), not {quantity!r}.")
 
         def function(u: Array, n: Array) -> Array:
-            dist = family._at(u)
+            dist = model.at(u)
             result = quantity(dist if estimator is None else estimator._predict(dist, n))
             if result is None or callable(result):
                 raise TypeError("A derived quantity must return numbers: write lambda d: d.mean(), not d.mean.")
             return jnp.asarray(result, "float64")
 
         try:
-            traced = jax.make_jaxpr(function)(np.zeros(len(family.parameters)), np.float64(1))
+            traced = jax.make_jaxpr(function)(np.zeros(len(model.space)), np.float64(1))
         except jax.errors.JAXTypeError as error:
             raise ValueError(
                 "A derived quantity must be written with jax.numpy: no numpy, math, float() or Python if "
@@ -76,7 +76,7 @@ class Derived:
         digest = hashlib.sha256(str(traced).encode())
         for constant in _constants(traced):
             digest.update(np.asarray(constant).tobytes())
-        return cls(family, digest.digest(), traced.out_avals[0].shape, function)
+        return cls(model, digest.digest(), traced.out_avals[0].shape, function)
 
     def evaluate(self, u: np.ndarray, n: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
         """Values (rows, *shape) and gradients (rows, *shape, k)."""
@@ -92,7 +92,7 @@ class Derived:
         moves = np.concatenate([size * np.eye(len(u)) for size in (0, 1, -1, 4, -4, 30, -30, 100, -100)])
         values = self.evaluate(u + moves, n)[0]
         low, high = np.fmin.reduce(values), np.fmax.reduce(values)
-        usual = [unit, self.family._support, positive, interval(-math.inf, 0)]
+        usual = [unit, self.model.support, positive, interval(-math.inf, 0)]
         result = np.broadcast_to([real.low, real.high], (*self.shape, 2))
         for within in sorted(usual, key=lambda c: (c.low - c.high, c.low)):
             holds = (low >= within.low) & (high <= within.high + 1e-12)

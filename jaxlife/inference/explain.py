@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from jaxlife.catalog.limits import LIMITS
 from jaxlife.search.plan import Plan
 from jaxlife.search.runs import noticeable
 from jaxlife.search.strategies import Found
@@ -11,7 +12,7 @@ from jaxlife.solver.status import BOUNDARY, CONVERGED, UNIDENTIFIED
 def explain(plan: Plan, status: int, found: Found) -> str:
     """For the first sample of `found`. Empty if there is nothing to say."""
     best, home = found.best.select(0), found.home[0]
-    subject = f"{plan.family.name} by {plan.estimator.name}"
+    subject = f"{plan.model.name} by {plan.estimator.name}"
     if status == CONVERGED:
         return _second_thoughts(plan, subject, found)
     if status == BOUNDARY:
@@ -59,20 +60,20 @@ def _second_thoughts(plan: Plan, subject: str, found: Found) -> str:
 
 
 def _values(plan: Plan, u: np.ndarray) -> str:
-    pairs = zip(plan.family.parameters, plan.family._natural(u), plan.free, strict=True)
+    pairs = zip(plan.model.space.names, plan.model.space.natural(u), plan.free, strict=True)
     return ", ".join(f"{name} = {value:.4g}" for name, value, free in pairs if free)
 
 
 def _course(plan: Plan, moved: np.ndarray, u: np.ndarray) -> str:
-    family, values = plan.family, plan.family._natural(u)
+    model, values = plan.model, plan.model.space.natural(u)
     running = np.abs(moved) >= min(1.5, np.abs(moved).max())
     parts, limit = [], ""
     for j in np.flatnonzero(running & plan.free):
-        name, within = family.parameters[j], family.constraints[family.parameters[j]]
+        name, within = model.space.names[j], model.space.constraints[model.space.names[j]]
         parts.append(f"{name} -> {within.high if moved[j] > 0 else within.low:g} (reached {values[j]:.3g})")
         # The known limits need the other parameters to follow.
-        if plan.free.all() and (name, int(np.sign(moved[j]))) in family._limits:
-            limit = f", where the family tends to {family._limits[name, int(np.sign(moved[j]))]}"
+        if plan.free.all() and (law := LIMITS.get((model.face, name, int(np.sign(moved[j]))))):
+            limit = f", where the family tends to {law}"
     return f"toward {' and '.join(parts)}{limit}"
 
 
@@ -86,5 +87,5 @@ def _flat_parameters(plan: Plan, hessian: np.ndarray) -> str:
     scale = np.sqrt(np.maximum(np.abs(np.diag(block)), 1e-150))
     curvatures, directions = np.linalg.eigh(block / np.outer(scale, scale))
     flattest = np.abs(directions[:, np.argmin(np.abs(curvatures))])
-    names = np.array(plan.family.parameters)[plan.free][flattest > 0.1 * flattest.max()]
+    names = np.array(plan.model.space.names)[plan.free][flattest > 0.1 * flattest.max()]
     return " and ".join(names)

@@ -79,7 +79,7 @@ def fit_quietly(plan: Plan, data: Lifetimes, design: Design | None = None, infor
     estimates, found = fit_chunk(plan, chunk, Wanted())
     assert found is not None
     if expected_under is not None and estimates.status[0] == CONVERGED:
-        per_unit = unit_information(plan.family, estimates.values(plan)[0], expected_under, data.n)
+        per_unit = unit_information(plan.model, estimates.values(plan)[0], expected_under, data.n)
         estimates.covariance[0] = invert_free(data.n * per_unit, plan.free)
     return Fit(plan, data, estimates, explain(plan, estimates.status[0], found), design, information)
 

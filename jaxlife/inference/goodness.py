@@ -10,8 +10,8 @@ from jax import Array
 
 from jaxlife.data.chunks import Chunk
 from jaxlife.data.sample import Sample, weighted_sum
-from jaxlife.distributions.distribution import Distribution
-from jaxlife.distributions.family import Family
+from jaxlife.distributions.distribution import Distribution, log_tails
+from jaxlife.distributions.model import Model
 from jaxlife.errors import DataError, whole_number
 from jaxlife.inference.bootstrap import ESTIMATES_ONLY
 from jaxlife.inference.simulation import over_simulations
@@ -39,7 +39,7 @@ def _distances(dist: Distribution, sample: Sample) -> Array:
     after = 1 - jnp.cumprod(1 - sample.weight / jnp.maximum(at_risk, 1))
     level = jnp.append(0, after[:-1])
     uncensored = at_risk / sample.n / jnp.where(at_risk > 0, 1 - level, 1)
-    log_u, log_rest = dist._tails(sample.times)
+    log_u, log_rest = log_tails(dist, sample.times)
     u = jnp.exp(log_u)
     ks = jnp.max(jnp.sqrt(uncensored) * jnp.maximum(jnp.abs(after - u), jnp.abs(level - u)))
 
@@ -54,8 +54,8 @@ def _distances(dist: Distribution, sample: Sample) -> Array:
     return jnp.stack([ks, sample.n * cvm, sample.n * ad])
 
 
-def _statistics(family: Family, chunk: Chunk, u: np.ndarray) -> np.ndarray:
-    return at_estimates(OfFit(_distances, family), chunk.sample, chunk.layout, np.arange(len(u)), u)
+def _statistics(model: Model, chunk: Chunk, u: np.ndarray) -> np.ndarray:
+    return at_estimates(OfFit(_distances, model), chunk.sample, chunk.layout, np.arange(len(u)), u)
 
 
 def has_statistics(fit: Fit) -> bool:
@@ -63,7 +63,7 @@ def has_statistics(fit: Fit) -> bool:
 
 
 def observed_statistics(fit: Fit) -> np.ndarray:
-    return _statistics(fit.family, fit._chunk(), fit._u[None])[0]
+    return _statistics(fit._plan.model, fit._chunk(), fit._u[None])[0]
 
 
 def goodness_of_fit(fit: Fit, replicates: int, seed: int) -> pd.DataFrame:
@@ -77,7 +77,7 @@ def goodness_of_fit(fit: Fit, replicates: int, seed: int) -> pd.DataFrame:
 
     def refit(chunk: Chunk) -> np.ndarray:
         estimates, _ = fit_chunk(plan, chunk, ESTIMATES_ONLY)
-        return np.column_stack([estimates.code, _statistics(fit.family, chunk, estimates.u)])
+        return np.column_stack([estimates.code, _statistics(fit._plan.model, chunk, estimates.u)])
 
     results = over_simulations(refit, fit._source(seed), replicates)
     status, observed = results[:, 0].astype(int), observed_statistics(fit)

@@ -25,7 +25,7 @@ def profile_at(plan: Plan, chunk: Chunk, index: np.ndarray, warm: np.ndarray, pr
     """
     count, k = warm.shape
     pinned, rows = np.arange(k) == index[:, None], np.zeros(count, int)
-    held = np.where(pinned, plan.family._natural(warm), np.nan)
+    held = np.where(pinned, plan.model.space.natural(warm), np.nan)
     fresh, stretch = guess(plan, chunk, rows, np.zeros((count, k)), held)
     origin = np.concatenate([np.where(pinned, warm, start) for start in (warm, previous, fresh)])
     runs = run(plan, chunk, np.tile(rows, 3), origin, np.tile(stretch * ~pinned, (3, 1)), ORDINARY)
@@ -43,7 +43,7 @@ def profile_bounds(plan: Plan, chunk: Chunk, u: np.ndarray, covariance: np.ndarr
     index = np.repeat(np.flatnonzero(plan.free), 2)
     side, tasks = np.tile([-1.0, 1.0], len(index) // 2), np.arange(len(index))
     deviation = np.sqrt(covariance[index, index])
-    is_real = plan.family._is_real
+    is_real = plan.model.space.is_real
     unit = np.where(is_real[index], np.maximum(deviation, 1), 1)
     minimum = profile_at(plan, chunk, index[:1], u[None], u[None]).value[0]
 

@@ -8,7 +8,6 @@ from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-import jax
 import numpy as np
 
 from jaxlife.data.chunks import Chunk
@@ -60,13 +59,13 @@ class Fit(Criteria, Displayed):
     ) -> None:
         self._plan, self._data, self._design, self._information = plan, data, design, information
         self._u, self._covariance = estimates.u[0], estimates.covariance[0]
-        self.family, self.method = plan.family, plan.estimator.name
+        self.family, self.method = plan.model.face, plan.estimator.name
         self.status, self.message = STATUSES[estimates.status[0]], message
         names, values = self.family.parameters, estimates.values(plan)[0]
         self.params = dict(zip(names, values.tolist(), strict=True))
         self.stderr = dict(zip(names, estimates.stderr(plan)[0].tolist(), strict=True))
         self.fixed = {name: self.params[name] for name, free in zip(names, plan.free, strict=True) if not free}
-        slopes = self.family._slopes(values)
+        slopes = self._plan.model.space.slopes(values)
         with np.errstate(over="ignore", invalid="ignore"):
             self.cov = np.where(np.outer(plan.free, plan.free), self._covariance * np.outer(slopes, slopes), 0)
         self.loglik = float(estimates.loglik[0])
@@ -92,8 +91,8 @@ class Fit(Criteria, Displayed):
     @cached_property
     def dist(self) -> Distribution:
         """The fitted distribution. For `umvue` it has the unbiased PDF and CDF, not the plug-in ones."""
-        values = tuple(jax.device_put(np.float64(value)) for value in self.params.values())
-        return self._plan.estimator._predict(Distribution(self.family, values), self.n)
+        values = np.array(list(self.params.values()))
+        return self._plan.estimator._predict(self._plan.model.at_values(values), self.n)
 
     def confint(
         self, level: float = 0.95, kind: str = "wald", *, replicates: int = 1000, seed: int = 0
@@ -112,7 +111,7 @@ class Fit(Criteria, Displayed):
             return self._bootstrap_for_interval(replicates, seed).confint(level)
         if kind == "profile" and self.converged and self.k:
             bounds = profile_bounds(self._profile_plan(), self._chunk(), self._u, self._covariance, z)
-            pairs = self.family._natural(bounds.T).T
+            pairs = self._plan.model.space.natural(bounds.T).T
         else:
             ranges = self.family.constraints.items()
             pairs = np.array([within.wald(self.params[name], self.stderr[name], z) for name, within in ranges])
@@ -121,12 +120,12 @@ class Fit(Criteria, Displayed):
 
     def profile(self, parameter: str, values: Sequence[float] | None = None) -> pd.DataFrame:
         """The profile log-likelihood of one parameter, by default across its 99% interval."""
-        plan, j = self._profile_plan(), self.family._index(parameter)
+        plan, j = self._profile_plan(), self._plan.model.space.index(parameter)
         if parameter in self.fixed:
             raise ValueError(f"{parameter} is fixed, so it has no profile.")
         within = self.family.constraints[parameter]
         if values is not None:
-            grid = within.unconstrained(np.atleast_1d(np.asarray(self.family._checked(parameter, values))))
+            grid = within.unconstrained(np.atleast_1d(np.asarray(self._plan.model.space.checked(parameter, values))))
         elif self.converged:
             ends = within.unconstrained(np.array(self.confint(0.99, "profile")[parameter]))
             low, high = np.where(np.isfinite(ends), ends, self._u[j] + np.array([-6, 6]))
@@ -159,7 +158,7 @@ class Fit(Criteria, Displayed):
         >>> print(f"{b10.value:.3f} ({b10.low:.3f}, {b10.high:.3f})")
         1.315 (1.120, 1.544)
         """
-        z, derived = normal_quantile(level), Derived.of(quantity, self.family, self._plan.estimator)
+        z, derived = normal_quantile(level), Derived.of(quantity, self._plan.model, self._plan.estimator)
         if kind not in ("wald", "bootstrap"):
             raise unknown_name("kind of interval", kind, ("wald", "bootstrap"))
         value, gradient = derived.evaluate(self._u[None], self.n)
@@ -234,7 +233,7 @@ class Fit(Criteria, Displayed):
                 f"No design simulates {' and '.join(sorted(self.data.features))} data. Use kind='resample'."
             )
         values = np.array(list(self.params.values()))
-        return Source(self.family, values, self.n, self.design, seed, stream_follows_truth=False)
+        return Source(self._plan.model, values, self.n, self.design, seed, stream_follows_truth=False)
 
     def _refit_plan(self) -> Plan:
         assert self.design is not None

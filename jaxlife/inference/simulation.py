@@ -10,13 +10,12 @@ from jaxlife.data.lifetimes import Lifetimes
 from jaxlife.data.packing import unpack
 from jaxlife.designs.designs import Design, as_design
 from jaxlife.designs.source import Source
-from jaxlife.distributions.distribution import Distribution
+from jaxlife.distributions.distribution import Distribution, scalar_values
 from jaxlife.errors import whole_number
 from jaxlife.numerics.precision import require_float64
 from jaxlife.runtime.devices import run_locally, split_evenly
 from jaxlife.runtime.layout import layout_for, study_layout
 from jaxlife.runtime.memory import require_memory
-from jaxlife.theory.information import scalar_values
 
 
 def simulate(
@@ -31,7 +30,7 @@ def simulate(
     n, replicates = whole_number("n", n), whole_number("replicates", replicates)
     require_memory(32 * n * replicates, "These samples", "Ask for fewer replicates.")
     values = scalar_values(dist)
-    source = Source(dist.family, values, n, as_design(design), seed)
+    source = Source(dist.family.internal, values, n, as_design(design), seed)
     layout = study_layout(n, replicates)
     samples = []
     for indices in split_evenly(replicates, layout.capacity):

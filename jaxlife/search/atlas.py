@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxlife.distributions.family import Family
+from jaxlife.distributions.model import Model
 from jaxlife.theory.rescaling import LEVELS, flows, log_quantiles, rescaling, spread_points
 
 
@@ -22,9 +22,9 @@ class Atlas(NamedTuple):
 
 
 @cache
-def atlas(family: Family) -> Atlas:
-    closed, shift, degree = rescaling(family)
-    k = len(family.parameters)
+def atlas(model: Model) -> Atlas:
+    closed, shift, degree = rescaling(model)
+    k = len(model.space)
     cube = spread_points(min(512, 16**k) if closed else 2048, k)
     u = 0.8 * np.log(cube / (1 - cube))
     flow = np.zeros_like(u) + shift
@@ -33,15 +33,15 @@ def atlas(family: Family) -> Atlas:
         u = np.sinh(7.4 * (cube - 0.5))
     elif shift.any():
         u[:, np.argmax(shift != 0)] = 0
-    table = log_quantiles(family, u)
+    table = log_quantiles(model, u)
     if np.isnan(shift).any():
-        v, misfit = flows(family, u)
+        v, misfit = flows(model, u)
         flow = np.where(np.isnan(shift), v, flow)
         table[misfit > 1e-4] = np.nan
     usable = np.isfinite(table).all(axis=1)
     if not usable.any():
         raise ValueError(
-            f"{family.name} has no increasing quantile function at any parameters tried. "
+            f"{model.name} has no increasing quantile function at any parameters tried. "
             "Run jl.check_family on it, or give Family a start= function."
         )
     return Atlas(u[usable].T, table[usable].T, flow[usable].T, degree, closed)

@@ -36,12 +36,12 @@ class Estimates:
 
     def values(self, plan: Plan) -> np.ndarray:
         """On the natural scale. Fixed values come back exactly as they were given."""
-        return np.where(plan.free, plan.family._natural(self.u), plan.fixed)
+        return np.where(plan.free, plan.model.space.natural(self.u), plan.fixed)
 
     def stderr(self, plan: Plan) -> np.ndarray:
         with np.errstate(invalid="ignore", over="ignore"):
             deviation = np.sqrt(np.diagonal(self.covariance, axis1=1, axis2=2))
-            return np.where(plan.free, deviation * plan.family._slopes(self.values(plan)), 0)
+            return np.where(plan.free, deviation * plan.model.space.slopes(self.values(plan)), 0)
 
 
 class Wanted(NamedTuple):
@@ -74,7 +74,7 @@ def require_distinct_values(plan: Plan, chunk: Chunk) -> None:
 
 def fit_chunk(plan: Plan, chunk: Chunk, wanted: Wanted) -> tuple[Estimates, Found | None]:
     """`plan` must come from `Plan.for_data`. The second result covers the usable samples only."""
-    family, estimator, free = plan.family, plan.estimator, plan.free
+    model, estimator, free = plan.model, plan.estimator, plan.free
     estimates = Estimates.invalid(chunk.count, len(free))
     estimates.n[:] = chunk.outline.n
     rows = np.flatnonzero(distinct_values(plan, chunk) >= max(1, free.sum()))
@@ -86,7 +86,7 @@ def fit_chunk(plan: Plan, chunk: Chunk, wanted: Wanted) -> tuple[Estimates, Foun
 
     good = rows[best.status == CONVERGED]
     if good.size:
-        adjusted = estimator._adjust(family, estimates.u[good], free, estimates.n[good])
+        adjusted = estimator._adjust(model, estimates.u[good], free, estimates.n[good])
         usable = np.isfinite(adjusted).all(axis=1)
         estimates.u[good[usable]], estimates.code[good[~usable]] = adjusted[usable], FAILED
         good = good[usable]
@@ -98,7 +98,7 @@ def fit_chunk(plan: Plan, chunk: Chunk, wanted: Wanted) -> tuple[Estimates, Foun
             estimates.covariance[good] = order_covariance(plan, chunk, good, optima.u, optima.stretch)
     if wanted.loglik:
         is_known = estimator._is_maximum_likelihood
-        estimates.loglik[rows] = -best.value if is_known else logliks(family, chunk, rows, estimates.u[rows])
+        estimates.loglik[rows] = -best.value if is_known else logliks(model, chunk, rows, estimates.u[rows])
     return estimates, found
 
 

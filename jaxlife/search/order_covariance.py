@@ -14,7 +14,8 @@ from jax import Array
 
 from jaxlife.data.chunks import Chunk
 from jaxlife.data.sample import Sample
-from jaxlife.distributions.family import Family
+from jaxlife.distributions.distribution import invert
+from jaxlife.distributions.model import Model
 from jaxlife.estimators.estimator import OnCoordinates
 from jaxlife.numerics import logspace, points
 from jaxlife.numerics.autodiff import along
@@ -26,14 +27,14 @@ from jaxlife.search.runs import ORDINARY, at_estimates, run
 from jaxlife.solver.status import CONVERGED
 
 
-@program(static=("family", "lanes"))
-def _ideal_samples(u: Array, count: Array, sample: Sample, *, family: Family, lanes: int) -> tuple[Sample, Array]:
+@program(static=("model", "lanes"))
+def _ideal_samples(u: Array, count: Array, sample: Sample, *, model: Model, lanes: int) -> tuple[Sample, Array]:
     """Each sample with Q(p) in place of x, and the derivative of log Q there."""
 
     def one(u: Array, sample: Sample) -> tuple[Sample, Array]:
         # Padding repeats the largest time, as in a real sample.
-        p, dist = jnp.where(sample.weight > 0, sample.p, sample.n / (sample.n + 1)), family._at(u)
-        x = dist._invert(points.probability(logspace.log(p), logspace.log1p(-p)))
+        p, dist = jnp.where(sample.weight > 0, sample.p, sample.n / (sample.n + 1)), model.at(u, sample)
+        x = invert(dist, points.probability(logspace.log(p), logspace.log1p(-p)))
         return replace(sample, x=x.value, log_x=x.log), jnp.exp(-dist.logpdf(x) - points.log_of(x))
 
     return map_rows(one, count, lanes, u, sample)
@@ -70,10 +71,10 @@ class _Sandwich:
 
 def order_covariance(plan: Plan, chunk: Chunk, rows: np.ndarray, u: np.ndarray, stretch: np.ndarray) -> np.ndarray:
     """In unconstrained coordinates, for each of `rows` at its estimate."""
-    function, free = OnCoordinates.of(plan.family, plan.estimator), plan.free
+    function, free = OnCoordinates.of(plan.model, plan.estimator), plan.free
     everywhere = np.zeros((chunk.layout.capacity, len(free)))
     everywhere[rows] = u
-    ideal = _ideal_samples(everywhere, chunk.count, chunk.sample, family=plan.family, lanes=chunk.layout.lanes)
+    ideal = _ideal_samples(everywhere, chunk.count, chunk.sample, model=plan.model, lanes=chunk.layout.lanes)
     solved = not function.equations or function.balanced
     if solved:
         # The implicit function theorem holds at the ideal sample's own optimum. For methods that do

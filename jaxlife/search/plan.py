@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxlife.distributions.family import Family, require_family
+from jaxlife.distributions.family import model_of
+from jaxlife.distributions.model import Model
 from jaxlife.errors import unknown_name, whole_number
 from jaxlife.estimators.estimator import Estimator
 from jaxlife.estimators.registry import Method, as_estimator
@@ -23,7 +24,7 @@ Starts = int | Mapping[str, float] | Sequence[Mapping[str, float]] | None
 
 @dataclass(frozen=True)
 class Plan:
-    family: Family
+    model: Model
     estimator: Estimator
     fixed: np.ndarray  # natural values; NaN where the parameter is free
     # None: start once and retry. A count: try that many. A matrix: try its rows, with NaN for automatic.
@@ -37,18 +38,18 @@ class Plan:
 
     @property
     def problem(self) -> Problem:
-        return as_problem(self.family, self.estimator)
+        return as_problem(self.model, self.estimator)
 
     def for_data(self, features: frozenset[str]) -> Plan:
         """The plan for data with these features. Raises if the method or the family cannot be used."""
-        plan = replace(self, estimator=self.estimator._for(self.family, self.free, features))
+        plan = replace(self, estimator=self.estimator._for(self.model, self.free, features))
         as_stepper(self.solver, plan.problem.twice_differentiable)
-        prepare_starts(self.family)
+        prepare_starts(self.model)
         return plan
 
 
 def make_plan(
-    family: Family,
+    family: Any,
     method: Method,
     fixed: Mapping[str, float] | None,
     starts: Starts = None,
@@ -56,27 +57,14 @@ def make_plan(
     precision: str = "float64",
 ) -> Plan:
     require_float64()
-    require_family(family)
+    model = model_of(family)
     if precision not in ("float64", "mixed"):
         raise unknown_name("precision", precision, ("float64", "mixed"))
-    values = parameter_vector(family, fixed or {}, "fixed")
+    values = model.space.vector(fixed or {}, "fixed")
     if isinstance(starts, Mapping):
         starts = [starts]
     if isinstance(starts, Sequence) and not isinstance(starts, str) and starts:
-        chosen: Any = np.array([parameter_vector(family, start, "Each of starts") for start in starts])
+        chosen: Any = np.array([model.space.vector(start, "Each of starts") for start in starts])
     else:
         chosen = None if starts is None else whole_number("starts", starts)
-    return Plan(family, as_estimator(method), values, chosen, solver, precision)
-
-
-def parameter_vector(family: Family, named: Mapping[str, float], what: str) -> np.ndarray:
-    """Checked values in the order of the parameters, with NaN for those not named."""
-    if not isinstance(named, Mapping):
-        raise ValueError(f"{what} must be a dict, such as {{{family.parameters[0]!r}: 2.0}}, not {named!r}.")
-    vector = np.full(len(family.parameters), np.nan)
-    for name, value in named.items():
-        checked = np.asarray(family._checked(name, value))
-        if checked.ndim:
-            raise ValueError(f"{what} needs one number for {name}, not {value!r}.")
-        vector[family._index(name)] = checked
-    return vector
+    return Plan(model, as_estimator(method), values, chosen, solver, precision)

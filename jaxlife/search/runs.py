@@ -12,7 +12,7 @@ from jax import Array
 from jaxlife.data.chunks import Chunk
 from jaxlife.data.sample import Sample
 from jaxlife.distributions.distribution import Distribution
-from jaxlife.distributions.family import Family
+from jaxlife.distributions.model import Model
 from jaxlife.estimators.likelihood import negative_loglik
 from jaxlife.runtime.layout import Layout, layout_for
 from jaxlife.runtime.programs import in_pieces, map_rows, program, take
@@ -56,9 +56,9 @@ def task_capacity(layout: Layout) -> int:
 def guess(plan: Plan, chunk: Chunk, rows: np.ndarray, offset: np.ndarray, held: np.ndarray) -> Any:
     """Origins and stretches, with `held` giving the natural values at which to begin, or NaN."""
     _, lanes, capacity = layout_for(1, len(rows))
-    held = plan.family._unconstrained(np.where(plan.free, held, plan.fixed))
+    held = plan.model.space.unconstrained(np.where(plan.free, held, plan.fixed))
     origin, stretch = in_pieces(
-        lambda *arguments: first_guesses(*arguments, family=plan.family, lanes=lanes),
+        lambda *arguments: first_guesses(*arguments, model=plan.model, lanes=lanes),
         capacity,
         chunk.outline.x[rows],
         chunk.outline.p[rows],
@@ -66,7 +66,7 @@ def guess(plan: Plan, chunk: Chunk, rows: np.ndarray, offset: np.ndarray, held: 
         held,
     )
     # A real parameter has no log scale to make its size irrelevant, so a huge one sets its own step.
-    huge = plan.family._is_real & (np.abs(origin) > 100 * stretch)
+    huge = plan.model.space.is_real & (np.abs(origin) > 100 * stretch)
     return origin, np.where(huge, np.abs(origin), stretch) * plan.free
 
 
@@ -113,11 +113,11 @@ class OfFit:
     """A function of a distribution and a sample, in the form that `at_estimates` takes."""
 
     function: Callable[[Distribution, Sample], Array]
-    family: Family
+    model: Model
 
     def __call__(self, u: Array, sample: Sample) -> Array:
-        return self.function(self.family._at(u), sample)
+        return self.function(self.model.at(u, sample), sample)
 
 
-def logliks(family: Family, chunk: Chunk, rows: np.ndarray, u: np.ndarray) -> np.ndarray:
-    return -at_estimates(OfFit(negative_loglik, family), chunk.sample, chunk.layout, rows, u)
+def logliks(model: Model, chunk: Chunk, rows: np.ndarray, u: np.ndarray) -> np.ndarray:
+    return -at_estimates(OfFit(negative_loglik, model), chunk.sample, chunk.layout, rows, u)

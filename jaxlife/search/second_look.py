@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxlife.data.chunks import Chunk
 from jaxlife.designs.designs import Complete
-from jaxlife.distributions.family import Family
+from jaxlife.distributions.model import Model
 from jaxlife.search.plan import Plan
 from jaxlife.search.runs import ORDINARY, Runs, noticeable, run
 from jaxlife.solver.status import BOUNDARY, CONVERGED, FAILED, UNIDENTIFIED
@@ -24,7 +24,7 @@ def review(plan: Plan, chunk: Chunk, rows: np.ndarray, runs: Runs, home: np.ndar
     # Rounded, so that the samples of a batch share a few answers.
     start = home[np.argmax(doubtful)]
     near = tuple(np.where(plan.free, np.round(start), start))
-    if not plan.estimator._is_penalised and _is_redundant(plan.family, tuple(plan.free), near):
+    if not plan.estimator._is_penalised and _is_redundant(plan.model, tuple(plan.free), near):
         runs.status[doubtful] = UNIDENTIFIED
         return
     if not plan.estimator.equations:
@@ -36,14 +36,14 @@ def review(plan: Plan, chunk: Chunk, rows: np.ndarray, runs: Runs, home: np.ndar
 
 
 @lru_cache(1024)
-def _is_redundant(family: Family, free: tuple[bool, ...], u: tuple[float, ...]) -> bool:
+def _is_redundant(model: Model, free: tuple[bool, ...], u: tuple[float, ...]) -> bool:
     """Whether no data could separate the free parameters. A run wanders along such a valley if it is curved."""
     # A little way off, since a start can be a special point, such as power = 1.
-    values = family._natural(u + 0.3 * np.sin(1 + np.arange(len(u))) * free)
+    values = model.space.natural(u + 0.3 * np.sin(1 + np.arange(len(u))) * free)
     with np.errstate(all="ignore"):
-        if not np.isfinite(family._unconstrained(values)).all():
+        if not np.isfinite(model.space.unconstrained(values)).all():
             return False
-        block = unit_information(family, values, Complete(), None)[np.ix_(free, free)]
+        block = unit_information(model, values, Complete(), None)[np.ix_(free, free)]
         scale = np.sqrt(np.maximum(np.diag(block), 1e-300))
         correlation = block / scale / scale[:, None]
     return bool(np.isfinite(correlation).all() and np.linalg.eigvalsh(correlation)[0] < 1e-13)

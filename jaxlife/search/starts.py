@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxlife.distributions.family import Family
-from jaxlife.distributions.generator import root_family
+from jaxlife.distributions.distribution import invert
+from jaxlife.distributions.model import Model
 from jaxlife.numerics import logspace, points
 from jaxlife.numerics.points import Point
 from jaxlife.runtime.programs import map_rows, program
@@ -30,15 +30,15 @@ def offsets(count: int, k: int) -> np.ndarray:
     return table[:count]
 
 
-def prepare_starts(family: Family) -> None:
+def prepare_starts(model: Model) -> None:
     """Build the family's table, if it needs one. That cannot be done while tracing."""
-    if root_family(family)._start is None:
-        atlas(root_family(family))
+    if model.root.start is None:
+        atlas(model.root)
 
 
-@program(static=("family", "lanes"))
+@program(static=("model", "lanes"))
 def first_guesses(
-    x: Array, p: Array, offset: Array, held: Array, count: Array, *, family: Family, lanes: int
+    x: Array, p: Array, offset: Array, held: Array, count: Array, *, model: Model, lanes: int
 ) -> tuple[Array, Array]:
     """For each row: the unconstrained start, and the size of a natural step in each coordinate.
 
@@ -46,36 +46,37 @@ def first_guesses(
     """
 
     def one(x: Array, p: Array, offset: Array, held: Array) -> tuple[Array, Array]:
-        u, stretch = _guess(family, x, points.probability(logspace.log(p), logspace.log1p(-p)), offset, held)
+        u, stretch = _guess(model, x, points.probability(logspace.log(p), logspace.log1p(-p)), offset, held)
         return jnp.where(jnp.isnan(held), u, held), stretch
 
     return map_rows(one, count, lanes, x, p, offset, held)
 
 
-def _guess(family: Family, x: Array, p: Point, offset: Array, held: Array) -> tuple[Array, Array]:
-    if family._outer is not None and family._base is not None:
+def _guess(model: Model, x: Array, p: Point, offset: Array, held: Array) -> tuple[Array, Array]:
+    if model.generated is not None:
         # Undo the generator at its chosen parameters, and the base faces an ordinary sample.
-        split = len(family._outer.parameters)
+        outer, base = model.generated
+        split = len(outer.space)
         is_free = jnp.isnan(held[:split])
         own = jnp.where(is_free, offset[:split], held[:split])
-        rest = jnp.where(is_free.any() & (family._base._start is not None), 0, offset[split:])
-        u, stretch = _guess(family._base, x, family._outer._at(own)._invert(p), rest, held[split:])
+        rest = jnp.where(is_free.any() & (base.start is not None), 0, offset[split:])
+        u, stretch = _guess(base, x, invert(outer.at(own), p), rest, held[split:])
         return jnp.concatenate([own, u]), jnp.concatenate([jnp.ones(split), stretch])
-    if family._start is None:
+    if model.start is None:
         level = logspace.log_neg_log(*points.log_pair(p)[::-1])
-        return look_up(atlas(family), logspace.log(x), level, 3 * jnp.tanh(offset / 3), held)
-    guess = _call_start(family, x, jnp.clip(p.value, 1e-300, 1 - 1e-15))
-    u = jnp.stack([c.unconstrained(jnp.asarray(guess[name], "float64")) for name, c in family.constraints.items()])
+        return look_up(atlas(model), logspace.log(x), level, 3 * jnp.tanh(offset / 3), held)
+    guess = _call_start(model, x, jnp.clip(p.value, 1e-300, 1 - 1e-15))
+    u = jnp.stack([c.unconstrained(jnp.asarray(guess[name], "float64")) for name, c in model.space.constraints.items()])
     return u + jnp.tanh(offset / 3) * 2, jnp.ones_like(u)
 
 
-def _call_start(family: Family, x: Array, p: Array) -> Mapping[str, Array]:
-    assert family._start is not None
-    takes_positions = len(inspect.signature(family._start).parameters) > 1
+def _call_start(model: Model, x: Array, p: Array) -> Mapping[str, Array]:
+    assert model.start is not None
+    takes_positions = len(inspect.signature(model.start).parameters) > 1
     try:
-        guess = family._start(x, p) if takes_positions else family._start(x)
+        guess = model.start(x, p) if takes_positions else model.start(x)
     except jax.errors.JAXTypeError as error:
-        raise ValueError(f"The start function of {family.name} must use jax.numpy, and no Python if.") from error
-    if not isinstance(guess, Mapping) or set(guess) != set(family.parameters):
-        raise ValueError(f"The start function must return a dict with the keys {', '.join(family.parameters)}.")
+        raise ValueError(f"The start function of {model.name} must use jax.numpy, and no Python if.") from error
+    if not isinstance(guess, Mapping) or set(guess) != set(model.space.names):
+        raise ValueError(f"The start function must return a dict with the keys {', '.join(model.space.names)}.")
     return guess

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxlife.data.chunks import Chunk
-from jaxlife.distributions.generator import root_family
 from jaxlife.search.plan import Plan
 from jaxlife.search.runs import ORDINARY, THOROUGH, Runs, guess, logliks, noticeable, run
 from jaxlife.search.second_look import review
@@ -67,7 +66,7 @@ def _start_once_and_retry(plan: Plan, chunk: Chunk, rows: np.ndarray) -> Found:
     if plan.estimator._edges_mislead:
         # These optima are shallow dips on a slope to the edge, and easily stepped over.
         on_edge = ladder[[1, 2, 4]], _GLANCE._replace(steps=20.0)
-    elif root_family(plan.family)._start is not None and plan.free.sum() <= 3:
+    elif plan.model.root.start is not None and plan.free.sum() <= 3:
         glance = _GLANCE._replace(steps=8.0) if plan.estimator._is_likelihood else _GLANCE
         on_edge = np.where(best.u[:, :1, None] > home[:, :1, None], ladder[1], ladder[2]), glance
     else:
@@ -106,7 +105,7 @@ def _try_all(
     converged = tried.status == CONVERGED
     rank = _rank(plan, tried, np.arange(count))
     if plan.estimator.equations:
-        loglik = logliks(plan.family, chunk, repeated, runs.u).reshape(rank.shape)
+        loglik = logliks(plan.model, chunk, repeated, runs.u).reshape(rank.shape)
         rank = np.where(converged, np.nan_to_num(-loglik, nan=1e300, posinf=1e300), rank)
     choice = np.argmin(np.where(converged.any(axis=1, keepdims=True) & ~converged, np.inf, rank), axis=1)
     best = tried.select((np.arange(len(rows)), choice))._replace(steps=tried.steps.sum(axis=1))

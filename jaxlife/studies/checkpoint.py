@@ -42,7 +42,7 @@ class Checkpoint:
         description, plan, path = experiment.description, experiment.plans[0], self.folder / _MANIFEST
         settings = {
             "family": description.family,
-            "parameters": [f"{name}: {within!r}" for name, within in experiment.family.constraints.items()],
+            "parameters": [f"{name}: {within!r}" for name, within in experiment.model.space.constraints.items()],
             "known": list(description.known),
             "design": description.design,
             "targets": list(description.targets),
@@ -64,11 +64,11 @@ class Checkpoint:
                 raise self._foreign(f"its {key} is {manifest['settings'][key]!r}, not {value!r}")
 
         centre = np.array(manifest["centre"])
-        probes = {"family": fingerprint.of_family(experiment.family, centre)}
+        probes = {"family": fingerprint.of_family(experiment.model, centre)}
         probes["targets"] = fingerprint.of_targets(experiment, centre)
         probes |= {f"design at n = {n}": fingerprint.of_design(experiment, n) for n in sizes}
         for name, plan in zip(self.methods, experiment.plans, strict=True):
-            probes[f"method {name}"] = fingerprint.of_method(experiment.family, plan.estimator, centre)
+            probes[f"method {name}"] = fingerprint.of_method(experiment.model, plan.estimator, centre)
         for key, values in probes.items():
             if not fingerprint.same(manifest["probes"].get(key, values), values):
                 raise self._foreign(f"the formula of its {key} has changed")

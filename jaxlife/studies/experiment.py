@@ -29,15 +29,15 @@ class Experiment:
 
     def __init__(self, plans: list[Plan], design: Design, targets: Targets, seed: int, intervals: bool) -> None:
         self.intervals = intervals
-        self.family, self.free, self.design, self.seed = plans[0].family, plans[0].free, design, seed
+        self.model, self.free, self.design, self.seed = plans[0].model, plans[0].free, design, seed
         self.plans = [plan.for_data(design._features) for plan in plans]
         self._check_targets(targets)
         self.truth_of = self._derive(targets, None)
         self.estimate_of = [self._derive(targets, plan.estimator) for plan in self.plans]
-        names = np.array(self.family.parameters)
+        names = np.array(self.model.space.names)
         self.description = Description(
-            self.family.name,
-            self.family.parameters,
+            self.model.name,
+            self.model.space.names,
             tuple(names[~self.free].tolist()),
             repr(design),
             tuple(plan.estimator.name for plan in plans),
@@ -49,30 +49,30 @@ class Experiment:
         if not isinstance(targets, Mapping) or not all(isinstance(name, str) for name in targets):
             raise ValueError("targets must be a dict from names to functions, such as {'mean': lambda d: d.mean()}.")
         for name, function in targets.items():
-            if name in self.family.parameters:
+            if name in self.model.space.names:
                 raise ValueError(f"The target {name!r} has the name of a parameter. Choose another.")
-            if shape := Derived.of(function, self.family).shape:
+            if shape := Derived.of(function, self.model).shape:
                 raise ValueError(f"The target {name!r} must be one number, not an array of shape {shape}.")
 
     def _derive(self, targets: Targets, estimator: Estimator | None) -> Derived | None:
         if not targets:
             return None
-        return Derived.of(lambda dist: jnp.stack([f(dist) for f in targets.values()]), self.family, estimator)
+        return Derived.of(lambda dist: jnp.stack([f(dist) for f in targets.values()]), self.model, estimator)
 
     def source(self, truth: np.ndarray, n: int) -> Source:
-        return Source(self.family, truth, n, self.design, self.seed)
+        return Source(self.model, truth, n, self.design, self.seed)
 
     def expectations(self, truth: np.ndarray, sizes: list[int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For one cell: each target's true value, its asymptotic ML variance at each size, and its range."""
-        u, constraints = self.family._unconstrained(truth), self.family.constraints.values()
-        values, gradient = truth[self.free], np.diag(self.family._slopes(truth))[self.free]
+        u, constraints = self.model.space.unconstrained(truth), self.model.space.constraints.values()
+        values, gradient = truth[self.free], np.diag(self.model.space.slopes(truth))[self.free]
         ranges = np.array([(c.low, c.high) for c in constraints])[self.free]
         if self.truth_of is not None:
             own, slopes = self.truth_of.evaluate(u[None], 1)
             values, gradient = np.append(values, own), np.concatenate([gradient, slopes[0]])
             ranges = np.concatenate([ranges, self.truth_of.ranges(u, 1)])
         at = sizes if self.design._depends_on_size else sizes[:1]
-        inverse = invert_free(np.array([unit_information(self.family, truth, self.design, n) for n in at]), self.free)
+        inverse = invert_free(np.array([unit_information(self.model, truth, self.design, n) for n in at]), self.free)
         deviation = delta_stderr(np.broadcast_to(gradient, (len(at), *gradient.shape)), inverse, self.free)
         return values, np.where(np.isfinite(values), deviation**2, np.nan) / np.array(sizes)[:, None], ranges
 

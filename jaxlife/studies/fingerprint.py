@@ -8,7 +8,8 @@ import jax
 import numpy as np
 
 from jaxlife.designs.designs import RandomCensoring
-from jaxlife.distributions.family import Family
+from jaxlife.distributions.distribution import invert, log_tails
+from jaxlife.distributions.model import Model
 from jaxlife.estimators.estimator import Estimator
 from jaxlife.estimators.vetting import probe_sample
 from jaxlife.numerics import points
@@ -20,24 +21,24 @@ from jaxlife.theory.rescaling import spread_points
 _LOGITS = np.linspace(-9.0, 9.0, 37)
 
 
-def _probes(family: Family, centre: np.ndarray) -> np.ndarray:
+def _probes(model: Model, centre: np.ndarray) -> np.ndarray:
     """The centre and points around it, since a change may not show where a parameter is 1."""
-    return family._unconstrained(centre) + 1.5 * (spread_points(4, len(centre)) - 0.5)
+    return model.space.unconstrained(centre) + 1.5 * (spread_points(4, len(centre)) - 0.5)
 
 
-def of_family(family: Family, centre: np.ndarray) -> list[float]:
+def of_family(model: Model, centre: np.ndarray) -> list[float]:
     def at(u: jax.Array) -> tuple[jax.Array, ...]:
-        dist = family._at(u)
-        x = dist._invert(points.at_coordinate(unit, jax.numpy.asarray(_LOGITS)))
-        return points.log_of(x), dist.logpdf(x), *dist._tails(x)
+        dist = model.at(u)
+        x = invert(dist, points.at_coordinate(unit, jax.numpy.asarray(_LOGITS)))
+        return points.log_of(x), dist.logpdf(x), *log_tails(dist, x)
 
-    return np.ravel(jax.jit(jax.vmap(at))(_probes(family, centre))).tolist()
+    return np.ravel(jax.jit(jax.vmap(at))(_probes(model, centre))).tolist()
 
 
 def of_targets(experiment: Experiment, centre: np.ndarray) -> list[float]:
     if experiment.truth_of is None:
         return []
-    values = experiment.truth_of.evaluate(_probes(experiment.family, centre), 1)[0]
+    values = experiment.truth_of.evaluate(_probes(experiment.model, centre), 1)[0]
     with np.errstate(divide="ignore"):
         return np.ravel([np.sign(values), np.log(np.abs(values))]).tolist()
 
@@ -49,12 +50,12 @@ def of_design(experiment: Experiment, n: int) -> list[float]:
     return design._removals(n).tolist() if design._depends_on_size else []  # type: ignore[attr-defined]
 
 
-def of_method(family: Family, estimator: Estimator, centre: np.ndarray) -> list[float]:
+def of_method(model: Model, estimator: Estimator, centre: np.ndarray) -> list[float]:
     """Empty for a built-in method without options, which its name identifies."""
     if estimator._built_in and not estimator._is_penalised and not estimator.equations:
         return []
-    sample = probe_sample(np.asarray(family(*centre).quantile(np.linspace(0.1, 0.97, 13) ** 1.3)), 16)
-    values = jax.jit(jax.vmap(lambda u: estimator.objective(family._at(u), sample)))(_probes(family, centre))
+    sample = probe_sample(np.asarray(model.at_values(centre).quantile(np.linspace(0.1, 0.97, 13) ** 1.3)), 16)
+    values = jax.jit(jax.vmap(lambda u: estimator.objective(model.at(u, sample), sample)))(_probes(model, centre))
     with np.errstate(divide="ignore"):
         return np.ravel([np.sign(values), np.log(np.abs(values))]).tolist()
 

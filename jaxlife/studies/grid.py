@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxlife.distributions.family import Family
+from jaxlife.distributions.model import Model
 from jaxlife.errors import whole_number
-from jaxlife.search.plan import parameter_vector
 
 
 def _several(values: Any) -> list[Any]:
@@ -17,15 +16,15 @@ def _several(values: Any) -> list[Any]:
     return list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
 
 
-def cells(family: Family, params: Mapping[str, Any] | Iterable[Mapping[str, Any]]) -> np.ndarray:
+def cells(model: Model, params: Mapping[str, Any] | Iterable[Mapping[str, Any]]) -> np.ndarray:
     """One row of true values for each cell. A dict of lists is a full grid; a list of dicts joins its grids."""
     rows = []
     for grid in [params] if isinstance(params, Mapping) else _several(params):
         if not isinstance(grid, Mapping):
             raise ValueError(f"params must be a dict of true values, or a list of such dicts, not {grid!r}.")
         for values in product(*map(_several, grid.values())):
-            row = parameter_vector(family, dict(zip(grid, values, strict=True)), "params")
-            if missing := np.array(family.parameters)[np.isnan(row)].tolist():
+            row = model.space.vector(dict(zip(grid, values, strict=True)), "params")
+            if missing := np.array(model.space.names)[np.isnan(row)].tolist():
                 raise ValueError(f"params needs a true value for {', '.join(missing)}.")
             rows.append(tuple(row))
     return np.array(_distinct("params", rows))
@@ -35,11 +34,11 @@ def sample_sizes(sizes: Any) -> list[int]:
     return _distinct("sizes", [whole_number("Each size", size) for size in _several(sizes)])
 
 
-def known_mask(family: Family, known: Any) -> np.ndarray:
+def known_mask(model: Model, known: Any) -> np.ndarray:
     if isinstance(known, Mapping):
         raise ValueError("known lists names, such as ['scale']. Each is held at its true value in params.")
-    mask = np.zeros(len(family.parameters), bool)
-    mask[[family._index(name) for name in _several(() if known is None else known)]] = True
+    mask = np.zeros(len(model.space), bool)
+    mask[[model.space.index(name) for name in _several(() if known is None else known)]] = True
     if mask.all():
         raise ValueError("Every parameter is known, so there is nothing to estimate.")
     return mask

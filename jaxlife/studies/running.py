@@ -12,7 +12,7 @@ import jax
 import numpy as np
 
 from jaxlife.designs.designs import Design, as_design
-from jaxlife.distributions.family import Family, require_family
+from jaxlife.distributions.family import Family, model_of
 from jaxlife.errors import whole_number
 from jaxlife.estimators.registry import Method, as_estimators
 from jaxlife.runtime.devices import own_share, run_everywhere, split_evenly
@@ -72,9 +72,9 @@ def monte_carlo(
     0  20  shape        1000       1000
     1  50  shape        1000       1000
     """
-    cells, sizes = grid.cells(require_family(family), params), grid.sample_sizes(sizes)
+    cells, sizes = grid.cells(model_of(family), params), grid.sample_sizes(sizes)
     replicates, design = whole_number("replicates", replicates), as_design(design)
-    is_known = grid.known_mask(family, known)
+    is_known = grid.known_mask(family.internal, known)
     held = {name: value for name, value, hold in zip(family.parameters, cells[0], is_known, strict=True) if hold}
     starts = None if starts is None else whole_number("starts", starts)
     plans = [make_plan(family, estimator, held, starts, solver, precision) for estimator in as_estimators(methods)]

@@ -7,7 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxlife.distributions.family import Family
+from jaxlife.distributions.distribution import invert
+from jaxlife.distributions.model import Model
 from jaxlife.numerics import points
 from jaxlife.numerics.autodiff import along
 from jaxlife.numerics.matrices import invert_free
@@ -19,8 +20,8 @@ _RULE = unit_rule(7, 36, 36)
 _NEGLIGIBLE_LOG_WEIGHT = -20
 
 
-@program(static=("family", "lanes"))
-def _cumulants(u: Array, count: Array, *, family: Family, lanes: int) -> tuple[Array, Array]:
+@program(static=("model", "lanes"))
+def _cumulants(u: Array, count: Array, *, model: Model, lanes: int) -> tuple[Array, Array]:
     """E[l_r l_t] and E[l_r (l_tu + l_t l_u)] for one unit, where subscripts are derivatives of log f.
 
     Cox and Snell's sum of E[l_rtu] / 2 + E[l_rt l_u] is minus half the sum of the second, by
@@ -29,11 +30,11 @@ def _cumulants(u: Array, count: Array, *, family: Family, lanes: int) -> tuple[A
     positions = points.probability(jnp.asarray(_RULE.log_p), jnp.asarray(_RULE.log_q))
 
     def one(u: Array) -> tuple[Array, Array]:
-        x, k = family._at(u)._invert(positions), len(u)
+        x, k = invert(model.at(u), positions), len(u)
 
         @jax.jit
         def scores(v: list[Array]) -> Array:
-            return jnp.stack([along(lambda w: family._at(w).logpdf(x), v, j)[1] for j in range(k)])
+            return jnp.stack([along(lambda w: model.at(w).logpdf(x), v, j)[1] for j in range(k)])
 
         passes = [along(scores, list(u), j) for j in range(k)]
         first, second = passes[0][0], jnp.stack([slope for _, slope in passes])
@@ -47,15 +48,15 @@ def _cumulants(u: Array, count: Array, *, family: Family, lanes: int) -> tuple[A
     return map_rows(one, count, lanes, u)
 
 
-def first_order_bias(family: Family, u: np.ndarray, free: np.ndarray, n: np.ndarray) -> np.ndarray:
+def first_order_bias(model: Model, u: np.ndarray, free: np.ndarray, n: np.ndarray) -> np.ndarray:
     """The bias of the ML estimates on the natural scale, to order 1 / n."""
     _, lanes, capacity = layout_for(len(_RULE.log_p), len(u))
-    information, third = in_pieces(partial(_cumulants, family=family, lanes=lanes), capacity, u)
+    information, third = in_pieces(partial(_cumulants, model=model, lanes=lanes), capacity, u)
     inverse = invert_free(information, free)
     third = np.where(free[:, None, None] & free[:, None] & free, third, 0)
     bias = -np.einsum("isr,ir->is", inverse, np.einsum("irtu,itu->ir", third, inverse)) / 2
     # The map to the natural scale is curved, which adds a bias of its own.
-    slope, step = family._slopes(family._natural(u)), 1e-4
-    above, below = (family._slopes(family._natural(u + shift)) for shift in (step, -step))
+    slope, step = model.space.slopes(model.space.natural(u)), 1e-4
+    above, below = (model.space.slopes(model.space.natural(u + shift)) for shift in (step, -step))
     bend = (above - below) / (2 * np.sinh(step))
     return (slope * bias + bend * np.diagonal(inverse, axis1=1, axis2=2) / 2) / n[:, None]

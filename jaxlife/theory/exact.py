@@ -10,9 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import gammainc, gammaln
 
-from jaxlife.distributions.distribution import Distribution
+from jaxlife.distributions.distribution import Distribution, scalar_values
 from jaxlife.errors import unknown_name, whole_number
-from jaxlife.theory.information import scalar_values
 from jaxlife.theory.known_base import exponentiated_base
 
 _METHODS = ("mle", "umvue")
@@ -44,7 +43,7 @@ def exact_moments(dist: Distribution, n: int, method: str = "mle", of: str = "po
     0.0556
     """
     values = scalar_values(dist)
-    base = exponentiated_base(dist.family, "An exact moment")(*values[1:])
+    base = exponentiated_base(dist.family.internal, "An exact moment").at_values(values[1:])
     if method not in _METHODS:
         raise unknown_name("method", method, _METHODS)
     if of not in _QUANTITIES:

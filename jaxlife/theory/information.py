@@ -7,8 +7,8 @@ from jax import Array
 from scipy.special import betaln
 
 from jaxlife.designs.designs import Design, Exposure, as_design
-from jaxlife.distributions.distribution import Distribution
-from jaxlife.distributions.family import Family
+from jaxlife.distributions.distribution import Distribution, invert, log_tails, scalar_values
+from jaxlife.distributions.model import Model
 from jaxlife.errors import whole_number
 from jaxlife.numerics import points
 from jaxlife.numerics.precision import require_float64
@@ -21,14 +21,14 @@ _NEGLIGIBLE = 1e-9
 _BLOCK = 256
 
 
-@program(static=("family",))
-def _scores(log_p: Array, log_q: Array, u: Array, *, family: Family) -> Array:
+@program(static=("model",))
+def _scores(log_p: Array, log_q: Array, u: Array, *, model: Model) -> Array:
     """The gradients of log f, log F and log S at each quantile: (nodes, 3, k)."""
-    x = family._at(u)._invert(points.probability(log_p, log_q))
+    x = invert(model.at(u), points.probability(log_p, log_q))
 
     def logs(u: Array) -> tuple[Array, Array]:
-        dist = family._at(u)
-        log_cdf, log_sf = dist._tails(x)
+        dist = model.at(u)
+        log_cdf, log_sf = log_tails(dist, x)
         return jnp.stack([dist.logpdf(x), log_cdf, log_sf], axis=1), log_cdf
 
     scores, log_cdf = jax.jacfwd(logs, has_aux=True)(u)
@@ -37,8 +37,8 @@ def _scores(log_p: Array, log_q: Array, u: Array, *, family: Family) -> Array:
     return jnp.where(missed[:, None, None], jnp.nan, scores)
 
 
-def _gradients(family: Family, u: np.ndarray, log_p: np.ndarray, log_q: np.ndarray) -> np.ndarray:
-    return in_pieces(lambda a, b, _: _scores(a, b, u, family=family), _BLOCK, log_p, log_q).transpose(1, 0, 2)
+def _gradients(model: Model, u: np.ndarray, log_p: np.ndarray, log_q: np.ndarray) -> np.ndarray:
+    return in_pieces(lambda a, b, _: _scores(a, b, u, model=model), _BLOCK, log_p, log_q).transpose(1, 0, 2)
 
 
 def _second_moment(score: np.ndarray, weight: np.ndarray) -> np.ndarray:
@@ -46,7 +46,7 @@ def _second_moment(score: np.ndarray, weight: np.ndarray) -> np.ndarray:
     return (score[keep] * weight[keep, None]).T @ score[keep]
 
 
-def _under_censoring(family: Family, u: np.ndarray, exposure: Exposure) -> np.ndarray:
+def _under_censoring(model: Model, u: np.ndarray, exposure: Exposure) -> np.ndarray:
     """The integral of (grad log h)(grad log h)' f, weighted by the chance of being under observation."""
     starts = np.append(0, exposure.edges[:-1])
     wide = exposure.edges > starts
@@ -61,13 +61,13 @@ def _under_censoring(family: Family, u: np.ndarray, exposure: Exposure) -> np.nd
     weight = (level * np.exp(log_mass + _RULE.log_weight)).ravel()
     if exposure.smooth is not None:
         weight *= exposure.smooth(-log_q)
-    density, _, survival = _gradients(family, u, log_p, log_q)
+    density, _, survival = _gradients(model, u, log_p, log_q)
     with np.errstate(invalid="ignore"):
         return _second_moment(density - survival, weight)
 
 
-def _under_ranking(family: Family, u: np.ndarray, rank: np.ndarray, set_size: np.ndarray) -> np.ndarray:
-    density, cdf, survival = _gradients(family, u, _RULE.log_p, _RULE.log_q)
+def _under_ranking(model: Model, u: np.ndarray, rank: np.ndarray, set_size: np.ndarray) -> np.ndarray:
+    density, cdf, survival = _gradients(model, u, _RULE.log_p, _RULE.log_q)
     pairs, counts = np.unique(np.column_stack([rank - 1, set_size - rank]), axis=0, return_counts=True)
     total = np.zeros((len(u), len(u)))
     for (below, above), count in zip(pairs, counts, strict=True):
@@ -78,20 +78,12 @@ def _under_ranking(family: Family, u: np.ndarray, rank: np.ndarray, set_size: np
     return total / len(rank)
 
 
-def unit_information(family: Family, values: np.ndarray, design: Design, n: int | None) -> np.ndarray:
+def unit_information(model: Model, values: np.ndarray, design: Design, n: int | None) -> np.ndarray:
     """Per unit, in unconstrained coordinates."""
-    u, ranks = family._unconstrained(values), design._ranks()
+    u, ranks = model.space.unconstrained(values), design._ranks()
     if ranks is not None:
-        return _under_ranking(family, u, *ranks)
-    return _under_censoring(family, u, design._exposure(family(*values), n))
-
-
-def scalar_values(dist: Distribution) -> np.ndarray:
-    if not isinstance(dist, Distribution):
-        raise TypeError(f"Expected a Distribution, such as jl.weibull(shape=2, scale=1), not {dist!r}.")
-    if any(np.ndim(value) for value in dist.params.values()):
-        raise ValueError("This needs one value for each parameter, not arrays.")
-    return np.array([float(value) for value in dist.params.values()])
+        return _under_ranking(model, u, *ranks)
+    return _under_censoring(model, u, design._exposure(model.at_values(values), n))
 
 
 def fisher_information(dist: Distribution, design: Design | None = None, *, n: int | None = None) -> np.ndarray:
@@ -108,5 +100,6 @@ def fisher_information(dist: Distribution, design: Design | None = None, *, n: i
     require_float64()
     values = scalar_values(dist)
     size = None if n is None else whole_number("n", n)
-    slopes = dist.family._slopes(values)
-    return unit_information(dist.family, values, as_design(design), size) / np.outer(slopes, slopes)
+    model = dist.family.internal
+    slopes = model.space.slopes(values)
+    return unit_information(model, values, as_design(design), size) / np.outer(slopes, slopes)

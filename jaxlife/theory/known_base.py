@@ -1,21 +1,29 @@
 """Families of the form F = G^power, and the unbiased estimate of F when G is known."""
 
 from functools import cache
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
 
 from jaxlife.catalog.generators import exponentiated
+from jaxlife.distributions.distribution import Distribution
 from jaxlife.distributions.family import Family
 from jaxlife.distributions.generator import Generator
+from jaxlife.distributions.model import Model
+from jaxlife.numerics.points import Point
 
 
-def exponentiated_base(family: Family, wanted_by: str) -> Family:
-    if family._outer is not exponentiated._map or family._base is None:
+def is_exponentiated(model: Model) -> bool:
+    return model.generated is not None and model.generated.outer is exponentiated.internal
+
+
+def exponentiated_base(model: Model, wanted_by: str) -> Model:
+    if model.generated is None or not is_exponentiated(model):
         raise ValueError(
-            f"{wanted_by} needs a family of the form G^power, made by jl.exponentiated; {family.name} is not one."
+            f"{wanted_by} needs a family of the form G^power, made by jl.exponentiated; {model.name} is not one."
         )
-    return family._base
+    return model.generated.base
 
 
 def _log_remainder(u: Array, power: Array, n: Array, exponent: Array) -> Array:
@@ -25,9 +33,9 @@ def _log_remainder(u: Array, power: Array, n: Array, exponent: Array) -> Array:
 
 
 @cache
-def unbiased_family(family: Family) -> Family:
+def _unbiased_family(family: Family) -> Family:
     """The unbiased CDF is itself a distribution function of G. Its parameters are `family`'s and n."""
-    base = exponentiated_base(family, "umvue")
+    base = exponentiated_base(family.internal, "umvue").face
     generator = Generator(
         "unbiased",
         logcdf=lambda u, n, power: _log_remainder(u, power, n, n - 1),
@@ -35,3 +43,10 @@ def unbiased_family(family: Family) -> Family:
         quantile=lambda p, n, power: jnp.exp((p ** (1 / (n - 1)) - 1) * (n - 1) / power),
     )
     return generator(base, name=f"unbiased_{family.name}")
+
+
+def unbiased_distribution(dist: Distribution, n: Any) -> Distribution:
+    """The estimate from n units, given the distribution at the unbiased `power`."""
+    size, ((values, located), family) = jnp.asarray(n, "float64"), dist.tree_flatten()
+    located = None if located is None else (Point(size, jnp.log(size)), *located)
+    return Distribution(_unbiased_family(family), (size, *values), located)

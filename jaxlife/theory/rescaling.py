@@ -12,7 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxlife.distributions.family import Family
+from jaxlife.distributions.distribution import invert
+from jaxlife.distributions.model import Model
 from jaxlife.numerics import logspace, points
 from jaxlife.numerics.constraints import positive
 from jaxlife.runtime.programs import in_pieces, map_rows, program
@@ -36,24 +37,24 @@ def spread_points(count: int, k: int) -> np.ndarray:
     return (0.5 + np.arange(count)[:, None] / ratio ** np.arange(1, k + 1)) % 1
 
 
-@program(static=("family",))
-def _tabulate(u: Array, count: Array, *, family: Family) -> Array:
+@program(static=("model",))
+def _tabulate(u: Array, count: Array, *, model: Model) -> Array:
     levels = points.probability(logspace.log1mexp_exp(jnp.asarray(LEVELS)), -jnp.exp(LEVELS))
-    return map_rows(lambda u: family._at(u)._invert(levels).log, count, _LANES, u)
+    return map_rows(lambda u: invert(model.at(u), levels).log, count, _LANES, u)
 
 
-def log_quantiles(family: Family, u: np.ndarray) -> np.ndarray:
+def log_quantiles(model: Model, u: np.ndarray) -> np.ndarray:
     """One row for each row of u, at `LEVELS`. NaN where the formulas give out."""
-    table = in_pieces(partial(_tabulate, family=family), _CAPACITY, u)
+    table = in_pieces(partial(_tabulate, model=model), _CAPACITY, u)
     table = np.where(np.abs(table) < 600, table, np.nan)
     return np.where((np.diff(table) > 0).all(axis=1, keepdims=True), table, np.nan)
 
 
-def flows(family: Family, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def flows(model: Model, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """v at each row of u, by least squares, and how far it is from adding 1 to every log quantile."""
     k, step = u.shape[1], 1e-5
     shifted = u[:, None, None] + step * np.array([np.eye(k), -np.eye(k)])
-    table = log_quantiles(family, shifted.reshape(-1, k)).reshape(len(u), 2, k, -1)
+    table = log_quantiles(model, shifted.reshape(-1, k)).reshape(len(u), 2, k, -1)
     jacobian = np.nan_to_num((table[:, 0] - table[:, 1]).transpose(0, 2, 1) / (2 * step))
     v = np.linalg.pinv(jacobian, rcond=1e-8).sum(axis=2)
     return v, np.abs(np.einsum("mgk,mk->mg", jacobian, v) - 1).max(axis=1)
@@ -68,18 +69,18 @@ def _common_value(values: np.ndarray) -> np.ndarray:
 
 
 @cache
-def rescaling(family: Family) -> Rescaling:
-    k = len(family.parameters)
+def rescaling(model: Model) -> Rescaling:
+    k = len(model.space)
     probes = 2 * spread_points(17, k)[1:] - 1
-    v, misfit = flows(family, probes)
+    v, misfit = flows(model, probes)
     exact = misfit < 1e-6
-    if family._support != positive or exact.sum() < len(probes) / 3:
+    if model.support != positive or exact.sum() < len(probes) / 3:
         return Rescaling(False, np.zeros(k), np.zeros(k))
-    degree = np.nan_to_num(_common_value((v / probes)[exact])) * family._is_real
+    degree = np.nan_to_num(_common_value((v / probes)[exact])) * model.space.is_real
     return Rescaling(True, np.where(degree != 0, 0, _common_value(v[exact])), degree)
 
 
-def unit_free(family: Family) -> tuple[str, ...]:
+def unit_free(model: Model) -> tuple[str, ...]:
     """The parameters that are the same in every unit. A family that is not closed has none."""
-    closed, shift, degree = rescaling(family)
-    return tuple(name for j, name in enumerate(family.parameters) if closed and shift[j] == degree[j] == 0)
+    closed, shift, degree = rescaling(model)
+    return tuple(name for j, name in enumerate(model.space.names) if closed and shift[j] == degree[j] == 0)

@@ -1,0 +1,15 @@
+"""The law that a family tends to as one parameter runs to its low (-1) or high (1) end."""
+
+from jaxlife.catalog.classic import burr_xii, gompertz, lomax
+from jaxlife.catalog.weibull_type import exponentiated_weibull, marshall_olkin_weibull
+
+LIMITS = {
+    (exponentiated_weibull, "power", -1): "a power-function law",
+    (exponentiated_weibull, "power", 1): "jl.frechet",
+    (marshall_olkin_weibull, "tilt", -1): "jl.loglogistic",
+    (marshall_olkin_weibull, "tilt", 1): "jl.loglogistic",
+    (gompertz, "shape", 1): "jl.exponential",
+    (lomax, "shape", 1): "jl.exponential",
+    (burr_xii, "tail", 1): "jl.weibull",
+    (burr_xii, "tail", -1): "a Pareto law",
+}

@@ -1,0 +1,95 @@
+"""A model: from unconstrained parameters and rows of data to those rows' distribution."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxlife.distributions.distribution import Distribution, log_tails
+from jaxlife.distributions.parameters import ParameterSpace
+from jaxlife.formulas.formula import FormulaError
+from jaxlife.numerics import points
+from jaxlife.numerics.constraints import Constraint
+
+
+class Generated(NamedTuple):
+    """`outer`, a model on (0, 1), is applied to the CDF of `base`. Its parameters come first."""
+
+    outer: Model
+    base: Model
+
+
+class Model(ABC):
+    """All that the search, standard errors and intervals know of what is fitted.
+
+    A model is a static argument of compiled programs, and is told from others by identity.
+
+    Attributes:
+        face: The public object that this is the record of.
+        support: A range that holds the support of every row, at any parameters.
+        start: A closed-form start, as `Family` takes it. Without one, starts are looked up in a table.
+    """
+
+    face: Any
+    space: ParameterSpace
+    support: Constraint
+    start: Callable[..., Any] | None = None
+    generated: Generated | None = None
+
+    @abstractmethod
+    def at(self, u: Sequence[Array] | Array, rows: Any = None) -> Distribution:
+        """The distribution of the `rows` of a `Sample`, with a value of each parameter for all rows or for each.
+
+        It carries its own support. Without rows it is that of a typical row, which starts are taken from.
+        """
+
+    def at_values(self, values: np.ndarray) -> Distribution:
+        """The distribution of a typical row, from parameters on their natural scale."""
+        return self.at(jnp.asarray(self.space.unconstrained(values)))
+
+    @property
+    def name(self) -> str:
+        return self.face.name
+
+    @property
+    def root(self) -> Model:
+        """The model under all its generators."""
+        return self if self.generated is None else self.generated.base.root
+
+    def is_elementary(self) -> bool:
+        """Whether it is known to have derivatives of every order, with no need to try them."""
+        return False
+
+
+@cache
+def twice_differentiable(model: Model) -> bool:
+    """Raises if JAX cannot differentiate the model even once."""
+    if model.generated is not None:
+        return all(list(map(twice_differentiable, model.generated)))
+    if model.is_elementary():
+        return True
+
+    def total(u: Array) -> Array:
+        dist, x = model.at(u), points.at_coordinate(model.support, jnp.zeros(()))
+        return dist.logpdf(x) + sum(log_tails(dist, x))
+
+    u = np.zeros(len(model.space))
+    try:
+        jax.eval_shape(jax.grad(total), u)
+    except (NotImplementedError, ValueError, TypeError) as error:
+        raise FormulaError(
+            f"JAX cannot differentiate {model.name} in its parameters: {error}. "
+            "If the trouble is in a special function of the CDF, define the family by its pdf."
+        ) from error
+    try:
+        jax.eval_shape(jax.hessian(total), u)
+    except (NotImplementedError, ValueError, TypeError):
+        return False
+    return True

@@ -1,0 +1,81 @@
+"""A model's parameters: their names and ranges, and the maps to and from unconstrained coordinates."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxlife.errors import unknown_name
+from jaxlife.numerics import points
+from jaxlife.numerics.constraints import Constraint, real
+from jaxlife.numerics.points import Parameters
+
+
+@dataclass(frozen=True, eq=False)
+class ParameterSpace:
+    """In every array, the parameters are the last axis. `owner` names the model in errors."""
+
+    owner: str
+    constraints: Mapping[str, Constraint]
+
+    def __len__(self) -> int:
+        return len(self.constraints)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self.constraints)
+
+    @property
+    def is_real(self) -> np.ndarray:
+        """Which parameters have no bound, and so no log scale."""
+        return np.array([within == real for within in self.constraints.values()])
+
+    def index(self, name: str) -> int:
+        if name not in self.constraints:
+            raise unknown_name(f"{self.owner} parameter", name, self.names)
+        return self.names.index(name)
+
+    def checked(self, name: str, value: Any) -> Array:
+        self.index(name)
+        if isinstance(value, jax.core.Tracer):
+            return jnp.asarray(value, "float64")
+        array, within = np.asarray(value), self.constraints[name]
+        if array.dtype.kind not in "fiu":
+            raise ValueError(f"{name} must be a number, not {value!r}.")
+        if not (inside := within.contains(array)).all():
+            raise ValueError(
+                f"{name} = {array[~inside].flat[0]:g} is out of range: "
+                f"it must lie strictly between {within.low:g} and {within.high:g}."
+            )
+        return jax.device_put(array.astype("float64"))
+
+    def vector(self, named: Mapping[str, float], what: str) -> np.ndarray:
+        """Checked values in the order of the parameters, with NaN for those not named."""
+        if not isinstance(named, Mapping):
+            raise ValueError(f"{what} must be a dict, such as {{{self.names[0]!r}: 2.0}}, not {named!r}.")
+        vector = np.full(len(self), np.nan)
+        for name, value in named.items():
+            checked = np.asarray(self.checked(name, value))
+            if checked.ndim:
+                raise ValueError(f"{what} needs one number for {name}, not {value!r}.")
+            vector[self.index(name)] = checked
+        return vector
+
+    def locate(self, u: Sequence[Array] | Array) -> Parameters:
+        """The parameters with their logs, on the device, with no check."""
+        return tuple(points.at_coordinate(c, u[j]) for j, c in enumerate(self.constraints.values()))
+
+    def natural(self, u: np.ndarray) -> np.ndarray:
+        return np.stack([c.natural(u[..., j]) for j, c in enumerate(self.constraints.values())], -1)
+
+    def unconstrained(self, values: np.ndarray) -> np.ndarray:
+        return np.stack([c.unconstrained(values[..., j]) for j, c in enumerate(self.constraints.values())], -1)
+
+    def slopes(self, values: np.ndarray) -> np.ndarray:
+        """The derivatives of `natural`, where it gives `values`."""
+        with np.errstate(invalid="ignore"):
+            return np.stack([c.slope(values[..., j]) for j, c in enumerate(self.constraints.values())], -1)
