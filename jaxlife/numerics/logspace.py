@@ -98,7 +98,8 @@ log1mexp.defjvps(lambda da, _, a: -jnp.exp(a) * (da / one_minus_exp(a)))
 def _weibull_parts(z: Array) -> tuple[Array, Array, Array]:
     # Beyond these bounds the results no longer change, and the exponentials would leave the range.
     hazard = jnp.clip(jnp.exp(z), jnp.finfo(z.dtype).eps / 64, 1000)
-    return hazard, *_exp_and_complement(-hazard)
+    survival, cdf = _exp_and_complement(-hazard)
+    return hazard, survival, cdf
 
 
 @jax.custom_jvp

@@ -101,7 +101,7 @@ def lines_with_errors(ax: Axes, x: np.ndarray, series: Mapping[str, tuple[np.nda
     """One line for each series of (values, half-widths)."""
     few = len(x) <= 12
     for index, (label, (y, error)) in enumerate(series.items()):
-        style = _style(index) | {"label": for_matplotlib(label), "linewidth": 1.2}
+        style: dict[str, Any] = _style(index) | {"label": for_matplotlib(label), "linewidth": 1.2}
         if few:
             ax.errorbar(x, y, error, marker=_MARKERS[index % 10], markersize=4, capsize=2, **style)
         else:

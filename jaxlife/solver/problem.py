@@ -78,7 +78,8 @@ def _forward_over_reverse(problem: Problem, u: list[Array], data: Any) -> Deriva
     # Traced once and then differentiated k times, which is much quicker than tracing k times.
     first = jax.jit(jax.value_and_grad(problem.function), inline=True)
     passes = [along(lambda u: first(u, data), u, i) for i in range(len(u))]
-    return *passes[0][0], [row for _, (_, row) in passes]
+    value, gradient = passes[0][0]
+    return value, gradient, [row for _, (_, row) in passes]
 
 
 def _differenced(problem: Problem, u: list[Array], data: Any) -> Derivatives:
