@@ -107,3 +107,9 @@ def finish(sample: Sample) -> tuple[Sample, Outline]:
     distinct_failures = jnp.where(jnp.isfinite(jnp.sum(log_x)), distinct_failures, 0)
     outline = Outline(sample.x[rows], middle, n, distinct_failures, 1 + jnp.sum(is_new))
     return replace(sample, log_x=log_x, p=jnp.where(failed > 0, p, 0.5), n=n), outline
+
+
+def probe_sample(x: np.ndarray, width: int) -> Sample:
+    """Sorted times, padded to `width`."""
+    weight = 1.0 * (np.arange(width) < len(x))
+    return finish(Sample(jnp.asarray(np.pad(x, (0, width - len(x)), "edge")), jnp.asarray(weight)))[0]

@@ -4,13 +4,12 @@ import numpy as np
 
 from jaxlife.distributions.model import Model
 from jaxlife.errors import DataError
-from jaxlife.estimators.estimator import Estimator
-from jaxlife.estimators.likelihood import Likelihood
+from jaxlife.estimators.kinds import AdjustedLikelihood, Method
 from jaxlife.theory.bias import first_order_bias
 
 
-class _Corrected(Likelihood):
-    def _for(self, model: Model, free: np.ndarray, features: frozenset[str]) -> Estimator:
+class _Corrected(AdjustedLikelihood):
+    def for_data(self, model: Model, free: np.ndarray, features: frozenset[str]) -> Method:
         if features:
             raise DataError(
                 f"mle_corrected needs a complete random sample, not {' or '.join(sorted(features))} data. "
@@ -18,7 +17,7 @@ class _Corrected(Likelihood):
             )
         return self
 
-    def _adjust(self, model: Model, u: np.ndarray, free: np.ndarray, n: np.ndarray) -> np.ndarray:
+    def adjust(self, model: Model, u: np.ndarray, free: np.ndarray, n: np.ndarray) -> np.ndarray:
         bias, values = first_order_bias(model, u, free, n), model.space.natural(u)
         corrected = model.space.unconstrained(values - bias)
         # Out of range, a positive parameter becomes value / (1 + bias / value): equal to first order.

@@ -6,7 +6,7 @@ from jax import Array
 from jaxlife.data.sample import Sample
 from jaxlife.distributions.distribution import Distribution, log_tails
 from jaxlife.distributions.law import Law
-from jaxlife.estimators.estimator import BuiltIn
+from jaxlife.estimators.kinds import RIGHT_CENSORED, Distance, VanishingDistance
 from jaxlife.numerics import logspace, points
 from jaxlife.numerics.points import Point
 from jaxlife.theory.known_base import is_exponentiated
@@ -70,16 +70,12 @@ def _ad_right(dist: Distribution, sample: Sample) -> Array:
     return sample.sum(0.5 - 2 * jnp.exp(log_cdf) - 2 * (1 - below) * log_sf)
 
 
-class _VanishesAtEdges(BuiltIn):
-    _edges_mislead = True
-
-
-lse = BuiltIn("lse", _lse, censored=True)
-wlse = BuiltIn("wlse", _wlse, censored=True)
-percentile = BuiltIn("percentile", _percentile, censored=True)
-percentile_log = BuiltIn("percentile_log", _percentile_log, censored=True)
-percentile_base = _VanishesAtEdges("percentile_base", _percentile_base, censored=True)
-percentile_hazard = _VanishesAtEdges("percentile_hazard", _percentile_hazard, censored=True)
-cvm = BuiltIn("cvm", _cvm)
-ad = BuiltIn("ad", _ad)
-ad_right = BuiltIn("ad_right", _ad_right)
+lse = Distance("lse", _lse, RIGHT_CENSORED)
+wlse = Distance("wlse", _wlse, RIGHT_CENSORED)
+percentile = Distance("percentile", _percentile, RIGHT_CENSORED)
+percentile_log = Distance("percentile_log", _percentile_log, RIGHT_CENSORED)
+percentile_base = VanishingDistance("percentile_base", _percentile_base, RIGHT_CENSORED)
+percentile_hazard = VanishingDistance("percentile_hazard", _percentile_hazard, RIGHT_CENSORED)
+cvm = Distance("cvm", _cvm)
+ad = Distance("ad", _ad)
+ad_right = Distance("ad_right", _ad_right)

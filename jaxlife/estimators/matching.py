@@ -13,7 +13,9 @@ from jaxlife.data.sample import Sample
 from jaxlife.distributions import moments
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.errors import whole_number
-from jaxlife.estimators.estimator import BuiltIn, Objective
+from jaxlife.estimators.estimator import Estimator
+from jaxlife.estimators.kinds import Equations, Method
+from jaxlife.estimators.objectives import OfSample
 from jaxlife.numerics.quadrature import unit_rule
 
 # 64 nodes. The right tail reaches further, since that is where high moments lie.
@@ -31,7 +33,7 @@ def _from_central(mean: Array, central: list[Array]) -> Array:
 
 
 @cache
-def _moment_equations(ddof: int) -> Objective:
+def _moment_equations(ddof: int) -> OfSample:
     def equations(dist: Distribution, sample: Sample) -> Array:
         orders = range(2, len(dist.family.parameters) + 1)
         nodes = moments.quantiles(dist.internal, _RULE)
@@ -44,7 +46,7 @@ def _moment_equations(ddof: int) -> Objective:
     return equations
 
 
-class Moments(BuiltIn):
+class Moments(Estimator):
     """Match the first k moments, with k parameters free. `method="moments"` is `Moments()`.
 
     With `ddof=1` the variance is matched to the sample variance with divisor n - 1; the mean and the
@@ -55,6 +57,10 @@ class Moments(BuiltIn):
         self.ddof = whole_number("ddof", ddof, 0)
         default = f"moments(ddof={self.ddof})" if self.ddof else "moments"
         super().__init__(name or default, _moment_equations(self.ddof), equations=True)
+
+    @property
+    def internal(self) -> Method:
+        return Equations(self.name, self.objective)
 
 
 def _sample_lmoments(sample: Sample, count: int) -> list[Array]:
@@ -78,4 +84,4 @@ def _lmoment_equations(dist: Distribution, sample: Sample) -> Array:
     return _from_lmoments(expected) - _from_lmoments(_sample_lmoments(sample, count))
 
 
-lmoments = BuiltIn("lmoments", _lmoment_equations, equations=True)
+lmoments = Equations("lmoments", _lmoment_equations)

@@ -2,24 +2,18 @@
 
 import math
 from collections.abc import Mapping
-from functools import cache
+from dataclasses import dataclass, field
 
 import numpy as np
-from jax import Array
 
-from jaxlife.data.sample import Sample
-from jaxlife.distributions.distribution import Distribution
 from jaxlife.distributions.model import Model
 from jaxlife.estimators.estimator import Estimator
-from jaxlife.estimators.likelihood import Likelihood, negative_loglik
-from jaxlife.numerics import points
+from jaxlife.estimators.kinds import Method, PenalisedLikelihood
+from jaxlife.estimators.loglik import negative_loglik
 from jaxlife.theory.rescaling import unit_free
 
-# (index of the parameter, centre on the unconstrained scale, standard deviation)
-Terms = tuple[tuple[int, float, float], ...]
 
-
-class Penalized(Likelihood):
+class Penalized(Estimator):
     """Maximise log L - sum of (u - centre)^2 / (2 sd^2). `method="mle_penalized"` is `Penalized()`.
 
     u is the log of a positive parameter, the logit of a bounded one, or a real one itself. By default
@@ -40,12 +34,24 @@ class Penalized(Likelihood):
         *,
         name: str = "mle_penalized",
     ) -> None:
-        super().__init__(name)
+        super().__init__(name, negative_loglik)
         self.sd, self.toward = dict(sd) if isinstance(sd, Mapping) else sd, dict(toward or {})
         if not all(0 < value < math.inf for value in (sd.values() if isinstance(sd, Mapping) else [sd])):
             raise ValueError(f"sd must be positive and finite, not {sd!r}.")
 
-    def _for(self, model: Model, free: np.ndarray, features: frozenset[str]) -> Estimator:
+    @property
+    def internal(self) -> Method:
+        return _Requested(self.name, sd=self.sd, toward=self.toward)
+
+
+@dataclass(frozen=True)
+class _Requested(PenalisedLikelihood):
+    """A penalty by name, before the model says which parameters it is on."""
+
+    sd: float | Mapping[str, float] = 1.0
+    toward: Mapping[str, float] = field(default_factory=dict)
+
+    def for_data(self, model: Model, free: np.ndarray, features: frozenset[str]) -> Method:
         if isinstance(self.sd, Mapping):
             deviations = self.sd
         else:
@@ -57,24 +63,9 @@ class Penalized(Likelihood):
             for name, value in self.toward.items()
         }
         terms = tuple((model.space.index(name), centres.get(name, 0.0), float(sd)) for name, sd in deviations.items())
-        return _with_penalty(self.name, terms)
+        return PenalisedLikelihood(self.name, penalty=terms)
 
 
 def _shrunk_by_default(model: Model) -> tuple[str, ...]:
     root = model.root
     return unit_free(model) if root is model else model.space.names[: -len(root.space)]
-
-
-class _WithPenalty(Likelihood):
-    _is_penalised = True
-
-
-@cache
-def _with_penalty(name: str, terms: Terms) -> Estimator:
-    def objective(dist: Distribution, sample: Sample) -> Array:
-        ranges, total = list(dist.family.constraints.values()), negative_loglik(dist, sample)
-        for index, centre, sd in terms:
-            total += ((points.coordinate(ranges[index], dist.internal.parameters[index]) - centre) / sd) ** 2 / 2
-        return total
-
-    return _WithPenalty(name, objective)

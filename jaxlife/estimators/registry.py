@@ -1,4 +1,4 @@
-"""From a `method=` argument to an estimator."""
+"""From a `method=` argument to its record."""
 
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -7,18 +7,19 @@ from jaxlife.errors import unknown_name
 from jaxlife.estimators import distances, likelihood
 from jaxlife.estimators.corrected import mle_corrected
 from jaxlife.estimators.estimator import Estimator
+from jaxlife.estimators.kinds import Method
 from jaxlife.estimators.matching import Moments, lmoments
 from jaxlife.estimators.penalized import Penalized
 from jaxlife.estimators.unbiased import umvue
 
-Method = str | Estimator | Callable[..., Any]
+MethodLike = str | Estimator | Method | Callable[..., Any]
 
 _BY_NAME = {
-    estimator.name: estimator
-    for estimator in (
+    method.name: method
+    for method in (
         likelihood.mle,
         mle_corrected,
-        Penalized(),
+        Penalized().internal,
         likelihood.mps,
         distances.lse,
         distances.wlse,
@@ -29,7 +30,7 @@ _BY_NAME = {
         distances.percentile_log,
         distances.percentile_base,
         distances.percentile_hazard,
-        Moments(),
+        Moments().internal,
         lmoments,
         likelihood.ranked_set,
         umvue,
@@ -38,25 +39,27 @@ _BY_NAME = {
 METHODS = tuple(_BY_NAME)
 
 
-def as_estimator(method: Method) -> Estimator:
+def as_method(method: MethodLike) -> Method:
     if isinstance(method, Estimator):
+        return method.internal
+    if isinstance(method, Method):
         return method
     if isinstance(method, type):
         raise ValueError(f"Pass an instance, such as jl.{method.__name__}(), not the class.")
     if callable(method):
-        return Estimator(getattr(method, "__name__", "custom").replace("<lambda>", "custom"), method)
+        return Estimator(getattr(method, "__name__", "custom").replace("<lambda>", "custom"), method).internal
     if not isinstance(method, str) or method not in _BY_NAME:
         raise unknown_name("method", method, METHODS)
     return _BY_NAME[method]
 
 
-def as_estimators(methods: Method | Iterable[Method]) -> list[Estimator]:
+def as_methods(methods: MethodLike | Iterable[MethodLike]) -> list[Method]:
     """One method or several, with distinct names."""
     several = isinstance(methods, Iterable) and not isinstance(methods, str)
-    estimators = [as_estimator(method) for method in (methods if several else [methods])]  # type: ignore[arg-type,union-attr]
-    names = [estimator.name for estimator in estimators]
+    found = [as_method(method) for method in (methods if several else [methods])]  # type: ignore[arg-type,union-attr]
+    names = [method.name for method in found]
     if not names:
         raise ValueError("Give at least one method.")
     if repeated := sorted({name for name in names if names.count(name) > 1}):
         raise ValueError(f"Two methods are called {repeated[0]!r}. Give each a name of its own.")
-    return estimators
+    return found

@@ -7,13 +7,12 @@ import numpy as np
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.distributions.model import Model
 from jaxlife.errors import DataError
-from jaxlife.estimators.estimator import Estimator
-from jaxlife.estimators.likelihood import Likelihood
+from jaxlife.estimators.kinds import AdjustedLikelihood, Method
 from jaxlife.theory.known_base import exponentiated_base, unbiased_distribution
 
 
-class _Unbiased(Likelihood):
-    def _for(self, model: Model, free: np.ndarray, features: frozenset[str]) -> Estimator:
+class _Unbiased(AdjustedLikelihood):
+    def for_data(self, model: Model, free: np.ndarray, features: frozenset[str]) -> Method:
         base = exponentiated_base(model, "umvue")
         if not free[0] or free[1:].any():
             raise ValueError(
@@ -24,11 +23,11 @@ class _Unbiased(Likelihood):
             raise DataError(f"umvue needs a complete random sample, not {' or '.join(sorted(features))} data.")
         return self
 
-    def _adjust(self, model: Model, u: np.ndarray, free: np.ndarray, n: np.ndarray) -> np.ndarray:
+    def adjust(self, model: Model, u: np.ndarray, free: np.ndarray, n: np.ndarray) -> np.ndarray:
         with np.errstate(divide="ignore"):
             return u + np.log1p(-1 / n)[:, None] * free
 
-    def _predict(self, dist: Distribution, n: Any) -> Distribution:
+    def predict(self, dist: Distribution, n: Any) -> Distribution:
         return unbiased_distribution(dist, n)
 
 

@@ -34,7 +34,7 @@ class FitBatch(Criteria, Displayed):
 
     def __init__(self, plan: Plan, samples: Any, estimates: Estimates) -> None:
         self._plan, self._samples, self._estimates = plan, samples, estimates
-        self.family, self.method, self.k = plan.model.face, plan.estimator.name, int(plan.free.sum())
+        self.family, self.method, self.k = plan.model.face, plan.method.name, int(plan.free.sum())
         self.params = dict(zip(self.family.parameters, estimates.values(plan).T, strict=True))
         self.stderr = dict(zip(self.family.parameters, estimates.stderr(plan).T, strict=True))
         self.status, self.counts = status_names(estimates.status), count_statuses(estimates.status)

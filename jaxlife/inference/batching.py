@@ -11,6 +11,7 @@ from jaxlife.data.chunks import Chunk, load
 from jaxlife.data.lifetimes import Lifetimes, is_balanced
 from jaxlife.data.sample import Sample
 from jaxlife.errors import DataError
+from jaxlife.estimators.kinds import Likelihood
 from jaxlife.runtime.devices import split_evenly
 from jaxlife.runtime.layout import Layout, bucket, layout_for
 from jaxlife.search.engine import Estimates, Wanted, fit_chunk
@@ -28,11 +29,9 @@ class Piece(NamedTuple):
 def rows_for(plan: Plan, data: Lifetimes) -> tuple[Plan, packing.Rows]:
     """The plan and the rows for one sample, or a DataError that says why it cannot be fitted."""
     plan = plan.for_data(data.features)
-    if not plan.estimator._is_likelihood and not is_balanced(data):
-        raise DataError(
-            f"The method {plan.estimator.name} pools the ranks, so it needs each rank equally often. Use mle."
-        )
-    ordered = not plan.estimator._is_likelihood
+    if not isinstance(plan.method, Likelihood) and not is_balanced(data):
+        raise DataError(f"The method {plan.method.name} pools the ranks, so it needs each rank equally often. Use mle.")
+    ordered = not isinstance(plan.method, Likelihood)
     return plan, packing.sorted_rows(data, plan.model.support, one_failure_per_row=ordered)
 
 

@@ -16,7 +16,10 @@ from jaxlife.data.lifetimes import Lifetimes
 from jaxlife.distributions.family import Family, model_of
 from jaxlife.errors import DataError, unknown_name
 from jaxlife.estimators.distances import lse
-from jaxlife.estimators.registry import Method, as_estimators
+from jaxlife.estimators.kinds import (
+    MaximumLikelihood,
+)
+from jaxlife.estimators.registry import MethodLike, as_methods
 from jaxlife.inference import goodness
 from jaxlife.inference.fitting import fit_quietly
 from jaxlife.inference.result import Fit
@@ -36,7 +39,7 @@ _USUAL_FAMILIES = (exponential, weibull, gamma, lognormal, loglogistic, exponent
 def compare(
     data: Any,
     families: Family | Iterable[Family] = _USUAL_FAMILIES,
-    methods: Method | Iterable[Method] = "mle",
+    methods: MethodLike | Iterable[MethodLike] = "mle",
     by: str = "aic",
     *,
     fixed: Mapping[str, float] | None = None,
@@ -67,11 +70,11 @@ def compare(
     names = list(dict.fromkeys(name for family in chosen for name in family.parameters))
     if stray := [name for name in fixed or {} if name not in names]:
         raise unknown_name("parameter", stray[0], names)
-    estimators = as_estimators(methods)
+    estimators = as_methods(methods)
     plans = [
-        make_plan(family, estimator, {k: v for k, v in (fixed or {}).items() if k in family.parameters})
+        make_plan(family, method, {k: v for k, v in (fixed or {}).items() if k in family.parameters})
         for family in chosen
-        for estimator in estimators
+        for method in estimators
     ]
     columns = ["family", "method", "status", "k", *_MEASURES, *(f"estimate_{name}" for name in names), "note"]
     table = as_table(run_locally(lambda plan: _row(plan, data), plans)).reindex(columns=columns)
@@ -81,7 +84,7 @@ def compare(
 
 
 def _row(plan: Plan, data: Lifetimes) -> dict[str, Any]:
-    row = {"family": plan.model.name, "method": plan.estimator.name, "k": int(plan.free.sum())}
+    row = {"family": plan.model.name, "method": plan.method.name, "k": int(plan.free.sum())}
     try:
         fit = fit_quietly(plan, data)
     except Exception as error:  # a user's formula can raise anything
@@ -115,7 +118,7 @@ def likelihood_ratio_test(restricted: Fit, full: Fit) -> LikelihoodRatio:
     restricted, full = sorted((restricted, full), key=lambda fit: fit.k)
     for fit in (restricted, full):
         fit._require_estimate("A likelihood-ratio test")
-        if not fit._plan.estimator._is_maximum_likelihood:
+        if not isinstance(fit._plan.method, MaximumLikelihood):
             raise ValueError(f"A likelihood-ratio test needs fits by mle, not by {fit.method}.")
     if not np.array_equal(_canonical(restricted.data), _canonical(full.data)):
         raise ValueError("The two fits are of different data.")
@@ -143,5 +146,5 @@ def _contains(full: Fit, restricted: Fit) -> bool:
         return True
     p = np.arange(1, 41) / 41
     times = np.asarray(restricted.dist.quantile(p))
-    match = fit_quietly(replace(full._plan, estimator=lse, starts=None, solver=None), Lifetimes(times))
+    match = fit_quietly(replace(full._plan, method=lse, starts=None, solver=None), Lifetimes(times))
     return match.converged and bool(np.abs(np.asarray(match.dist.cdf(times)) - p).max() < 1e-9)

@@ -16,7 +16,9 @@ from jax import Array
 
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.distributions.model import Model
-from jaxlife.estimators.estimator import Estimator
+from jaxlife.estimators.kinds import (
+    Method,
+)
 from jaxlife.numerics.constraints import Constraint, interval, positive, real, unit
 from jaxlife.runtime.layout import layout_for
 from jaxlife.runtime.programs import in_pieces, map_rows, program
@@ -54,14 +56,14 @@ class Derived:
     function: Callable[[Array, Array], Array] = field(compare=False)
 
     @classmethod
-    def of(cls, quantity: Callable[[Distribution], Any], model: Model, estimator: Estimator | None = None) -> Derived:
+    def of(cls, quantity: Callable[[Distribution], Any], model: Model, method: Method | None = None) -> Derived:
         """With an estimator, the quantity is taken of its estimate of the distribution."""
         if not callable(quantity):
             raise TypeError(f"Give a function of the distribution, such as lambda d: d.mean(), not {quantity!r}.")
 
         def function(u: Array, n: Array) -> Array:
             dist = model.at(u)
-            result = quantity(dist if estimator is None else estimator._predict(dist, n))
+            result = quantity(dist if method is None else method.predict(dist, n))
             if result is None or callable(result):
                 raise TypeError("A derived quantity must return numbers: write lambda d: d.mean(), not d.mean.")
             return jnp.asarray(result, "float64")

@@ -3,6 +3,8 @@
 import numpy as np
 
 from jaxlife.catalog.limits import LIMITS
+from jaxlife.estimators.kinds import Equations, Likelihood, PenalisedLikelihood, VanishingDistance
+from jaxlife.estimators.own import OwnMethod
 from jaxlife.search.plan import Plan
 from jaxlife.search.runs import noticeable
 from jaxlife.search.strategies import Found
@@ -12,11 +14,15 @@ from jaxlife.solver.status import BOUNDARY, CONVERGED, UNIDENTIFIED
 def explain(plan: Plan, status: int, found: Found) -> str:
     """For the first sample of `found`. Empty if there is nothing to say."""
     best, home = found.best.select(0), found.home[0]
-    subject = f"{plan.model.name} by {plan.estimator.name}"
+    subject = f"{plan.model.name} by {plan.method.name}"
     if status == CONVERGED:
         return _second_thoughts(plan, subject, found)
     if status == BOUNDARY:
-        problem = "the equations have no root" if plan.estimator.equations else "the objective has no interior optimum"
+        problem = (
+            "the equations have no root"
+            if isinstance(plan.method, Equations)
+            else "the objective has no interior optimum"
+        )
         course = _course(plan, (best.u - home) / np.where(plan.free, best.stretch, 1), best.u)
         return f"{subject} has no estimate (boundary): {problem}. The search ran {course}. {_remedy(plan)}"
     if status == UNIDENTIFIED:
@@ -28,7 +34,7 @@ def explain(plan: Plan, status: int, found: Found) -> str:
         return f"{subject} failed: the likelihood has a maximum, but this method's adjustment is not finite there."
     cause = "it reached no optimum" if np.isfinite(best.value) else "the objective was not finite at any start"
     hints = ["Try more starts or your own (starts=), another method, or jl.check_family if the family is yours."]
-    if not plan.estimator._built_in:
+    if isinstance(plan.method, OwnMethod):
         hints.append("An objective must be smooth at its optimum: abs and max are not.")
     if plan.solver is not None:
         hints.append("The optimiser's step may be too long or too short; solver=None needs no tuning.")
@@ -36,11 +42,11 @@ def explain(plan: Plan, status: int, found: Found) -> str:
 
 
 def _second_thoughts(plan: Plan, subject: str, found: Found) -> str:
-    if found.tried is None or plan.estimator._edges_mislead:
+    if found.tried is None or isinstance(plan.method, VanishingDistance):
         return ""
     best, tried = found.best.select(0), found.tried.select(0)
     stretch = np.where(plan.free, best.stretch, 1)
-    if plan.estimator.equations:
+    if isinstance(plan.method, Equations):
         others = tried.u[(tried.status == CONVERGED) & (np.abs((tried.u - best.u) / stretch).max(axis=1) > 1e-3)]
         if not len(others):
             return ""
@@ -52,7 +58,7 @@ def _second_thoughts(plan: Plan, subject: str, found: Found) -> str:
     gain, edge = best.value - edges.min(), tried.u[np.argmin(edges)]
     if not gain > 100 * noticeable(plan, best.value):
         return ""
-    measure = "log-likelihood" if plan.estimator._is_likelihood else "objective"
+    measure = "log-likelihood" if isinstance(plan.method, Likelihood) else "objective"
     return (
         f"{subject} converged to a local optimum, but the {measure} is better still (by {gain:.3g}) "
         f"{_course(plan, (edge - found.home[0]) / stretch, edge)}. {_remedy(plan)}"
@@ -78,7 +84,9 @@ def _course(plan: Plan, moved: np.ndarray, u: np.ndarray) -> str:
 
 
 def _remedy(plan: Plan) -> str:
-    penalty = "a smaller sd in jl.Penalized" if plan.estimator._is_penalised else "method='mle_penalized'"
+    penalty = (
+        "a smaller sd in jl.Penalized" if isinstance(plan.method, PenalisedLikelihood) else "method='mle_penalized'"
+    )
     return f"Try {penalty}, holding a parameter with fixed=, or a smaller family."
 
 

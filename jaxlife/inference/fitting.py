@@ -13,7 +13,8 @@ from jaxlife.designs.assumed import assumed_design
 from jaxlife.designs.designs import Design, as_design
 from jaxlife.distributions.family import Family
 from jaxlife.errors import DataError, FitWarning, unknown_name
-from jaxlife.estimators.registry import Method
+from jaxlife.estimators.kinds import Likelihood, PenalisedLikelihood
+from jaxlife.estimators.registry import MethodLike
 from jaxlife.inference.batch import FitBatch
 from jaxlife.inference.batching import fit_pieces, list_pieces, matrix_pieces, rows_for, single_chunk
 from jaxlife.inference.explain import explain
@@ -32,7 +33,7 @@ from jaxlife.theory.information import unit_information
 def fit(
     family: Family,
     data: Any,
-    method: Method = "mle",
+    method: MethodLike = "mle",
     fixed: Mapping[str, float] | None = None,
     *,
     design: Design | None = None,
@@ -89,8 +90,8 @@ def _design_for_information(plan: Plan, data: Lifetimes, design: Design | None, 
         raise unknown_name("information", information, ("observed", "expected"))
     if information == "observed":
         return None
-    if not plan.estimator._is_likelihood or plan.estimator._is_penalised:
-        raise ValueError(f"Expected information gives the variance of mle, not that of {plan.estimator.name}.")
+    if not isinstance(plan.method, Likelihood) or isinstance(plan.method, PenalisedLikelihood):
+        raise ValueError(f"Expected information gives the variance of mle, not that of {plan.method.name}.")
     if (design := design or assumed_design(data)) is None:
         raise ValueError(
             f"No design describes {' and '.join(sorted(data.features))} data, so use information='observed'."
@@ -101,7 +102,7 @@ def _design_for_information(plan: Plan, data: Lifetimes, design: Design | None, 
 def fit_batch(
     family: Family,
     samples: Any,
-    method: Method = "mle",
+    method: MethodLike = "mle",
     fixed: Mapping[str, float] | None = None,
     *,
     starts: Starts = None,

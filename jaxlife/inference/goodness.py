@@ -17,7 +17,7 @@ from jaxlife.inference.bootstrap import ESTIMATES_ONLY
 from jaxlife.inference.simulation import over_simulations
 from jaxlife.reporting.display import as_table
 from jaxlife.search.engine import fit_chunk
-from jaxlife.search.runs import OfFit, at_estimates
+from jaxlife.search.runs import of_fits
 from jaxlife.solver.status import CONVERGED, count_statuses
 
 if TYPE_CHECKING:
@@ -55,7 +55,7 @@ def _distances(dist: Distribution, sample: Sample) -> Array:
 
 
 def _statistics(model: Model, chunk: Chunk, u: np.ndarray) -> np.ndarray:
-    return at_estimates(OfFit(_distances, model), chunk.sample, chunk.layout, np.arange(len(u)), u)
+    return of_fits(_distances, model, chunk, np.arange(len(u)), u)
 
 
 def has_statistics(fit: Fit) -> bool:

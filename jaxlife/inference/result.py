@@ -17,6 +17,9 @@ from jaxlife.designs.designs import Design
 from jaxlife.designs.source import Source
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.errors import FitWarning, normal_quantile, unknown_name
+from jaxlife.estimators.kinds import (
+    MaximumLikelihood,
+)
 from jaxlife.inference import fit_plots, goodness, summary
 from jaxlife.inference.batching import rows_for, single_chunk
 from jaxlife.inference.bootstrap import Bootstrap, bootstrap, percentiles
@@ -59,7 +62,7 @@ class Fit(Criteria, Displayed):
     ) -> None:
         self._plan, self._data, self._design, self._information = plan, data, design, information
         self._u, self._covariance = estimates.u[0], estimates.covariance[0]
-        self.family, self.method = plan.model.face, plan.estimator.name
+        self.family, self.method = plan.model.face, plan.method.name
         self.status, self.message = STATUSES[estimates.status[0]], message
         names, values = self.family.parameters, estimates.values(plan)[0]
         self.params = dict(zip(names, values.tolist(), strict=True))
@@ -92,7 +95,7 @@ class Fit(Criteria, Displayed):
     def dist(self) -> Distribution:
         """The fitted distribution. For `umvue` it has the unbiased PDF and CDF, not the plug-in ones."""
         values = np.array(list(self.params.values()))
-        return self._plan.estimator._predict(self._plan.model.at_values(values), self.n)
+        return self._plan.method.predict(self._plan.model.at_values(values), self.n)
 
     def confint(
         self, level: float = 0.95, kind: str = "wald", *, replicates: int = 1000, seed: int = 0
@@ -158,7 +161,7 @@ class Fit(Criteria, Displayed):
         >>> print(f"{b10.value:.3f} ({b10.low:.3f}, {b10.high:.3f})")
         1.315 (1.120, 1.544)
         """
-        z, derived = normal_quantile(level), Derived.of(quantity, self._plan.model, self._plan.estimator)
+        z, derived = normal_quantile(level), Derived.of(quantity, self._plan.model, self._plan.method)
         if kind not in ("wald", "bootstrap"):
             raise unknown_name("kind of interval", kind, ("wald", "bootstrap"))
         value, gradient = derived.evaluate(self._u[None], self.n)
@@ -223,7 +226,7 @@ class Fit(Criteria, Displayed):
             raise ValueError(f"{what} needs an estimate, and this fit is {self.status}. {self.message}".strip())
 
     def _profile_plan(self) -> Plan:
-        if not self._plan.estimator._is_maximum_likelihood:
+        if not isinstance(self._plan.method, MaximumLikelihood):
             raise ValueError(f"A profile likelihood needs method='mle', not {self.method}. Use the bootstrap.")
         return self._plan
 

@@ -5,6 +5,11 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
+from jaxlife.estimators.kinds import (
+    Likelihood,
+    PenalisedLikelihood,
+)
+
 if TYPE_CHECKING:
     from jaxlife.inference.result import Fit
 
@@ -27,12 +32,12 @@ def notes(fit: Fit) -> list[str]:
 
 
 def _source_of_errors(fit: Fit) -> str:
-    estimator = fit._plan.estimator
+    method = fit._plan.method
     if any(math.isnan(value) for value in fit.stderr.values()):
         return "No formula gives this method's standard errors on these data: use fit.bootstrap()."
-    if not estimator._is_likelihood:
+    if not isinstance(method, Likelihood):
         source = "the covariance of the order statistics"
-    elif estimator._is_penalised:
+    elif isinstance(method, PenalisedLikelihood):
         source = "the curvature of the penalised likelihood"
     else:
         source = f"{fit._information} information"

@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxlife.data.chunks import Chunk
 from jaxlife.errors import DataError
+from jaxlife.estimators.kinds import AdjustedLikelihood, Likelihood, MaximumLikelihood
 from jaxlife.numerics.matrices import invert_free
 from jaxlife.search.order_covariance import order_covariance
 from jaxlife.search.plan import Plan
@@ -54,7 +55,7 @@ class Wanted(NamedTuple):
 def distinct_values(plan: Plan, chunk: Chunk) -> np.ndarray:
     """How many distinct values the method can use. A likelihood learns from censored times too."""
     outline = chunk.outline
-    if plan.estimator._is_likelihood:
+    if isinstance(plan.method, Likelihood):
         return np.where(outline.distinct_failures > 0, outline.distinct_times, 0)
     return outline.distinct_failures
 
@@ -65,7 +66,7 @@ def require_distinct_values(plan: Plan, chunk: Chunk) -> None:
     if not chunk.outline.distinct_failures[0]:
         raise DataError("The sample has no failures, so no estimate exists: ever longer lives fit it better.")
     if have < needed:
-        kind = "time" if plan.estimator._is_likelihood else "failure time"
+        kind = "time" if isinstance(plan.method, Likelihood) else "failure time"
         raise DataError(
             f"The sample has {have} distinct {kind}{'s' * (have > 1)}, too few for {needed} free parameters. "
             "Hold some with fixed=, or use a smaller family."
@@ -74,7 +75,7 @@ def require_distinct_values(plan: Plan, chunk: Chunk) -> None:
 
 def fit_chunk(plan: Plan, chunk: Chunk, wanted: Wanted) -> tuple[Estimates, Found | None]:
     """`plan` must come from `Plan.for_data`. The second result covers the usable samples only."""
-    model, estimator, free = plan.model, plan.estimator, plan.free
+    model, method, free = plan.model, plan.method, plan.free
     estimates = Estimates.invalid(chunk.count, len(free))
     estimates.n[:] = chunk.outline.n
     rows = np.flatnonzero(distinct_values(plan, chunk) >= max(1, free.sum()))
@@ -85,19 +86,19 @@ def fit_chunk(plan: Plan, chunk: Chunk, wanted: Wanted) -> tuple[Estimates, Foun
     estimates.code[rows], estimates.u[rows], estimates.steps[rows] = best.status, best.u, best.steps
 
     good = rows[best.status == CONVERGED]
-    if good.size:
-        adjusted = estimator._adjust(model, estimates.u[good], free, estimates.n[good])
+    if good.size and isinstance(method, AdjustedLikelihood):
+        adjusted = method.adjust(model, estimates.u[good], free, estimates.n[good])
         usable = np.isfinite(adjusted).all(axis=1)
         estimates.u[good[usable]], estimates.code[good[~usable]] = adjusted[usable], FAILED
         good = good[usable]
     if good.size and wanted.covariance:
         optima = best.select(estimates.code[rows] == CONVERGED)
-        if estimator._is_likelihood:
+        if isinstance(method, Likelihood):
             estimates.covariance[good] = invert_free(optima.hessian, free)
         elif has_order_covariance(plan, chunk):
             estimates.covariance[good] = order_covariance(plan, chunk, good, optima.u, optima.stretch)
     if wanted.loglik:
-        is_known = estimator._is_maximum_likelihood
+        is_known = isinstance(method, MaximumLikelihood)
         estimates.loglik[rows] = -best.value if is_known else logliks(model, chunk, rows, estimates.u[rows])
     return estimates, found
 

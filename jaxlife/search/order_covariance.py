@@ -16,7 +16,7 @@ from jaxlife.data.chunks import Chunk
 from jaxlife.data.sample import Sample
 from jaxlife.distributions.distribution import invert
 from jaxlife.distributions.model import Model
-from jaxlife.estimators.estimator import OnCoordinates
+from jaxlife.estimators.objectives import BalancedResiduals, Objective, Residuals
 from jaxlife.numerics import logspace, points
 from jaxlife.numerics.autodiff import along
 from jaxlife.numerics.matrices import invert_free
@@ -44,7 +44,7 @@ def _ideal_samples(u: Array, count: Array, sample: Sample, *, model: Model, lane
 class _Sandwich:
     """B C B' for one sample, and A for equations. An objective's A is the solver's Hessian."""
 
-    function: OnCoordinates
+    function: Objective
 
     def __call__(self, point: Array, ideal: tuple[Sample, Array]) -> tuple[Array | None, Array]:
         (sample, log_quantile_slope), u = ideal, list(point)
@@ -52,7 +52,7 @@ class _Sandwich:
         def at(u: list[Array], log_x: Array) -> Array:
             return self.function(u, (replace(sample, x=jnp.exp(log_x), log_x=log_x), jnp.asarray(len(u))))
 
-        if self.function.equations:
+        if isinstance(self.function, Residuals):
             bread = jnp.stack(jax.jacfwd(at)(u, sample.log_x), axis=1)
             # One by one, so that an undefined equation that is not in use spoils no other.
             _, pull_back = jax.vjp(lambda log_x: at(u, log_x), sample.log_x)
@@ -71,11 +71,12 @@ class _Sandwich:
 
 def order_covariance(plan: Plan, chunk: Chunk, rows: np.ndarray, u: np.ndarray, stretch: np.ndarray) -> np.ndarray:
     """In unconstrained coordinates, for each of `rows` at its estimate."""
-    function, free = OnCoordinates.of(plan.model, plan.estimator), plan.free
+    function, free = plan.method.objective(plan.model), plan.free
+    equations = isinstance(function, Residuals)
     everywhere = np.zeros((chunk.layout.capacity, len(free)))
     everywhere[rows] = u
     ideal = _ideal_samples(everywhere, chunk.count, chunk.sample, model=plan.model, lanes=chunk.layout.lanes)
-    solved = not function.equations or function.balanced
+    solved = not equations or isinstance(function, BalancedResiduals)
     if solved:
         # The implicit function theorem holds at the ideal sample's own optimum. For methods that do
         # not aim at i / (n + 1) that lies a little way off, where a flat objective curves quite differently.
@@ -84,9 +85,9 @@ def order_covariance(plan: Plan, chunk: Chunk, rows: np.ndarray, u: np.ndarray, 
         optimum = run(exact, chunk._replace(sample=ideal[0]), rows, u, stretch, ORDINARY)
         u = optimum.u
     bread, meat = at_estimates(_Sandwich(function), ideal, chunk.layout, rows, u)
-    used = np.arange(len(free)) < free.sum() if function.equations else free
+    used = np.arange(len(free)) < free.sum() if equations else free
     with np.errstate(all="ignore"):
-        if function.equations:
+        if equations:
             bread = np.where(used[:, None] & free, bread, 0)
             jacobian = invert_free(bread.mT @ bread, free) @ bread.mT
         else:

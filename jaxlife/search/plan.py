@@ -11,9 +11,10 @@ import numpy as np
 from jaxlife.distributions.family import model_of
 from jaxlife.distributions.model import Model
 from jaxlife.errors import unknown_name, whole_number
-from jaxlife.estimators.estimator import Estimator
-from jaxlife.estimators.registry import Method, as_estimator
-from jaxlife.estimators.vetting import as_problem
+from jaxlife.estimators.kinds import (
+    Method,
+)
+from jaxlife.estimators.registry import MethodLike, as_method
 from jaxlife.numerics.precision import require_float64
 from jaxlife.search.starts import prepare_starts
 from jaxlife.solver.problem import Problem
@@ -25,7 +26,7 @@ Starts = int | Mapping[str, float] | Sequence[Mapping[str, float]] | None
 @dataclass(frozen=True)
 class Plan:
     model: Model
-    estimator: Estimator
+    method: Method
     fixed: np.ndarray  # natural values; NaN where the parameter is free
     # None: start once and retry. A count: try that many. A matrix: try its rows, with NaN for automatic.
     starts: int | np.ndarray | None = None
@@ -38,11 +39,11 @@ class Plan:
 
     @property
     def problem(self) -> Problem:
-        return as_problem(self.model, self.estimator)
+        return self.method.problem(self.model)
 
     def for_data(self, features: frozenset[str]) -> Plan:
         """The plan for data with these features. Raises if the method or the family cannot be used."""
-        plan = replace(self, estimator=self.estimator._for(self.model, self.free, features))
+        plan = replace(self, method=self.method.for_data(self.model, self.free, features))
         as_stepper(self.solver, plan.problem.twice_differentiable)
         prepare_starts(self.model)
         return plan
@@ -50,7 +51,7 @@ class Plan:
 
 def make_plan(
     family: Any,
-    method: Method,
+    method: MethodLike,
     fixed: Mapping[str, float] | None,
     starts: Starts = None,
     solver: Any = None,
@@ -67,4 +68,4 @@ def make_plan(
         chosen: Any = np.array([model.space.vector(start, "Each of starts") for start in starts])
     else:
         chosen = None if starts is None else whole_number("starts", starts)
-    return Plan(model, as_estimator(method), values, chosen, solver, precision)
+    return Plan(model, as_method(method), values, chosen, solver, precision)

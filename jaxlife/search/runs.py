@@ -11,9 +11,12 @@ from jax import Array
 
 from jaxlife.data.chunks import Chunk
 from jaxlife.data.sample import Sample
-from jaxlife.distributions.distribution import Distribution
 from jaxlife.distributions.model import Model
-from jaxlife.estimators.likelihood import negative_loglik
+from jaxlife.estimators.kinds import (
+    LikelihoodLike,
+)
+from jaxlife.estimators.loglik import negative_loglik
+from jaxlife.estimators.objectives import Objective
 from jaxlife.runtime.layout import Layout, layout_for
 from jaxlife.runtime.programs import in_pieces, map_rows, program, take
 from jaxlife.search.plan import Plan
@@ -46,7 +49,7 @@ class Runs(NamedTuple):
 
 def noticeable(plan: Plan, value: np.ndarray) -> np.ndarray:
     """The least difference in the objective that tells two runs apart."""
-    return 1e-6 * (np.ones_like(value) if plan.estimator._is_absolute else np.abs(value))
+    return 1e-6 * (np.ones_like(value) if isinstance(plan.method, LikelihoodLike) else np.abs(value))
 
 
 def task_capacity(layout: Layout) -> int:
@@ -108,16 +111,20 @@ def at_estimates(function: Callable, data: Any, layout: Layout, rows: np.ndarray
     return in_pieces(lambda *arguments: _at_estimates(*arguments, data, **static), task_capacity(layout), u, rows)
 
 
-@dataclass(frozen=True)
-class OfFit:
-    """A function of a distribution and a sample, in the form that `at_estimates` takes."""
+def of_fits(function: Callable, model: Model, chunk: Chunk, rows: np.ndarray, u: np.ndarray) -> np.ndarray:
+    """`function(distribution at u[i], sample rows[i])` for each i."""
+    return at_estimates(_OfFit(Objective(model, function)), chunk.sample, chunk.layout, rows, u)
 
-    function: Callable[[Distribution, Sample], Array]
-    model: Model
+
+@dataclass(frozen=True)
+class _OfFit:
+    """A bound method would compare its object by identity, and so compile each time."""
+
+    objective: Objective
 
     def __call__(self, u: Array, sample: Sample) -> Array:
-        return self.function(self.model.at(u, sample), sample)
+        return self.objective.at(u, sample)
 
 
 def logliks(model: Model, chunk: Chunk, rows: np.ndarray, u: np.ndarray) -> np.ndarray:
-    return -at_estimates(OfFit(negative_loglik, model), chunk.sample, chunk.layout, rows, u)
+    return -of_fits(negative_loglik, model, chunk, rows, u)

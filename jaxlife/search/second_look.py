@@ -7,6 +7,7 @@ import numpy as np
 from jaxlife.data.chunks import Chunk
 from jaxlife.designs.designs import Complete
 from jaxlife.distributions.model import Model
+from jaxlife.estimators.kinds import Equations, PenalisedLikelihood
 from jaxlife.search.plan import Plan
 from jaxlife.search.runs import ORDINARY, Runs, noticeable, run
 from jaxlife.solver.status import BOUNDARY, CONVERGED, FAILED, UNIDENTIFIED
@@ -24,10 +25,10 @@ def review(plan: Plan, chunk: Chunk, rows: np.ndarray, runs: Runs, home: np.ndar
     # Rounded, so that the samples of a batch share a few answers.
     start = home[np.argmax(doubtful)]
     near = tuple(np.where(plan.free, np.round(start), start))
-    if not plan.estimator._is_penalised and _is_redundant(plan.model, tuple(plan.free), near):
+    if not isinstance(plan.method, PenalisedLikelihood) and _is_redundant(plan.model, tuple(plan.free), near):
         runs.status[doubtful] = UNIDENTIFIED
         return
-    if not plan.estimator.equations:
+    if not isinstance(plan.method, Equations):
         # Zigzags around a kink, or with too long a step, add up to drift and get nowhere.
         close = np.abs(_moved(runs, home)).max(axis=1) < _CLOSE_TO_HOME
         runs.status[(runs.status == BOUNDARY) & close] = FAILED

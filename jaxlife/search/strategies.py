@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxlife.data.chunks import Chunk
+from jaxlife.estimators.kinds import Equations, Likelihood, VanishingDistance
 from jaxlife.search.plan import Plan
 from jaxlife.search.runs import ORDINARY, THOROUGH, Runs, guess, logliks, noticeable, run
 from jaxlife.search.second_look import review
@@ -34,7 +35,7 @@ def search(plan: Plan, chunk: Chunk, rows: np.ndarray) -> Found:
         found = _try_all(plan, chunk, rows, np.zeros_like(plan.starts), THOROUGH, plan.starts)
     else:
         found = _try_all(plan, chunk, rows, offsets(plan.starts, len(plan.fixed)), THOROUGH)
-    if not plan.estimator.equations and not plan.estimator._edges_mislead:
+    if not isinstance(plan.method, Equations | VanishingDistance):
         # A few failures among many survivors put a true optimum at the far end of a gentle valley.
         if plan.free.sum() <= 2:
             _press_on(plan, chunk, rows, found.best, _TO_THE_END)
@@ -63,11 +64,11 @@ def _start_once_and_retry(plan: Plan, chunk: Chunk, rows: np.ndarray) -> Found:
     best, home, _ = _try_all(plan, chunk, rows, ladder[:1], ORDINARY)
     # A closed-form start for a few parameters is rarely in the wrong basin, so one look from the far
     # side is enough. A start from the table can be.
-    if plan.estimator._edges_mislead:
+    if isinstance(plan.method, VanishingDistance):
         # These optima are shallow dips on a slope to the edge, and easily stepped over.
         on_edge = ladder[[1, 2, 4]], _GLANCE._replace(steps=20.0)
     elif plan.model.root.start is not None and plan.free.sum() <= 3:
-        glance = _GLANCE._replace(steps=8.0) if plan.estimator._is_likelihood else _GLANCE
+        glance = _GLANCE._replace(steps=8.0) if isinstance(plan.method, Likelihood) else _GLANCE
         on_edge = np.where(best.u[:, :1, None] > home[:, :1, None], ladder[1], ladder[2]), glance
     else:
         on_edge = ladder[1:4], ORDINARY
@@ -104,7 +105,7 @@ def _try_all(
         return Found(Runs(*map(np.array, runs)), home, tried)
     converged = tried.status == CONVERGED
     rank = _rank(plan, tried, np.arange(count))
-    if plan.estimator.equations:
+    if isinstance(plan.method, Equations):
         loglik = logliks(plan.model, chunk, repeated, runs.u).reshape(rank.shape)
         rank = np.where(converged, np.nan_to_num(-loglik, nan=1e300, posinf=1e300), rank)
     choice = np.argmin(np.where(converged.any(axis=1, keepdims=True) & ~converged, np.inf, rank), axis=1)

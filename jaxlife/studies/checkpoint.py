@@ -68,7 +68,7 @@ class Checkpoint:
         probes["targets"] = fingerprint.of_targets(experiment, centre)
         probes |= {f"design at n = {n}": fingerprint.of_design(experiment, n) for n in sizes}
         for name, plan in zip(self.methods, experiment.plans, strict=True):
-            probes[f"method {name}"] = fingerprint.of_method(experiment.model, plan.estimator, centre)
+            probes[f"method {name}"] = fingerprint.of_method(experiment.model, plan.method, centre)
         for key, values in probes.items():
             if not fingerprint.same(manifest["probes"].get(key, values), values):
                 raise self._foreign(f"the formula of its {key} has changed")

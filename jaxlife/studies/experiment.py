@@ -13,7 +13,9 @@ from jaxlife.data.chunks import Chunk
 from jaxlife.designs.designs import Design
 from jaxlife.designs.source import Source
 from jaxlife.distributions.distribution import Distribution
-from jaxlife.estimators.estimator import Estimator
+from jaxlife.estimators.kinds import (
+    Method,
+)
 from jaxlife.inference.derived import Derived, delta_stderr
 from jaxlife.numerics.matrices import invert_free
 from jaxlife.search.engine import Wanted, fit_chunk
@@ -33,14 +35,14 @@ class Experiment:
         self.plans = [plan.for_data(design._features) for plan in plans]
         self._check_targets(targets)
         self.truth_of = self._derive(targets, None)
-        self.estimate_of = [self._derive(targets, plan.estimator) for plan in self.plans]
+        self.estimate_of = [self._derive(targets, plan.method) for plan in self.plans]
         names = np.array(self.model.space.names)
         self.description = Description(
             self.model.name,
             self.model.space.names,
             tuple(names[~self.free].tolist()),
             repr(design),
-            tuple(plan.estimator.name for plan in plans),
+            tuple(plan.method.name for plan in plans),
             (*names[self.free].tolist(), *targets),
             seed,
         )
@@ -54,10 +56,10 @@ class Experiment:
             if shape := Derived.of(function, self.model).shape:
                 raise ValueError(f"The target {name!r} must be one number, not an array of shape {shape}.")
 
-    def _derive(self, targets: Targets, estimator: Estimator | None) -> Derived | None:
+    def _derive(self, targets: Targets, method: Method | None) -> Derived | None:
         if not targets:
             return None
-        return Derived.of(lambda dist: jnp.stack([f(dist) for f in targets.values()]), self.model, estimator)
+        return Derived.of(lambda dist: jnp.stack([f(dist) for f in targets.values()]), self.model, method)
 
     def source(self, truth: np.ndarray, n: int) -> Source:
         return Source(self.model, truth, n, self.design, self.seed)

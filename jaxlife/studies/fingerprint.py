@@ -7,11 +7,12 @@ formula is evaluated at fixed probes, and the values are compared to within roun
 import jax
 import numpy as np
 
+from jaxlife.data.sample import probe_sample
 from jaxlife.designs.designs import RandomCensoring
 from jaxlife.distributions.distribution import invert, log_tails
 from jaxlife.distributions.model import Model
-from jaxlife.estimators.estimator import Estimator
-from jaxlife.estimators.vetting import probe_sample
+from jaxlife.estimators.kinds import Equations, Method, PenalisedLikelihood
+from jaxlife.estimators.own import OwnMethod
 from jaxlife.numerics import points
 from jaxlife.numerics.constraints import unit
 from jaxlife.studies.experiment import Experiment
@@ -50,12 +51,12 @@ def of_design(experiment: Experiment, n: int) -> list[float]:
     return design._removals(n).tolist() if design._depends_on_size else []  # type: ignore[attr-defined]
 
 
-def of_method(model: Model, estimator: Estimator, centre: np.ndarray) -> list[float]:
+def of_method(model: Model, method: Method, centre: np.ndarray) -> list[float]:
     """Empty for a built-in method without options, which its name identifies."""
-    if estimator._built_in and not estimator._is_penalised and not estimator.equations:
+    if not isinstance(method, OwnMethod | PenalisedLikelihood | Equations):
         return []
     sample = probe_sample(np.asarray(model.at_values(centre).quantile(np.linspace(0.1, 0.97, 13) ** 1.3)), 16)
-    values = jax.jit(jax.vmap(lambda u: estimator.objective(model.at(u, sample), sample)))(_probes(model, centre))
+    values = jax.jit(jax.vmap(lambda u: method.objective(model).at(u, sample)))(_probes(model, centre))
     with np.errstate(divide="ignore"):
         return np.ravel([np.sign(values), np.log(np.abs(values))]).tolist()
 

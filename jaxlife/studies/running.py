@@ -14,7 +14,7 @@ import numpy as np
 from jaxlife.designs.designs import Design, as_design
 from jaxlife.distributions.family import Family, model_of
 from jaxlife.errors import whole_number
-from jaxlife.estimators.registry import Method, as_estimators
+from jaxlife.estimators.registry import MethodLike, as_methods
 from jaxlife.runtime.devices import own_share, run_everywhere, split_evenly
 from jaxlife.runtime.layout import bucket, study_layout
 from jaxlife.runtime.memory import require_memory
@@ -36,7 +36,7 @@ def monte_carlo(
     family: Family,
     params: Mapping[str, Any] | Iterable[Mapping[str, Any]],
     sizes: int | Iterable[int],
-    methods: Method | Iterable[Method] = "mle",
+    methods: MethodLike | Iterable[MethodLike] = "mle",
     replicates: int = 1000,
     seed: int = 0,
     *,
@@ -77,7 +77,7 @@ def monte_carlo(
     is_known = grid.known_mask(family.internal, known)
     held = {name: value for name, value, hold in zip(family.parameters, cells[0], is_known, strict=True) if hold}
     starts = None if starts is None else whole_number("starts", starts)
-    plans = [make_plan(family, estimator, held, starts, solver, precision) for estimator in as_estimators(methods)]
+    plans = [make_plan(family, method, held, starts, solver, precision) for method in as_methods(methods)]
     width = len(family.parameters) - len(held) + len(targets or {})
     _require_room(len(cells) * len(sizes) * len(plans), replicates, width, max(sizes))
     for n in sizes:

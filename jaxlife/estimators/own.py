@@ -1,4 +1,4 @@
-"""Checks on a family and an objective, made once, before the solver is compiled for them."""
+"""A user's own methods, which are checked once, before the solver is compiled for them."""
 
 from functools import cache
 
@@ -7,34 +7,38 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxlife.data.sample import Sample, finish
-from jaxlife.distributions.model import Model, twice_differentiable
-from jaxlife.estimators.estimator import Estimator, Objective, OnCoordinates
-from jaxlife.estimators.likelihood import negative_loglik
+from jaxlife.data.sample import probe_sample
+from jaxlife.distributions.model import Model
+from jaxlife.estimators.kinds import Distance, Equations, Method
+from jaxlife.estimators.objectives import BalancedResiduals, Objective, OfSample
 from jaxlife.solver.problem import Problem
 
 _PROBE_SIZE = 7
 
 
-def as_problem(model: Model, estimator: Estimator) -> Problem:
-    twice = twice_differentiable(model)
-    if not estimator._built_in:
-        _require_masked(model, estimator.objective, estimator.equations)
-    function = OnCoordinates.of(model, estimator)
-    if estimator.equations:
-        return Problem(function, "equations", twice)
-    additive = estimator.objective is negative_loglik
-    return Problem(function, "absolute" if estimator._is_absolute else "relative", twice, additive)
+class OwnMethod(Method):
+    """No test has seen its function, so that may mishandle padding, or have a kink."""
 
 
-def probe_sample(x: np.ndarray, width: int) -> Sample:
-    """Sorted times, padded to `width`."""
-    weight = 1.0 * (np.arange(width) < len(x))
-    return finish(Sample(jnp.asarray(np.pad(x, (0, width - len(x)), "edge")), jnp.asarray(weight)))[0]
+class OwnDistance(OwnMethod, Distance):
+    def problem(self, model: Model) -> Problem:
+        problem = super().problem(model)
+        _require_masked(model, self.function, ())
+        return problem
+
+
+class OwnEquations(OwnMethod, Equations):
+    def objective(self, model: Model) -> Objective:
+        return BalancedResiduals(model, self.function)
+
+    def problem(self, model: Model) -> Problem:
+        problem = super().problem(model)
+        _require_masked(model, self.function, (len(model.space),))
+        return problem
 
 
 @cache
-def _require_masked(model: Model, objective: Objective, equations: bool) -> None:
+def _require_masked(model: Model, objective: OfSample, shape: tuple[int, ...]) -> None:
     """An objective whose value depends on the amount of padding would be silently wrong."""
     k = len(model.space)
     u = np.linspace(0.1, 0.3, k)
@@ -51,8 +55,8 @@ def _require_masked(model: Model, objective: Objective, equations: bool) -> None
             "An objective must be written with jax.numpy: no numpy, scipy or math, no Python if on the data, "
             "and no slice by sample.n. Use jnp.where, and add up with sample.sum."
         ) from error
-    if narrow.shape != ((k,) if equations else ()):
-        wanted = f"{k} residuals, one for each parameter" if equations else "one number"
+    if narrow.shape != shape:
+        wanted = f"{k} residuals, one for each parameter" if shape else "one number"
         raise ValueError(f"The objective must return {wanted}, not an array of shape {narrow.shape}.")
     if not np.allclose(narrow, wide, rtol=1e-9, atol=0, equal_nan=True):
         raise ValueError(

@@ -1,0 +1,106 @@
+"""The kinds of method. The search and the intervals ask for a method's type, and never for its name."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from jaxlife.distributions.distribution import Distribution
+from jaxlife.distributions.model import Model, twice_differentiable
+from jaxlife.errors import DataError
+from jaxlife.estimators.loglik import negative_loglik
+from jaxlife.estimators.objectives import Objective, OfSample, PenalisedObjective, Penalty, Residuals
+from jaxlife.solver.problem import Problem
+
+# The features of data (see `Lifetimes.features`) that a method may accept.
+UNCENSORED = frozenset({"ranked"})
+RIGHT_CENSORED = UNCENSORED | {"right-censored"}
+EVERY_KIND = RIGHT_CENSORED | {"left-censored", "interval-censored", "left-truncated"}
+
+
+@dataclass(frozen=True)
+class Method:
+    """The record behind an `Estimator`."""
+
+    name: str
+    function: OfSample
+    accepts: frozenset[str] = UNCENSORED
+
+    def for_data(self, model: Model, free: np.ndarray, features: frozenset[str]) -> Method:
+        """The method to run on such data, or an error that says why there is none."""
+        if foreign := features - self.accepts:
+            raise DataError(
+                f"The method {self.name} cannot use {' or '.join(sorted(foreign))} data. mle and mle_penalized "
+                "take every kind; lse, wlse and the percentile methods take right-censored data."
+            )
+        return self
+
+    def objective(self, model: Model) -> Objective:
+        return Objective(model, self.function)
+
+    def problem(self, model: Model) -> Problem:
+        raise NotImplementedError
+
+    def predict(self, dist: Distribution, n: Any) -> Distribution:
+        """The estimate of the distribution, given the one at the estimated parameters."""
+        return dist
+
+
+class Distance(Method):
+    """An objective with no natural unit, so that only relative gains mean anything."""
+
+    def problem(self, model: Model) -> Problem:
+        return Problem(self.objective(model), "relative", twice_differentiable(model))
+
+
+class VanishingDistance(Distance):
+    """It falls to zero at an edge whatever the data, so a better edge means nothing."""
+
+
+class Equations(Method):
+    """Residuals to be made zero."""
+
+    def objective(self, model: Model) -> Objective:
+        return Residuals(model, self.function)
+
+    def problem(self, model: Model) -> Problem:
+        return Problem(self.objective(model), "equations", twice_differentiable(model))
+
+
+class LikelihoodLike(Method):
+    """An objective in units of log-likelihood, whether or not it is one."""
+
+    def problem(self, model: Model) -> Problem:
+        objective = self.objective(model)
+        additive = objective == Objective(model, negative_loglik)
+        return Problem(objective, "absolute", twice_differentiable(model), additive)
+
+
+@dataclass(frozen=True)
+class Likelihood(LikelihoodLike):
+    """Minus a log-likelihood: counts are weights, and its Hessian is the information."""
+
+    function: OfSample = negative_loglik
+    accepts: frozenset[str] = EVERY_KIND
+
+
+class MaximumLikelihood(Likelihood):
+    """The estimate is the maximum itself, so profiles and likelihood ratios hold."""
+
+
+class AdjustedLikelihood(Likelihood):
+    """The estimate is a function of the maximum."""
+
+    def adjust(self, model: Model, u: np.ndarray, free: np.ndarray, n: np.ndarray) -> np.ndarray:
+        """The estimates, given the maxima, both on the unconstrained scale."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class PenalisedLikelihood(Likelihood):
+    penalty: Penalty = ()
+
+    def objective(self, model: Model) -> Objective:
+        return PenalisedObjective(model, self.function, self.penalty)

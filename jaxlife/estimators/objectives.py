@@ -1,0 +1,63 @@
+"""A method's function as the solver sees it: on a model's unconstrained coordinates.
+
+Equal objectives share a program, as `mle` and `mle_corrected` do.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxlife.data.sample import Sample
+from jaxlife.distributions.distribution import Distribution
+from jaxlife.distributions.model import Model
+
+OfSample = Callable[[Distribution, Sample], Array]
+# (index of the parameter, centre on the unconstrained scale, standard deviation)
+Penalty = tuple[tuple[int, float, float], ...]
+
+
+@dataclass(frozen=True)
+class Objective:
+    model: Model
+    function: OfSample
+
+    def at(self, u: Sequence[Array] | Array, sample: Sample) -> Array:
+        """The value as the method defines it."""
+        return jnp.asarray(self.function(self.model.at(u, sample), sample), u[0].dtype)
+
+    def __call__(self, u: list[Array], data: tuple[Sample, Array]) -> Array:
+        """`data` is a sample and the number of free parameters."""
+        return self.at(u, data[0])
+
+
+@dataclass(frozen=True)
+class PenalisedObjective(Objective):
+    penalty: Penalty
+
+    def at(self, u: Sequence[Array] | Array, sample: Sample) -> Array:
+        terms = (((u[index] - centre) / sd) ** 2 / 2 for index, centre, sd in self.penalty)
+        return sum(terms, super().at(u, sample))
+
+
+@dataclass(frozen=True)
+class Residuals(Objective):
+    """One residual is used for each free parameter."""
+
+    def scaled(self, u: list[Array], sample: Sample) -> Array:
+        return self.at(u, sample)
+
+    def __call__(self, u: list[Array], data: tuple[Sample, Array]) -> Array:
+        sample, free_count = data
+        return jnp.where(jnp.arange(len(u)) < free_count, self.scaled(u, sample), 0)
+
+
+@dataclass(frozen=True)
+class BalancedResiduals(Residuals):
+    """A user's residuals may carry any unit, so each is divided by the size of its gradient."""
+
+    def scaled(self, u: list[Array], sample: Sample) -> Array:
+        size = sum(map(jnp.abs, jax.jacfwd(self.at)(*jax.lax.stop_gradient((u, sample)))))
+        return self.at(u, sample) / jnp.where(size > 0, size, 1)
