@@ -8,47 +8,67 @@ import numpy as np
 from jaxlife.data.kaplan_meier import censoring_curve
 from jaxlife.data.lifetimes import Lifetimes
 from jaxlife.designs import drawing
-from jaxlife.designs.designs import Complete, Design, Exposure
+from jaxlife.designs.designs import Complete, Design
 from jaxlife.designs.drawing import Draw
+from jaxlife.designs.schemes import Exposure, Scheme
 from jaxlife.distributions.distribution import Distribution
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class EstimatedCensoring(Design):
+@dataclass(frozen=True, eq=False)
+class _EstimatedCensoring(Scheme):
     """Random censoring, with the reverse Kaplan-Meier estimate as its law."""
 
     data: Lifetimes
 
-    def __repr__(self) -> str:
-        return "random censoring, with its law estimated from the data"
-
-    def _draw(self, n: int, width: int) -> Draw:
+    def draw(self, n: int, width: int) -> Draw:
         times, uncensored = censoring_curve(self.data)
         spare = (0, width + 1 - len(times))
         table = np.pad(times, spare, constant_values=np.inf), np.pad(1 - uncensored, spare, constant_values=2)
         return drawing.censored_by_table, (drawing.schedule(n, np.zeros(n), width), table)
 
-    def _exposure(self, dist: Distribution, n: int | None) -> Exposure:
+    def exposure(self, dist: Distribution, n: int | None) -> Exposure:
         times, uncensored = censoring_curve(self.data)
         return Exposure(np.append(dist.cumhazard(times), math.inf), np.append(1, uncensored))
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class ObservedRanks(Design):
+@dataclass(frozen=True, eq=False)
+class _ObservedRanks(Scheme):
     """Ranked-set sampling with the ranks of the data, balanced or not."""
 
     rank: np.ndarray
     set_size: np.ndarray
-    _features = frozenset({"ranked"})
+    features = frozenset({"ranked"})
+
+    def ranks(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.rank, self.set_size
+
+    def draw(self, n: int, width: int) -> Draw:
+        return drawing.ranked_draw(self.rank, self.set_size, n, width)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class EstimatedCensoring(Design):
+    data: Lifetimes
+
+    def __repr__(self) -> str:
+        return "random censoring, with its law estimated from the data"
+
+    @property
+    def internal(self) -> Scheme:
+        return _EstimatedCensoring(repr(self), self.data)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ObservedRanks(Design):
+    rank: np.ndarray
+    set_size: np.ndarray
 
     def __repr__(self) -> str:
         return "ranked-set sampling with the ranks of the data"
 
-    def _ranks(self) -> tuple[np.ndarray, np.ndarray]:
-        return self.rank, self.set_size
-
-    def _draw(self, n: int, width: int) -> Draw:
-        return drawing.ranked_draw(self.rank, self.set_size, n, width)
+    @property
+    def internal(self) -> Scheme:
+        return _ObservedRanks(repr(self), self.rank, self.set_size)
 
 
 def assumed_design(data: Lifetimes) -> Design | None:

@@ -13,7 +13,7 @@ from jax import Array
 
 from jaxlife.data.chunks import Chunk, load
 from jaxlife.data.sample import Sample
-from jaxlife.designs.designs import Design
+from jaxlife.designs.schemes import Scheme
 from jaxlife.distributions.model import Model
 from jaxlife.errors import whole_number
 from jaxlife.runtime.layout import Layout
@@ -41,7 +41,7 @@ class Source(NamedTuple):
     model: Model
     truth: np.ndarray
     n: int
-    design: Design
+    scheme: Scheme
     seed: int
     # An estimate's last digits vary between machines, so they must not choose a bootstrap's stream.
     stream_follows_truth: bool = True
@@ -50,7 +50,7 @@ class Source(NamedTuple):
         cell = [(float(v) + 0.0).hex() for v in self.truth] if self.stream_follows_truth else "refits"
         label = f"{whole_number('seed', self.seed, 0)} {self.n} {cell}"
         key = np.frombuffer(hashlib.sha256(label.encode()).digest()[:8], "<u4")
-        draw, arguments = self.design._draw(self.n, layout.width)
+        draw, arguments = self.scheme.draw(self.n, layout.width)
         u = self.model.space.unconstrained(self.truth)
         return _draw(key, indices.start, len(indices), u, arguments, model=self.model, draw=draw, layout=layout)
 

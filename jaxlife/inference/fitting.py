@@ -72,7 +72,7 @@ def fit_quietly(plan: Plan, data: Lifetimes, design: Design | None = None, infor
     """`fit`, with any warning left in the result's message."""
     if design is not None:
         design = as_design(design)
-        design._require(data)
+        design.internal.require(data)
     plan, rows = rows_for(plan if plan.starts is not None else replace(plan, starts=WIDE_SEARCH), data)
     expected_under = _design_for_information(plan, data, design, information)
     chunk = single_chunk(rows)
@@ -80,7 +80,7 @@ def fit_quietly(plan: Plan, data: Lifetimes, design: Design | None = None, infor
     estimates, found = fit_chunk(plan, chunk, Wanted())
     assert found is not None
     if expected_under is not None and estimates.status[0] == CONVERGED:
-        per_unit = unit_information(plan.model, estimates.values(plan)[0], expected_under, data.n)
+        per_unit = unit_information(plan.model, estimates.values(plan)[0], expected_under.internal, data.n)
         estimates.covariance[0] = invert_free(data.n * per_unit, plan.free)
     return Fit(plan, data, estimates, explain(plan, estimates.status[0], found), design, information)
 

@@ -236,11 +236,11 @@ class Fit(Criteria, Displayed):
                 f"No design simulates {' and '.join(sorted(self.data.features))} data. Use kind='resample'."
             )
         values = np.array(list(self.params.values()))
-        return Source(self._plan.model, values, self.n, self.design, seed, stream_follows_truth=False)
+        return Source(self._plan.model, values, self.n, self.design.internal, seed, stream_follows_truth=False)
 
     def _refit_plan(self) -> Plan:
         assert self.design is not None
-        return replace(self._plan, starts=None).for_data(self.design._features)
+        return replace(self._plan, starts=None).for_data(self.design.internal.features)
 
     def _bootstrap_for_interval(self, replicates: int, seed: int) -> Bootstrap:
         result = self.bootstrap(replicates, seed)

@@ -30,7 +30,7 @@ def simulate(
     n, replicates = whole_number("n", n), whole_number("replicates", replicates)
     require_memory(32 * n * replicates, "These samples", "Ask for fewer replicates.")
     values = scalar_values(dist)
-    source = Source(dist.family.internal, values, n, as_design(design), seed)
+    source = Source(dist.family.internal, values, n, as_design(design).internal, seed)
     layout = study_layout(n, replicates)
     samples = []
     for indices in split_evenly(replicates, layout.capacity):

@@ -44,7 +44,7 @@ def _is_redundant(model: Model, free: tuple[bool, ...], u: tuple[float, ...]) ->
     with np.errstate(all="ignore"):
         if not np.isfinite(model.space.unconstrained(values)).all():
             return False
-        block = unit_information(model, values, Complete(), None)[np.ix_(free, free)]
+        block = unit_information(model, values, Complete().internal, None)[np.ix_(free, free)]
         scale = np.sqrt(np.maximum(np.diag(block), 1e-300))
         correlation = block / scale / scale[:, None]
     return bool(np.isfinite(correlation).all() and np.linalg.eigvalsh(correlation)[0] < 1e-13)

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxlife.data.chunks import Chunk
-from jaxlife.designs.designs import Design
+from jaxlife.designs.schemes import Scheme, Withdrawals
 from jaxlife.designs.source import Source
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.estimators.kinds import (
@@ -29,10 +29,10 @@ Targets = Mapping[str, Callable[[Distribution], Any]]
 class Experiment:
     """`plans` has one plan for each method. Their fixed values only mark which parameters are known."""
 
-    def __init__(self, plans: list[Plan], design: Design, targets: Targets, seed: int, intervals: bool) -> None:
+    def __init__(self, plans: list[Plan], scheme: Scheme, targets: Targets, seed: int, intervals: bool) -> None:
         self.intervals = intervals
-        self.model, self.free, self.design, self.seed = plans[0].model, plans[0].free, design, seed
-        self.plans = [plan.for_data(design._features) for plan in plans]
+        self.model, self.free, self.scheme, self.seed = plans[0].model, plans[0].free, scheme, seed
+        self.plans = [plan.for_data(scheme.features) for plan in plans]
         self._check_targets(targets)
         self.truth_of = self._derive(targets, None)
         self.estimate_of = [self._derive(targets, plan.method) for plan in self.plans]
@@ -41,7 +41,7 @@ class Experiment:
             self.model.name,
             self.model.space.names,
             tuple(names[~self.free].tolist()),
-            repr(design),
+            scheme.label,
             tuple(plan.method.name for plan in plans),
             (*names[self.free].tolist(), *targets),
             seed,
@@ -62,7 +62,7 @@ class Experiment:
         return Derived.of(lambda dist: jnp.stack([f(dist) for f in targets.values()]), self.model, method)
 
     def source(self, truth: np.ndarray, n: int) -> Source:
-        return Source(self.model, truth, n, self.design, self.seed)
+        return Source(self.model, truth, n, self.scheme, self.seed)
 
     def expectations(self, truth: np.ndarray, sizes: list[int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For one cell: each target's true value, its asymptotic ML variance at each size, and its range."""
@@ -73,8 +73,8 @@ class Experiment:
             own, slopes = self.truth_of.evaluate(u[None], 1)
             values, gradient = np.append(values, own), np.concatenate([gradient, slopes[0]])
             ranges = np.concatenate([ranges, self.truth_of.ranges(u, 1)])
-        at = sizes if self.design._depends_on_size else sizes[:1]
-        inverse = invert_free(np.array([unit_information(self.model, truth, self.design, n) for n in at]), self.free)
+        at = sizes if isinstance(self.scheme, Withdrawals) else sizes[:1]
+        inverse = invert_free(np.array([unit_information(self.model, truth, self.scheme, n) for n in at]), self.free)
         deviation = delta_stderr(np.broadcast_to(gradient, (len(at), *gradient.shape)), inverse, self.free)
         return values, np.where(np.isfinite(values), deviation**2, np.nan) / np.array(sizes)[:, None], ranges
 

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from jaxlife.data.sample import probe_sample
-from jaxlife.designs.designs import RandomCensoring
+from jaxlife.designs.schemes import CensoredByLaw, Withdrawals
 from jaxlife.distributions.distribution import invert, log_tails
 from jaxlife.distributions.model import Model
 from jaxlife.estimators.kinds import Equations, Method, PenalisedLikelihood
@@ -45,10 +45,10 @@ def of_targets(experiment: Experiment, centre: np.ndarray) -> list[float]:
 
 
 def of_design(experiment: Experiment, n: int) -> list[float]:
-    design = experiment.design
-    if isinstance(design, RandomCensoring) and (censoring := design.distribution) is not None:
-        return np.log(np.asarray(censoring.isf(unit.natural(_LOGITS)))).tolist()
-    return design._removals(n).tolist() if design._depends_on_size else []  # type: ignore[attr-defined]
+    scheme = experiment.scheme
+    if isinstance(scheme, CensoredByLaw):
+        return np.log(np.asarray(scheme.law.isf(unit.natural(_LOGITS)))).tolist()
+    return scheme.removals(n).tolist() if isinstance(scheme, Withdrawals) else []
 
 
 def of_method(model: Model, method: Method, centre: np.ndarray) -> list[float]:

@@ -73,7 +73,7 @@ def monte_carlo(
     1  50  shape        1000       1000
     """
     cells, sizes = grid.cells(model_of(family), params), grid.sample_sizes(sizes)
-    replicates, design = whole_number("replicates", replicates), as_design(design)
+    replicates, scheme = whole_number("replicates", replicates), as_design(design).internal
     is_known = grid.known_mask(family.internal, known)
     held = {name: value for name, value, hold in zip(family.parameters, cells[0], is_known, strict=True) if hold}
     starts = None if starts is None else whole_number("starts", starts)
@@ -83,9 +83,9 @@ def monte_carlo(
     for n in sizes:
         if n < (free := int((~is_known).sum())):
             raise ValueError(f"Samples of {n} are too small for {free} free parameters.")
-        design._draw(n, bucket(n))
+        scheme.draw(n, bucket(n))
     experiment = Experiment(
-        plans, design, {} if targets is None else targets, whole_number("seed", seed, 0), bool(intervals)
+        plans, scheme, {} if targets is None else targets, whole_number("seed", seed, 0), bool(intervals)
     )
 
     settings = list(product(cells, sizes))

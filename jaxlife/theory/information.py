@@ -6,7 +6,8 @@ import numpy as np
 from jax import Array
 from scipy.special import betaln
 
-from jaxlife.designs.designs import Design, Exposure, as_design
+from jaxlife.designs.designs import Design, as_design
+from jaxlife.designs.schemes import Exposure, Scheme
 from jaxlife.distributions.distribution import Distribution, invert, log_tails, scalar_values
 from jaxlife.distributions.model import Model
 from jaxlife.errors import whole_number
@@ -78,12 +79,12 @@ def _under_ranking(model: Model, u: np.ndarray, rank: np.ndarray, set_size: np.n
     return total / len(rank)
 
 
-def unit_information(model: Model, values: np.ndarray, design: Design, n: int | None) -> np.ndarray:
+def unit_information(model: Model, values: np.ndarray, scheme: Scheme, n: int | None) -> np.ndarray:
     """Per unit, in unconstrained coordinates."""
-    u, ranks = model.space.unconstrained(values), design._ranks()
+    u, ranks = model.space.unconstrained(values), scheme.ranks()
     if ranks is not None:
         return _under_ranking(model, u, *ranks)
-    return _under_censoring(model, u, design._exposure(model.at_values(values), n))
+    return _under_censoring(model, u, scheme.exposure(model.at_values(values), n))
 
 
 def fisher_information(dist: Distribution, design: Design | None = None, *, n: int | None = None) -> np.ndarray:
@@ -102,4 +103,4 @@ def fisher_information(dist: Distribution, design: Design | None = None, *, n: i
     size = None if n is None else whole_number("n", n)
     model = dist.family.internal
     slopes = model.space.slopes(values)
-    return unit_information(model, values, as_design(design), size) / np.outer(slopes, slopes)
+    return unit_information(model, values, as_design(design).internal, size) / np.outer(slopes, slopes)

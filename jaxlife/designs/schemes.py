@@ -1,0 +1,208 @@
+"""The record behind each design: how it draws a sample, what it observes, and which data it could have given."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxlife.data.lifetimes import Lifetimes, is_balanced
+from jaxlife.designs import drawing
+from jaxlife.designs.drawing import Draw
+from jaxlife.distributions.distribution import Distribution
+from jaxlife.errors import DataError, whole_number
+
+# Cuts at these quantiles of a censoring law keep each piece of an exposure smooth, however narrow that law is.
+_CUT_LEVELS = np.array([1 - 1e-12, 0.9, 0.5, 0.1, 1e-12])
+
+
+class Exposure(NamedTuple):
+    """The chance that a unit alive at cumulative hazard H is still under observation.
+
+    It is `levels[j]` up to H = `edges[j]`, and 0 after the last edge, times `smooth(H)` if given.
+    """
+
+    edges: np.ndarray
+    levels: np.ndarray
+    smooth: Callable[[np.ndarray], np.ndarray] | None = None
+
+
+def _until(cumhazard: float) -> Exposure:
+    return Exposure(np.array([cumhazard]), np.ones(1))
+
+
+@dataclass(frozen=True, eq=False)
+class Scheme:
+    """`label` names the design in errors and in saved studies."""
+
+    label: str
+    # What the data may show, as in `Lifetimes.features`.
+    features: ClassVar[frozenset[str]] = frozenset({"right-censored"})
+
+    def draw(self, n: int, width: int) -> Draw:
+        """A function, and its arguments for n units. Only the function and the shapes are compiled in."""
+        raise NotImplementedError
+
+    def exposure(self, dist: Distribution, n: int | None) -> Exposure:
+        return _until(math.inf)
+
+    def ranks(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """The ranks and set sizes of one cycle, if the design ranks."""
+        return None
+
+    def conflict(self, data: Lifetimes) -> str | None:
+        """Why this design cannot have given these data, which have only features that it allows."""
+        return None
+
+    def require(self, data: Lifetimes) -> None:
+        foreign = ", ".join(sorted(data.features - self.features))
+        if conflict := f"they are {foreign}" if foreign else self.conflict(data):
+            raise DataError(f"The data do not match design={self.label}: {conflict}.")
+
+
+class ToFailure(Scheme):
+    features = frozenset()
+
+    def draw(self, n: int, width: int) -> Draw:
+        return drawing.in_order, drawing.schedule(n, np.zeros(n), width)._replace(withdrawn=None)
+
+
+@dataclass(frozen=True, eq=False)
+class UntilTime(Scheme):
+    time: float
+
+    def draw(self, n: int, width: int) -> Draw:
+        return drawing.until_time, (drawing.schedule(n, np.zeros(n), width), self.time)
+
+    def exposure(self, dist: Distribution, n: int | None) -> Exposure:
+        return _until(float(dist.cumhazard(self.time)))
+
+    def conflict(self, data: Lifetimes) -> str | None:
+        at_end = np.isclose(data.time, self.time, rtol=1e-6, atol=0)
+        stray = (data.count > 0) & ~at_end & (data.is_right | (data.time > self.time))
+        return f"a unit leaves the test at {data.time[stray][0]:g}" if stray.any() else None
+
+
+class Withdrawals(Scheme):
+    """Survivors are withdrawn at failures, in numbers fixed beforehand for each n."""
+
+    def removals(self, n: int) -> np.ndarray:
+        raise NotImplementedError
+
+    def draw(self, n: int, width: int) -> Draw:
+        return drawing.in_order, drawing.schedule(n, self.removals(n), width)
+
+    def conflict(self, data: Lifetimes) -> str | None:
+        removals, failures = self.removals(data.n), int(data.count[data.is_exact].sum())
+        if failures != len(removals):
+            return f"they have {failures} failures, not {len(removals)}"
+        failed, censored = (
+            np.sort(np.repeat(data.time[rows], data.count[rows].astype(int))) for rows in (data.is_exact, data.is_right)
+        )
+        matches = np.allclose(censored, np.repeat(failed, removals.astype(int)), rtol=1e-6, atol=0)
+        return None if matches else "the survivors are not censored at the planned failures"
+
+
+@dataclass(frozen=True, eq=False)
+class UntilFailure(Withdrawals):
+    observed: float | None
+    failures: int | None
+
+    def removals(self, n: int) -> np.ndarray:
+        failures = self.failures or math.floor((self.observed or 0) * n + 1e-9)
+        if not 1 <= failures <= n:
+            raise ValueError(f"{self.label} stops at failure {failures}, which a test of {n} units does not have.")
+        return np.append(np.zeros(failures - 1), n - failures)
+
+    def exposure(self, dist: Distribution, n: int | None) -> Exposure:
+        if n is not None:
+            share = len(self.removals(n)) / n
+        elif self.observed is not None:
+            share = self.observed
+        else:
+            raise ValueError(f"The share that {self.label} observes depends on the number of units: pass n=.")
+        return _until(-math.log1p(-share) if share < 1 else math.inf)
+
+
+def checked_removals(removals: Any) -> tuple[int, ...]:
+    if np.ndim(removals) != 1 or len(removals) == 0:
+        raise ValueError(f"removals must list one count for each failure, not {removals!r}.")
+    return tuple(whole_number("Each of removals", count, 0) for count in np.asarray(removals).tolist())
+
+
+@dataclass(frozen=True, eq=False)
+class Progressive(Withdrawals):
+    planned: Sequence[int] | Callable[[int], Sequence[int]]
+
+    def removals(self, n: int | None) -> np.ndarray:
+        if not callable(self.planned):
+            removals = np.array(self.planned, float)
+        elif n is None:
+            raise ValueError("These removals depend on the number of units: pass n=.")
+        else:
+            removals = np.array(checked_removals(self.planned(n)), float)
+        if n not in (None, units := len(removals) + int(removals.sum())):
+            raise ValueError(f"{self.label} accounts for {units} units, not {n}.")
+        return removals
+
+    def exposure(self, dist: Distribution, n: int | None) -> Exposure:
+        # The large-sample limit: each withdrawal comes at a fixed quantile.
+        removals = self.removals(n)
+        at_risk = np.cumsum((removals + 1)[::-1])[::-1]
+        with np.errstate(divide="ignore"):
+            edges = -np.cumsum(np.log1p(-1 / at_risk))
+        levels = np.append(1, np.cumprod(at_risk[1:] / (at_risk[:-1] - 1)))
+        changes = np.append(removals[:-1] > 0, True)
+        return Exposure(edges[changes], levels[changes])
+
+
+@dataclass(frozen=True, eq=False)
+class CensoredInProportion(Scheme):
+    hazard_ratio: float
+
+    def draw(self, n: int, width: int) -> Draw:
+        return drawing.censored_in_proportion, (drawing.schedule(n, np.zeros(n), width), self.hazard_ratio)
+
+    def exposure(self, dist: Distribution, n: int | None) -> Exposure:
+        return _smooth(-np.log(_CUT_LEVELS) / self.hazard_ratio, lambda h: np.exp(-self.hazard_ratio * h))
+
+
+@dataclass(frozen=True, eq=False)
+class CensoredByLaw(Scheme):
+    law: Distribution
+
+    def draw(self, n: int, width: int) -> Draw:
+        return drawing.censored_by_distribution, (drawing.schedule(n, np.zeros(n), width), jax.device_get(self.law))
+
+    def exposure(self, dist: Distribution, n: int | None) -> Exposure:
+        cuts = np.asarray(dist.cumhazard(self.law.isf(_CUT_LEVELS)))
+        return _smooth(cuts, lambda h: np.asarray(self.law.sf(dist.isf(np.exp(-h)))))
+
+
+def _smooth(cuts: np.ndarray, uncensored: Callable[[np.ndarray], np.ndarray]) -> Exposure:
+    return Exposure(np.append(cuts, math.inf), np.ones(len(cuts) + 1), uncensored)
+
+
+@dataclass(frozen=True, eq=False)
+class RankedCycles(Scheme):
+    set_size: int
+    features = frozenset({"ranked"})
+
+    def ranks(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.arange(1.0, self.set_size + 1), np.full(self.set_size, float(self.set_size))
+
+    def draw(self, n: int, width: int) -> Draw:
+        if n % self.set_size:
+            raise ValueError(f"n = {n} is not a whole number of cycles of {self.label}.")
+        return drawing.ranked_draw(*self.ranks(), n, width)
+
+    def conflict(self, data: Lifetimes) -> str | None:
+        if data.rank is None or data.set_size is None:
+            return "they have no ranks (see Lifetimes.from_ranked_sets)"
+        if (data.set_size != self.set_size).any() or not is_balanced(data):
+            return f"they are not whole cycles of sets of {self.set_size}"
+        return None
