@@ -22,13 +22,13 @@ EW = jl.exponentiated_weibull
 STUDY = {"params": {"shape": [1, 2], "scale": 1}, "sizes": [20], "replicates": 6000, "progress": False}
 WORK = f"""
 import numpy as np, jaxlife as jl
-from jaxlife.search import engine
-used, search = set(), engine.search
+from jaxlife.search import entry
+used, search = set(), entry.search
 def spy(plan, chunk, rows):
     used.update(device.id for device in chunk.sample.x.devices())
     spy.fitted += [len(rows)]
     return search(plan, chunk, rows)
-engine.search, spy.fitted = spy, []
+entry.search, spy.fitted = spy, []
 jl.monte_carlo(jl.weibull, **{STUDY}).save(sys.argv[1] + ".npz")
 samples = np.random.default_rng(0).weibull(2, (3001, 20))
 np.save(sys.argv[1] + ".npy", jl.fit_batch(jl.weibull, samples).params["shape"])

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxlife.data.sample import Outline
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.distributions.model import Model, twice_differentiable
 from jaxlife.errors import DataError
@@ -43,6 +44,14 @@ class Method:
     def problem(self, model: Model) -> Problem:
         raise NotImplementedError
 
+    def distinct_values(self, outline: Outline) -> np.ndarray:
+        """How many distinct values of each sample the method can use."""
+        return outline.distinct_failures
+
+    def noticeable(self, value: np.ndarray) -> np.ndarray:
+        """The least difference in the objective that tells two runs apart."""
+        return 1e-6 * np.abs(value)
+
     def predict(self, dist: Distribution, n: Any) -> Distribution:
         """The estimate of the distribution, given the one at the estimated parameters."""
         return dist
@@ -77,6 +86,9 @@ class LikelihoodLike(Method):
         additive = objective == Objective(model, negative_loglik)
         return Problem(objective, "absolute", twice_differentiable(model), additive)
 
+    def noticeable(self, value: np.ndarray) -> np.ndarray:
+        return np.full_like(value, 1e-6)
+
 
 @dataclass(frozen=True)
 class Likelihood(LikelihoodLike):
@@ -84,6 +96,10 @@ class Likelihood(LikelihoodLike):
 
     function: OfSample = negative_loglik
     accepts: frozenset[str] = EVERY_KIND
+
+    def distinct_values(self, outline: Outline) -> np.ndarray:
+        """It learns from censored times too."""
+        return np.where(outline.distinct_failures > 0, outline.distinct_times, 0)
 
 
 class MaximumLikelihood(Likelihood):

@@ -12,7 +12,7 @@ from jaxlife.estimators.matching import Moments, lmoments
 from jaxlife.estimators.penalized import Penalized
 from jaxlife.estimators.unbiased import umvue
 
-MethodLike = str | Estimator | Method | Callable[..., Any]
+MethodLike = str | Estimator | Callable[..., Any]
 
 _BY_NAME = {
     method.name: method
@@ -42,8 +42,6 @@ METHODS = tuple(_BY_NAME)
 def as_method(method: MethodLike) -> Method:
     if isinstance(method, Estimator):
         return method.internal
-    if isinstance(method, Method):
-        return method
     if isinstance(method, type):
         raise ValueError(f"Pass an instance, such as jl.{method.__name__}(), not the class.")
     if callable(method):

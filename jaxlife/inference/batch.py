@@ -12,11 +12,15 @@ from jaxlife.data.lifetimes import Lifetimes
 from jaxlife.errors import DataError, normal_quantile
 from jaxlife.inference.batching import rows_for, single_chunk
 from jaxlife.inference.criteria import Criteria
+from jaxlife.inference.explain import require_distinct_values
 from jaxlife.inference.result import Fit
 from jaxlife.reporting.display import Displayed, as_table
-from jaxlife.search.engine import Estimates, require_distinct_values
-from jaxlife.search.plan import Plan
-from jaxlife.solver.status import count_statuses, status_names
+from jaxlife.search import (
+    Estimates,
+    Plan,
+    count_statuses,
+    status_names,
+)
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -14,8 +14,7 @@ from jaxlife.errors import DataError
 from jaxlife.estimators.kinds import Likelihood
 from jaxlife.runtime.devices import split_evenly
 from jaxlife.runtime.layout import Layout, bucket, layout_for
-from jaxlife.search.engine import Estimates, Wanted, fit_chunk
-from jaxlife.search.plan import Plan
+from jaxlife.search import Estimates, Plan, Wanted, estimate
 
 
 class Piece(NamedTuple):
@@ -84,7 +83,7 @@ def list_pieces(plan: Plan, samples: Sequence[Lifetimes | DataError]) -> list[Pi
 def fit_pieces(pieces: Sequence[Piece], count: int, k: int, wanted: Wanted, runner: Callable) -> Estimates:
     """Samples that are in no piece stay invalid."""
     estimates = Estimates.invalid(count, k)
-    results = runner(lambda piece: fit_chunk(piece.plan, piece.chunk(), wanted)[0].matrix, pieces)
+    results = runner(lambda piece: estimate(piece.plan, piece.chunk(), wanted).matrix, pieces)
     for piece, matrix in zip(pieces, results, strict=True):
         estimates.matrix[piece.indices] = matrix
     return estimates

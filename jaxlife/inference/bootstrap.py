@@ -15,15 +15,20 @@ from jaxlife.inference.simulation import over_simulations
 from jaxlife.reporting.display import Displayed, as_table
 from jaxlife.runtime.devices import run_locally
 from jaxlife.runtime.memory import require_memory
-from jaxlife.search.engine import Estimates, Wanted, fit_chunk
-from jaxlife.solver.status import CONVERGED, count_statuses, status_names
+from jaxlife.search import (
+    CONVERGED,
+    ESTIMATES_ONLY,
+    Estimates,
+    count_statuses,
+    estimate,
+    status_names,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from jaxlife.inference.result import Fit
 
-ESTIMATES_ONLY = Wanted(loglik=False, covariance=False)
 _KINDS = ("parametric", "resample")
 # Resamples are built on the host, this many rows at a time.
 _ROWS_AT_ONCE = 1 << 22
@@ -91,7 +96,7 @@ def bootstrap(fit: Fit, replicates: int, seed: int, kind: str | None) -> Bootstr
     require_memory(24 * replicates * (5 + k + k * k), "These refits", "Ask for fewer replicates.")
     if kind == "parametric":
         source, plan = fit._source(seed), fit._refit_plan()
-        matrix = over_simulations(lambda chunk: fit_chunk(plan, chunk, ESTIMATES_ONLY)[0].matrix, source, replicates)
+        matrix = over_simulations(lambda chunk: estimate(plan, chunk, ESTIMATES_ONLY).matrix, source, replicates)
     else:
         rng, step = np.random.default_rng(seed), max(1, _ROWS_AT_ONCE // len(fit.data))
         sizes = np.diff([*range(0, replicates, step), replicates])

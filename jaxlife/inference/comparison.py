@@ -26,7 +26,10 @@ from jaxlife.inference.result import Fit
 from jaxlife.reading.containers import as_lifetimes
 from jaxlife.reporting.display import as_table
 from jaxlife.runtime.devices import run_locally
-from jaxlife.search.plan import Plan, make_plan
+from jaxlife.search import (
+    Plan,
+    make_plan,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -72,7 +75,7 @@ def compare(
         raise unknown_name("parameter", stray[0], names)
     estimators = as_methods(methods)
     plans = [
-        make_plan(family, method, {k: v for k, v in (fixed or {}).items() if k in family.parameters})
+        make_plan(family.internal, method, {k: v for k, v in (fixed or {}).items() if k in family.parameters})
         for family in chosen
         for method in estimators
     ]

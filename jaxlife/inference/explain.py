@@ -3,12 +3,24 @@
 import numpy as np
 
 from jaxlife.catalog.limits import LIMITS
+from jaxlife.data.chunks import Chunk
+from jaxlife.errors import DataError
 from jaxlife.estimators.kinds import Equations, Likelihood, PenalisedLikelihood, VanishingDistance
 from jaxlife.estimators.own import OwnMethod
-from jaxlife.search.plan import Plan
-from jaxlife.search.runs import noticeable
-from jaxlife.search.strategies import Found
-from jaxlife.solver.status import BOUNDARY, CONVERGED, UNIDENTIFIED
+from jaxlife.search import BOUNDARY, CONVERGED, UNIDENTIFIED, Found, Plan
+
+
+def require_distinct_values(plan: Plan, chunk: Chunk) -> None:
+    """Say why the chunk's one sample cannot be fitted, if it cannot."""
+    have, needed = int(plan.method.distinct_values(chunk.outline)[0]), int(plan.free.sum())
+    if not chunk.outline.distinct_failures[0]:
+        raise DataError("The sample has no failures, so no estimate exists: ever longer lives fit it better.")
+    if have < needed:
+        kind = "time" if isinstance(plan.method, Likelihood) else "failure time"
+        raise DataError(
+            f"The sample has {have} distinct {kind}{'s' * (have > 1)}, too few for {needed} free parameters. "
+            "Hold some with fixed=, or use a smaller family."
+        )
 
 
 def explain(plan: Plan, status: int, found: Found) -> str:
@@ -56,7 +68,7 @@ def _second_thoughts(plan: Plan, subject: str, found: Found) -> str:
         )
     edges = np.where(tried.status == BOUNDARY, tried.value, np.inf)
     gain, edge = best.value - edges.min(), tried.u[np.argmin(edges)]
-    if not gain > 100 * noticeable(plan, best.value):
+    if not gain > 100 * plan.method.noticeable(best.value):
         return ""
     measure = "log-likelihood" if isinstance(plan.method, Likelihood) else "objective"
     return (

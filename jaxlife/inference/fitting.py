@@ -11,22 +11,19 @@ from jaxlife.data.lifetimes import Lifetimes
 from jaxlife.data.validation import numbers
 from jaxlife.designs.assumed import assumed_design
 from jaxlife.designs.designs import Design, as_design
-from jaxlife.distributions.family import Family
+from jaxlife.distributions.family import Family, model_of
 from jaxlife.errors import DataError, FitWarning, unknown_name
 from jaxlife.estimators.kinds import Likelihood, PenalisedLikelihood
-from jaxlife.estimators.registry import MethodLike
+from jaxlife.estimators.registry import MethodLike, as_method
 from jaxlife.inference.batch import FitBatch
 from jaxlife.inference.batching import fit_pieces, list_pieces, matrix_pieces, rows_for, single_chunk
-from jaxlife.inference.explain import explain
+from jaxlife.inference.explain import explain, require_distinct_values
 from jaxlife.inference.result import Fit
 from jaxlife.numerics.matrices import invert_free
 from jaxlife.reading.containers import as_lifetimes
 from jaxlife.reading.frames import is_frame
 from jaxlife.runtime.devices import run_everywhere
-from jaxlife.search.engine import Wanted, fit_chunk, require_distinct_values
-from jaxlife.search.plan import Plan, Starts, make_plan
-from jaxlife.search.starts import WIDE_SEARCH
-from jaxlife.solver.status import CONVERGED
+from jaxlife.search import CONVERGED, WIDE_SEARCH, Plan, Starts, Wanted, estimate, make_plan
 from jaxlife.theory.information import unit_information
 
 
@@ -61,7 +58,7 @@ def fit(
     >>> print(fit.status, f"{fit.params['power']:.4f} {fit.stderr['power']:.4f} {fit.loglik:.3f}")
     converged 1.3168 0.5975 -141.332
     """
-    plan = make_plan(family, method, fixed, starts, solver, precision)
+    plan = make_plan(model_of(family), as_method(method), fixed, starts, solver, precision)
     result = fit_quietly(plan, as_lifetimes(data), design, information)
     if result.message:
         warnings.warn(result.message, FitWarning, stacklevel=2)
@@ -77,12 +74,12 @@ def fit_quietly(plan: Plan, data: Lifetimes, design: Design | None = None, infor
     expected_under = _design_for_information(plan, data, design, information)
     chunk = single_chunk(rows)
     require_distinct_values(plan, chunk)
-    estimates, found = fit_chunk(plan, chunk, Wanted())
-    assert found is not None
+    estimates = estimate(plan, chunk, Wanted())
+    assert estimates.found is not None
     if expected_under is not None and estimates.status[0] == CONVERGED:
         per_unit = unit_information(plan.model, estimates.values(plan)[0], expected_under.internal, data.n)
         estimates.covariance[0] = invert_free(data.n * per_unit, plan.free)
-    return Fit(plan, data, estimates, explain(plan, estimates.status[0], found), design, information)
+    return Fit(plan, data, estimates, explain(plan, estimates.status[0], estimates.found), design, information)
 
 
 def _design_for_information(plan: Plan, data: Lifetimes, design: Design | None, information: str) -> Design | None:
@@ -125,7 +122,7 @@ def fit_batch(
     >>> jl.fit_batch(jl.weibull, samples, method="lse").counts["converged"]
     1000
     """
-    plan = make_plan(family, method, fixed, starts, solver, precision)
+    plan = make_plan(model_of(family), as_method(method), fixed, starts, solver, precision)
     parsed = _parse(samples)
     if isinstance(parsed, np.ndarray):
         pieces = matrix_pieces(plan, parsed)

@@ -13,12 +13,15 @@ from jaxlife.data.sample import Sample, weighted_sum
 from jaxlife.distributions.distribution import Distribution, log_tails
 from jaxlife.distributions.model import Model
 from jaxlife.errors import DataError, whole_number
-from jaxlife.inference.bootstrap import ESTIMATES_ONLY
+from jaxlife.estimators.evaluation import of_fits
 from jaxlife.inference.simulation import over_simulations
 from jaxlife.reporting.display import as_table
-from jaxlife.search.engine import fit_chunk
-from jaxlife.search.runs import of_fits
-from jaxlife.solver.status import CONVERGED, count_statuses
+from jaxlife.search import (
+    CONVERGED,
+    ESTIMATES_ONLY,
+    count_statuses,
+    estimate,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -76,7 +79,7 @@ def goodness_of_fit(fit: Fit, replicates: int, seed: int) -> pd.DataFrame:
     replicates, plan = whole_number("replicates", replicates), fit._refit_plan()
 
     def refit(chunk: Chunk) -> np.ndarray:
-        estimates, _ = fit_chunk(plan, chunk, ESTIMATES_ONLY)
+        estimates = estimate(plan, chunk, ESTIMATES_ONLY)
         return np.column_stack([estimates.code, _statistics(fit._plan.model, chunk, estimates.u)])
 
     results = over_simulations(refit, fit._source(seed), replicates)

@@ -1,11 +1,11 @@
 """Profile likelihoods, and the intervals that they give."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from jaxlife.data.chunks import Chunk
-from jaxlife.search.plan import Plan
-from jaxlife.search.runs import ORDINARY, Runs, guess, run
-from jaxlife.solver.status import CONVERGED, FAILED
+from jaxlife.search import CONVERGED, Estimates, Pinned, Plan, Wanted, estimate
 
 # A profile is open if it has not closed this far out, on the log or logit scale, or has levelled off.
 _FURTHEST = 60.0
@@ -16,23 +16,10 @@ _NEAR_OVERFLOW = 250.0
 _ROUNDS = 80
 
 
-def profile_at(plan: Plan, chunk: Chunk, index: np.ndarray, warm: np.ndarray, previous: np.ndarray) -> Runs:
-    """For each row of `warm`, minimise over all but coordinate `index`.
-
-    A missed optimum would close an interval too soon. So each is tried from `warm`, from a fresh start,
-    and from the `previous` solution, in case `warm` has stepped over a cliff. The value is NaN if the
-    best of those runs failed, or if all that is left is a fresh start that ran off.
-    """
-    count, k = warm.shape
-    pinned, rows = np.arange(k) == index[:, None], np.zeros(count, int)
-    held = np.where(pinned, plan.model.space.natural(warm), np.nan)
-    fresh, stretch = guess(plan, chunk, rows, np.zeros((count, k)), held)
-    origin = np.concatenate([np.where(pinned, warm, start) for start in (warm, previous, fresh)])
-    runs = run(plan, chunk, np.tile(rows, 3), origin, np.tile(stretch * ~pinned, (3, 1)), ORDINARY)
-    failed = (runs.status == FAILED).reshape(3, count)
-    best = runs.select(np.argmin(runs.value.reshape(3, count) + 1e-6 * failed, axis=0) * count + np.arange(count))
-    sure = (best.status == CONVERGED) | ((best.status != FAILED) & ~failed[:2].all(axis=0))
-    return best._replace(value=np.where(sure, best.value, np.nan))
+def profile_at(plan: Plan, chunk: Chunk, index: np.ndarray, warm: np.ndarray, previous: np.ndarray) -> Estimates:
+    """The chunk's one sample, fitted once for each row of `warm`. See `Pinned`."""
+    pinned = replace(plan, starts=Pinned(index, warm, previous))
+    return estimate(pinned, chunk, Wanted(covariance=False), np.zeros(len(warm), int))
 
 
 def profile_bounds(plan: Plan, chunk: Chunk, u: np.ndarray, covariance: np.ndarray, z: float) -> np.ndarray:
@@ -45,7 +32,7 @@ def profile_bounds(plan: Plan, chunk: Chunk, u: np.ndarray, covariance: np.ndarr
     deviation = np.sqrt(covariance[index, index])
     is_real = plan.model.space.is_real
     unit = np.where(is_real[index], np.maximum(deviation, 1), 1)
-    minimum = profile_at(plan, chunk, index[:1], u[None], u[None]).value[0]
+    maximum = profile_at(plan, chunk, index[:1], u[None], u[None]).loglik[0]
 
     # The last point known to be inside, and the nearest known to be outside: distance and signed root.
     near, near_root, near_u = np.zeros(len(index)), np.zeros(len(index)), np.tile(u, (len(index), 1))
@@ -58,8 +45,9 @@ def profile_bounds(plan: Plan, chunk: Chunk, u: np.ndarray, covariance: np.ndarr
             break
         warm = near_u + heading * (distance - near)[:, None]
         warm[tasks, index] = u[index] + side * distance
-        status, value, solution, *_ = profile_at(plan, chunk, index, warm, near_u)
-        root = np.sqrt(2 * np.maximum(value - minimum, 0))
+        point = profile_at(plan, chunk, index, warm, near_u)
+        status, solution = point.status, point.u
+        root = np.sqrt(2 * np.maximum(maximum - point.loglik, 0))
         extreme = (np.abs(solution - u) > _NEAR_OVERFLOW)[:, ~is_real].any(axis=1)
         root[extreme & (root >= z)] = np.nan
         inside, outside = open_ & (root < z), open_ & (root >= z)

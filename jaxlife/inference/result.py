@@ -28,9 +28,11 @@ from jaxlife.inference.derived import Derived, Quantity, delta_stderr, wald_boun
 from jaxlife.inference.profile import profile_at, profile_bounds
 from jaxlife.numerics.constraints import interval
 from jaxlife.reporting.display import Displayed, Text, as_table
-from jaxlife.search.engine import Estimates
-from jaxlife.search.plan import Plan
-from jaxlife.solver.status import STATUSES
+from jaxlife.search import (
+    STATUSES,
+    Estimates,
+    Plan,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -137,8 +139,8 @@ class Fit(Criteria, Displayed):
             raise ValueError(f"This fit is {self.status}, so say where to profile {parameter}, with values=.")
         heading = self._covariance[j] / self._covariance[j, j] if self.converged else np.eye(len(self._u))[j]
         warm = self._u + np.outer(grid - self._u[j], heading)
-        objective = profile_at(plan, self._chunk(), np.full(len(grid), j), warm, self._u).value
-        return as_table({"value": within.natural(grid), "loglik": -objective})
+        loglik = profile_at(plan, self._chunk(), np.full(len(grid), j), warm, self._u).loglik
+        return as_table({"value": within.natural(grid), "loglik": loglik})
 
     def estimate(
         self,

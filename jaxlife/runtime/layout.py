@@ -16,6 +16,11 @@ class Layout(NamedTuple):
     lanes: int
     capacity: int
 
+    @property
+    def tasks(self) -> int:
+        """How many runs go to a program at once. One long sample still has several starts."""
+        return max(self.capacity, 16)
+
 
 def bucket(rows: int) -> int:
     """Sample sizes share a few widths, since a compilation outweighs the arithmetic of the padding."""

@@ -16,6 +16,7 @@ from jaxlife.data.chunks import Chunk
 from jaxlife.data.sample import Sample
 from jaxlife.distributions.distribution import invert
 from jaxlife.distributions.model import Model
+from jaxlife.estimators.evaluation import at_estimates
 from jaxlife.estimators.objectives import BalancedResiduals, Objective, Residuals
 from jaxlife.numerics import logspace, points
 from jaxlife.numerics.autodiff import along
@@ -23,8 +24,8 @@ from jaxlife.numerics.matrices import invert_free
 from jaxlife.numerics.sums import running_sum
 from jaxlife.runtime.programs import map_rows, program
 from jaxlife.search.plan import Plan
-from jaxlife.search.runs import ORDINARY, at_estimates, run
-from jaxlife.solver.status import CONVERGED
+from jaxlife.search.runs import ORDINARY, run
+from jaxlife.solver.evidence import AT_MINIMUM
 
 
 @program(static=("model", "lanes"))
@@ -93,5 +94,5 @@ def order_covariance(plan: Plan, chunk: Chunk, rows: np.ndarray, u: np.ndarray, 
         else:
             jacobian = invert_free(optimum.hessian, free)
         if solved:
-            jacobian[optimum.status != CONVERGED] = np.nan
+            jacobian[optimum.evidence != AT_MINIMUM] = np.nan
         return jacobian @ np.where(used[:, None] & used, meat, 0) @ jacobian.mT

@@ -1,20 +1,18 @@
-"""The checked arguments of a fit: family, method, fixed values and how hard to search."""
+"""The checked arguments of a fit: model, method, fixed values and how hard to search."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxlife.distributions.family import model_of
 from jaxlife.distributions.model import Model
 from jaxlife.errors import unknown_name, whole_number
 from jaxlife.estimators.kinds import (
     Method,
 )
-from jaxlife.estimators.registry import MethodLike, as_method
 from jaxlife.numerics.precision import require_float64
 from jaxlife.search.starts import prepare_starts
 from jaxlife.solver.problem import Problem
@@ -23,13 +21,21 @@ from jaxlife.solver.steppers import as_stepper
 Starts = int | Mapping[str, float] | Sequence[Mapping[str, float]] | None
 
 
+class Pinned(NamedTuple):
+    """For a profile: fit i holds coordinate `index[i]` at its value in `warm[i]`, near the solution `previous`."""
+
+    index: np.ndarray  # type: ignore[assignment]
+    warm: np.ndarray
+    previous: np.ndarray
+
+
 @dataclass(frozen=True)
 class Plan:
     model: Model
     method: Method
     fixed: np.ndarray  # natural values; NaN where the parameter is free
     # None: start once and retry. A count: try that many. A matrix: try its rows, with NaN for automatic.
-    starts: int | np.ndarray | None = None
+    starts: int | np.ndarray | Pinned | None = None
     solver: Any = None
     precision: str = "float64"
 
@@ -50,15 +56,14 @@ class Plan:
 
 
 def make_plan(
-    family: Any,
-    method: MethodLike,
+    model: Model,
+    method: Method,
     fixed: Mapping[str, float] | None,
     starts: Starts = None,
     solver: Any = None,
     precision: str = "float64",
 ) -> Plan:
     require_float64()
-    model = model_of(family)
     if precision not in ("float64", "mixed"):
         raise unknown_name("precision", precision, ("float64", "mixed"))
     values = model.space.vector(fixed or {}, "fixed")
@@ -68,4 +73,4 @@ def make_plan(
         chosen: Any = np.array([model.space.vector(start, "Each of starts") for start in starts])
     else:
         chosen = None if starts is None else whole_number("starts", starts)
-    return Plan(model, as_method(method), values, chosen, solver, precision)
+    return Plan(model, method, values, chosen, solver, precision)

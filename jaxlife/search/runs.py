@@ -1,30 +1,20 @@
-"""Running the solver from given points on the rows of a chunk, and evaluating the likelihood there."""
+"""Running the solver from given points on the samples of a chunk."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from jax import Array
 
 from jaxlife.data.chunks import Chunk
-from jaxlife.data.sample import Sample
-from jaxlife.distributions.model import Model
-from jaxlife.estimators.kinds import (
-    LikelihoodLike,
-)
-from jaxlife.estimators.loglik import negative_loglik
-from jaxlife.estimators.objectives import Objective
-from jaxlife.runtime.layout import Layout, layout_for
-from jaxlife.runtime.programs import in_pieces, map_rows, program, take
+from jaxlife.runtime.layout import layout_for
+from jaxlife.runtime.programs import in_pieces
 from jaxlife.search.plan import Plan
 from jaxlife.search.starts import first_guesses
 from jaxlife.solver.driver import minimise
-from jaxlife.solver.status import BOUNDARY
+from jaxlife.solver.evidence import RAN_OFF, SHORT_OF_ROOT, Budget
 from jaxlife.solver.steppers import as_stepper
-from jaxlife.solver.verdict import Budget
 
 # A wide search follows a ridge until the gain is near rounding error; a batch, until it is near 1e-4.
 THOROUGH = Budget(steps=600.0, drift=300.0)
@@ -34,26 +24,14 @@ _ROUGH = Budget(steps=40.0, drift=2.0, tolerance=1e-2)
 
 
 class Runs(NamedTuple):
-    """One row for each run. The Hessian is in unconstrained coordinates."""
+    """One row for each run, as the solver left it. The Hessian is in unconstrained coordinates."""
 
-    status: np.ndarray
+    evidence: np.ndarray
     value: np.ndarray
     u: np.ndarray
     stretch: np.ndarray
     hessian: np.ndarray
     steps: np.ndarray  # (in float32, in float64)
-
-    def select(self, index: Any) -> Runs:
-        return Runs(*(field[index] for field in self))
-
-
-def noticeable(plan: Plan, value: np.ndarray) -> np.ndarray:
-    """The least difference in the objective that tells two runs apart."""
-    return 1e-6 * (np.ones_like(value) if isinstance(plan.method, LikelihoodLike) else np.abs(value))
-
-
-def task_capacity(layout: Layout) -> int:
-    return max(layout.capacity, 16)
 
 
 def guess(plan: Plan, chunk: Chunk, rows: np.ndarray, offset: np.ndarray, held: np.ndarray) -> Any:
@@ -85,46 +63,17 @@ def run(plan: Plan, chunk: Chunk, rows: np.ndarray, origin: np.ndarray, stretch:
 
         with np.errstate(over="ignore"):
             tasks = np.column_stack([origin, stretch, drift]).astype(dtype)
-        return in_pieces(piece, task_capacity(chunk.layout), tasks, rows.astype("int32"))
+        return in_pieces(piece, chunk.layout.tasks, tasks, rows.astype("int32"))
 
     drift = rough_steps = np.zeros(len(rows))
     if plan.precision == "mixed":
         rough = solve(origin, drift, _ROUGH._replace(steps=min(_ROUGH.steps, budget.steps)), "float32")
         reached = np.isfinite(rough[:, 1])
         origin = np.where(reached[:, None] & (stretch != 0), rough[:, 4 : 4 + k], origin)
-        rough_steps, drift = rough[:, 2], np.where(rough[:, 0] == BOUNDARY, np.minimum(rough[:, 3], 1), 0)
+        astray = rough[:, 0].astype(int) & (RAN_OFF | SHORT_OF_ROOT)
+        rough_steps, drift = rough[:, 2], np.where(astray, np.minimum(rough[:, 3], 1), 0)
     result = solve(origin, drift, budget, "float64")
     scale = np.where(stretch == 0, 1, stretch)
     hessian = result[:, 4 + k :].reshape(-1, k, k) / scale[:, None] / scale[:, :, None]
     steps = np.column_stack([rough_steps, result[:, 2]])
     return Runs(result[:, 0].astype(int), result[:, 1], result[:, 4 : 4 + k], stretch, hessian, steps)
-
-
-@program(static=("function", "lanes"))
-def _at_estimates(u: Array, rows: Array, count: Array, data: Any, *, function: Callable, lanes: int) -> Any:
-    return map_rows(lambda u, row: function(u, take(data, row)), count, lanes, u, rows)
-
-
-def at_estimates(function: Callable, data: Any, layout: Layout, rows: np.ndarray, u: np.ndarray) -> Any:
-    """`function(u[i], row rows[i] of the data)` for each i. Equal functions share a program."""
-    static = {"function": function, "lanes": layout.lanes}
-    return in_pieces(lambda *arguments: _at_estimates(*arguments, data, **static), task_capacity(layout), u, rows)
-
-
-def of_fits(function: Callable, model: Model, chunk: Chunk, rows: np.ndarray, u: np.ndarray) -> np.ndarray:
-    """`function(distribution at u[i], sample rows[i])` for each i."""
-    return at_estimates(_OfFit(Objective(model, function)), chunk.sample, chunk.layout, rows, u)
-
-
-@dataclass(frozen=True)
-class _OfFit:
-    """A bound method would compare its object by identity, and so compile each time."""
-
-    objective: Objective
-
-    def __call__(self, u: Array, sample: Sample) -> Array:
-        return self.objective.at(u, sample)
-
-
-def logliks(model: Model, chunk: Chunk, rows: np.ndarray, u: np.ndarray) -> np.ndarray:
-    return -of_fits(negative_loglik, model, chunk, rows, u)

@@ -1,18 +1,19 @@
 """Which starts to try on each sample, and which of the runs is its answer."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from jaxlife.data.chunks import Chunk
+from jaxlife.estimators.evaluation import logliks
 from jaxlife.estimators.kinds import Equations, Likelihood, VanishingDistance
-from jaxlife.search.plan import Plan
-from jaxlife.search.runs import ORDINARY, THOROUGH, Runs, guess, logliks, noticeable, run
-from jaxlife.search.second_look import review
+from jaxlife.search.estimates import Found
+from jaxlife.search.pinned import search_pinned
+from jaxlife.search.plan import Pinned, Plan
+from jaxlife.search.runs import ORDINARY, THOROUGH, guess, run
 from jaxlife.search.starts import offsets
-from jaxlife.solver.status import BOUNDARY, CONVERGED, FAILED
-from jaxlife.solver.verdict import Budget
+from jaxlife.search.status import BOUNDARY, CONVERGED, FAILED, Judged, judge, judge_alone
+from jaxlife.solver.evidence import Budget
 
 # A second look at a boundary need only find an optimum, not walk the ridge again.
 _GLANCE = Budget(steps=12.0, drift=2.0)
@@ -20,15 +21,9 @@ _TO_THE_END = Budget(steps=600.0, drift=5000.0)
 _RESCUE_STARTS = 7
 
 
-class Found(NamedTuple):
-    """For each sample: the chosen run, the central start, and, after a wide search, every run."""
-
-    best: Runs
-    home: np.ndarray
-    tried: Runs | None = None
-
-
 def search(plan: Plan, chunk: Chunk, rows: np.ndarray) -> Found:
+    if isinstance(plan.starts, Pinned):
+        return search_pinned(plan, chunk, rows, plan.starts)
     if plan.starts is None:
         found = _start_once_and_retry(plan, chunk, rows)
     elif isinstance(plan.starts, np.ndarray):
@@ -44,15 +39,15 @@ def search(plan: Plan, chunk: Chunk, rows: np.ndarray) -> Found:
     return found
 
 
-def _press_on(plan: Plan, chunk: Chunk, rows: np.ndarray, best: Runs, budget: Budget) -> None:
+def _press_on(plan: Plan, chunk: Chunk, rows: np.ndarray, best: Judged, budget: Budget) -> None:
     """Follow the runs that seemed bound for an edge, and keep those that reach an optimum after all."""
     if (again := np.flatnonzero(best.status == BOUNDARY)).size:
         exact = replace(plan, precision="float64")
-        further = run(exact, chunk, rows[again], best.u[again], best.stretch[again], budget)
+        further = judge_alone(run(exact, chunk, rows[again], best.u[again], best.stretch[again], budget))
         _take_over(best, again, further, further.status == CONVERGED)
 
 
-def _take_over(best: Runs, again: np.ndarray, second: Runs, better: np.ndarray) -> None:
+def _take_over(best: Judged, again: np.ndarray, second: Judged, better: np.ndarray) -> None:
     steps = best.steps[again] + second.steps
     for field, new in zip(best, second, strict=True):
         field[again[better]] = new[better]
@@ -97,12 +92,12 @@ def _try_all(
     repeated = np.repeat(rows, count)
     for_each_run = (np.broadcast_to(table, (len(rows), count, k)).reshape(-1, k) for table in tables)
     origin, stretch = guess(plan, chunk, repeated, *for_each_run)
-    runs = run(plan, chunk, repeated, origin, stretch, budget)
     home = origin[::count] if home is None else home
-    review(plan, chunk, repeated, runs, np.repeat(home, count, axis=0))
-    tried = Runs(*(field.reshape(len(rows), count, *field.shape[1:]) for field in runs))
+    evidence = run(plan, chunk, repeated, origin, stretch, budget)
+    runs = judge(plan, chunk, repeated, evidence, np.repeat(home, count, axis=0))
+    tried = Judged(*(field.reshape(len(rows), count, *field.shape[1:]) for field in runs))
     if count == 1:
-        return Found(Runs(*map(np.array, runs)), home, tried)
+        return Found(Judged(*map(np.array, runs)), home, tried)
     converged = tried.status == CONVERGED
     rank = _rank(plan, tried, np.arange(count))
     if isinstance(plan.method, Equations):
@@ -113,7 +108,7 @@ def _try_all(
     return Found(best, home, tried)
 
 
-def _rank(plan: Plan, runs: Runs, order: np.ndarray | int) -> np.ndarray:
+def _rank(plan: Plan, runs: Judged, order: np.ndarray | int) -> np.ndarray:
     """Lower is better. Among equals the earlier start wins, and a verdict beats a failure that is not far better."""
     value = np.minimum(runs.value, 1e200)
-    return value + (order + 1e5 * (runs.status == FAILED)) * noticeable(plan, value)
+    return value + (order + 1e5 * (runs.status == FAILED)) * plan.method.noticeable(value)

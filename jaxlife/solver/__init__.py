@@ -1,1 +1,1 @@
-"""One batched minimiser. It knows no statistics."""
+"""One batched minimiser. It reports evidence, and knows no statistics."""

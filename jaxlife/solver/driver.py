@@ -8,12 +8,11 @@ from jax import Array, lax
 
 from jaxlife.numerics.sums import running_sum
 from jaxlife.runtime.programs import once, program, take
-from jaxlife.solver import verdict
+from jaxlife.solver import evidence
+from jaxlife.solver.evidence import AT_MINIMUM, RUNNING, Budget, Progress
 from jaxlife.solver.linear import length
 from jaxlife.solver.problem import Probe, Problem, evaluate
-from jaxlife.solver.status import CONVERGED, RUNNING
 from jaxlife.solver.steppers import Outcome, Stepper, choose
-from jaxlife.solver.verdict import Budget, Progress
 
 
 class Lanes(NamedTuple):
@@ -37,7 +36,7 @@ def minimise(
 ) -> Array:
     """Run the first `count` tasks, task i on row `rows[i]` of the data.
 
-    A task is k origins, k stretches and the drift so far. A result is status, value, steps, drift,
+    A task is k origins, k stretches and the drift so far. A result is evidence, value, steps, drift,
     k coordinates and the k x k Hessian in stretched coordinates. The dtype of `tasks` is that of
     all the arithmetic.
     """
@@ -63,30 +62,30 @@ def minimise(
         usable = jnp.isfinite(trial.value + length(trial.gradient) + length(trial.hessian.reshape(k * k, -1)))
         trial = trial._replace(value=jnp.where(usable, trial.value, jnp.inf))
         progress, first = state.progress, state.progress.steps == 0
-        accepted = once(usable & (first | verdict.improves(problem, state.best, trial, progress)))
+        accepted = once(usable & (first | evidence.improves(problem, state.best, trial, progress)))
         best = once(choose(accepted, trial, state.best))
         objective = (value_at, (origin.T, stretch.T, own))
-        outcome = Outcome(accepted, trial.value > best.value + verdict.unit_of_gain(problem, best, progress))
+        outcome = Outcome(accepted, trial.value > best.value + evidence.unit_of_gain(problem, best, progress))
         proposal = once(stepper.propose(state.stepper, trial, best, outcome, objective))
         progress = Progress(
             progress.steps + 1,
-            jnp.where(first, task[-1], progress.drift + verdict.added_drift(problem, state.best, trial, progress)),
+            jnp.where(first, task[-1], progress.drift + evidence.added_drift(problem, state.best, trial, progress)),
             jnp.where(
-                first | verdict.is_busy(problem, state.best, trial, progress, proposal.gain), 0, progress.idle + 1
+                first | evidence.is_busy(problem, state.best, trial, progress, proposal.gain), 0, progress.idle + 1
             ),
             jnp.where(first, trial.value, progress.first_value),
         )
         progress = once(progress)
-        status, newton = once(verdict.judge(problem, best, progress, budget))
+        found, newton = once(evidence.examine(problem, best, progress, budget))
 
         # The last Newton step is within tolerance, and squares the error for nothing.
-        final = origin + stretch * (best.point + jnp.where(status == CONVERGED, newton, 0))
-        summary = jnp.stack([status.astype(dtype), best.value, progress.steps, progress.drift])
+        final = origin + stretch * (best.point + jnp.where(found == AT_MINIMUM, newton, 0))
+        summary = jnp.stack([found.astype(dtype), best.value, progress.steps, progress.drift])
         record = jnp.concatenate([summary, final, best.hessian.reshape(k * k, -1)]).T
-        done = (status != RUNNING) & (current < count)
+        done = (found != RUNNING) & (current < count)
         results = results.at[jnp.where(done, current, capacity)].set(record, mode="drop")
         place = running_sum(done.astype("int32"))
-        state = choose(status != RUNNING, fresh, Lanes(proposal.point, best, progress, proposal.state))
+        state = choose(found != RUNNING, fresh, Lanes(proposal.point, best, progress, proposal.state))
         return jnp.where(done, handed_out + place - 1, current), handed_out + place[-1], state, results
 
     start = (jnp.arange(lanes, dtype="int32"), jnp.int32(lanes), fresh, jnp.zeros((capacity, 4 + k + k * k), dtype))

@@ -1,4 +1,4 @@
-"""Rules that propose the next point. The driver and the verdict are the same for all of them."""
+"""Rules that propose the next point. The driver and the stopping rule are the same for all of them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -18,8 +18,11 @@ from jaxlife.estimators.kinds import (
 )
 from jaxlife.inference.derived import Derived, delta_stderr
 from jaxlife.numerics.matrices import invert_free
-from jaxlife.search.engine import Wanted, fit_chunk
-from jaxlife.search.plan import Plan
+from jaxlife.search import (
+    Plan,
+    Wanted,
+    estimate,
+)
 from jaxlife.studies.records import Description
 from jaxlife.theory.information import unit_information
 
@@ -81,7 +84,7 @@ class Experiment:
     def fit(self, method: int, truth: np.ndarray, chunk: Chunk) -> np.ndarray:
         """One row for each sample: its status, the estimate of each target, then their standard errors."""
         plan = replace(self.plans[method], fixed=np.where(self.free, np.nan, truth))
-        estimates, _ = fit_chunk(plan, chunk, Wanted(loglik=False, covariance=self.intervals))
+        estimates = estimate(plan, chunk, Wanted(loglik=False, covariance=self.intervals))
         values, errors = [estimates.values(plan)[:, self.free]], [estimates.stderr(plan)[:, self.free]]
         if (derived := self.estimate_of[method]) is not None:
             own, gradient = derived.evaluate(estimates.u, estimates.n)

@@ -18,7 +18,9 @@ from jaxlife.estimators.registry import MethodLike, as_methods
 from jaxlife.runtime.devices import own_share, run_everywhere, split_evenly
 from jaxlife.runtime.layout import bucket, study_layout
 from jaxlife.runtime.memory import require_memory
-from jaxlife.search.plan import make_plan
+from jaxlife.search import (
+    make_plan,
+)
 from jaxlife.studies import grid
 from jaxlife.studies.checkpoint import Checkpoint
 from jaxlife.studies.experiment import Experiment, Targets
@@ -77,7 +79,7 @@ def monte_carlo(
     is_known = grid.known_mask(family.internal, known)
     held = {name: value for name, value, hold in zip(family.parameters, cells[0], is_known, strict=True) if hold}
     starts = None if starts is None else whole_number("starts", starts)
-    plans = [make_plan(family, method, held, starts, solver, precision) for method in as_methods(methods)]
+    plans = [make_plan(family.internal, method, held, starts, solver, precision) for method in as_methods(methods)]
     width = len(family.parameters) - len(held) + len(targets or {})
     _require_room(len(cells) * len(sizes) * len(plans), replicates, width, max(sizes))
     for n in sizes:

@@ -5,7 +5,7 @@ from dataclasses import asdict, fields
 from pathlib import Path
 
 from jaxlife._version import __version__
-from jaxlife.solver.status import STATUSES
+from jaxlife.search import STATUSES
 from jaxlife.studies import archive
 from jaxlife.studies.records import Description, Records
 

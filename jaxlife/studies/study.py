@@ -10,7 +10,12 @@ import numpy as np
 
 from jaxlife.errors import normal_quantile, unknown_name
 from jaxlife.reporting.display import Displayed, as_table
-from jaxlife.solver.status import CONVERGED, STATUSES, count_statuses, status_names
+from jaxlife.search import (
+    CONVERGED,
+    STATUSES,
+    count_statuses,
+    status_names,
+)
 from jaxlife.studies import plotting, ranking, storage, tabulating
 from jaxlife.studies.measures import MEASURES, TOTALS, Series, over_targets
 from jaxlife.studies.pearson import shape_of

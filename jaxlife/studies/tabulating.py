@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 from jaxlife.errors import unknown_name
 from jaxlife.reporting import latex
-from jaxlife.solver.status import STATUSES
+from jaxlife.search import (
+    STATUSES,
+)
 from jaxlife.studies.measures import MEASURES, TOTALS, in_words
 
 if TYPE_CHECKING:

@@ -1,4 +1,4 @@
-"""Deciding, from the derivatives at the best point and the way there, what a run has found."""
+"""When a run stops, and what its derivatives and its path show then. What that means is not decided here."""
 
 import math
 from typing import Any, NamedTuple
@@ -8,7 +8,13 @@ from jax import Array
 
 from jaxlife.solver.linear import descend, dot, length
 from jaxlife.solver.problem import Probe, Problem
-from jaxlife.solver.status import BOUNDARY, CONVERGED, FAILED, RUNNING, UNIDENTIFIED
+
+RUNNING = -1
+# Evidence is a sum of these bits.
+AT_MINIMUM = 1  # the Hessian is definite and the Newton step is within tolerance
+RAN_OFF = 2  # it drifted, or ended far from its origin
+SHORT_OF_ROOT = 4  # it stalled with residuals left
+FLAT = 8  # it stalled with a singular Hessian and no gradient
 
 # Travel counts as drift once it gains less than this for each unit of distance.
 _GENTLE_SLOPE = 0.1
@@ -75,8 +81,8 @@ def added_drift(problem: Problem, best: Probe, trial: Probe, progress: Progress)
     return jnp.where(counts, distance * decades**2, 0)
 
 
-def judge(problem: Problem, best: Probe, progress: Progress, budget: Budget) -> tuple[Array, Array]:
-    """Each lane's status, and its Newton step."""
+def examine(problem: Problem, best: Probe, progress: Progress, budget: Budget) -> tuple[Array, Array]:
+    """Each lane's evidence, or RUNNING, and its Newton step."""
     eps = jnp.finfo(best.value.dtype).eps
     newton, pivot, flattest = descend(best.hessian, best.gradient, jnp.zeros_like(best.value))
     diagonal = jnp.stack([best.hessian[j, j] for j in range(len(newton))])
@@ -93,12 +99,11 @@ def judge(problem: Problem, best: Probe, progress: Progress, budget: Budget) -> 
 
     stalled = progress.idle >= _IDLE_STEPS[problem.kind]
     ran_off = (progress.drift > _CLEAR_DRIFT) | (length(best.point) > _CLEAR_DISTANCE)
-    if problem.kind == "equations":
-        ran_off |= stalled & (best.value > eps)
+    short_of_root = stalled & (best.value > eps) & (problem.kind == "equations")
     flat = stalled & ((jnp.abs(pivot) < 1e-5) | ~curved)
     flat &= length(best.gradient) < 1e-4 * (unit + length(diagonal))
     finite = jnp.isfinite(best.value)
     drifted = (progress.drift > budget.drift) & ~(definite & (length(newton) < 0.1))
     ended = stalled | drifted | (progress.steps >= budget.steps) | ~finite
-    otherwise = jnp.where(finite & ran_off, BOUNDARY, jnp.where(finite & flat, UNIDENTIFIED, FAILED))
-    return jnp.where(finite & definite & settled, CONVERGED, jnp.where(ended, otherwise, RUNNING)), newton
+    signs = jnp.where(finite, RAN_OFF * ran_off + SHORT_OF_ROOT * short_of_root + FLAT * flat, 0)
+    return jnp.where(finite & definite & settled, AT_MINIMUM, jnp.where(ended, signs, RUNNING)), newton

@@ -1,0 +1,23 @@
+"""Whether a model has more parameters than any data could tell apart."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from jaxlife.designs.designs import Complete
+from jaxlife.distributions.model import Model
+from jaxlife.theory.information import unit_information
+
+
+@lru_cache(1024)
+def is_redundant(model: Model, free: tuple[bool, ...], u: tuple[float, ...]) -> bool:
+    """Whether no data could separate the free parameters near u."""
+    # A little way off, since a start can be a special point, such as power = 1.
+    values = model.space.natural(u + 0.3 * np.sin(1 + np.arange(len(u))) * free)
+    with np.errstate(all="ignore"):
+        if not np.isfinite(model.space.unconstrained(values)).all():
+            return False
+        block = unit_information(model, values, Complete().internal, None)[np.ix_(free, free)]
+        scale = np.sqrt(np.maximum(np.diag(block), 1e-300))
+        correlation = block / scale / scale[:, None]
+    return bool(np.isfinite(correlation).all() and np.linalg.eigvalsh(correlation)[0] < 1e-13)
