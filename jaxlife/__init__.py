@@ -40,9 +40,8 @@ from jaxlife.estimators.registry import METHODS
 from jaxlife.inference.batch import FitBatch
 from jaxlife.inference.checking import check_family
 from jaxlife.inference.comparison import compare, likelihood_ratio_test
-from jaxlife.inference.fit_plots import plot
 from jaxlife.inference.fitting import fit, fit_batch
-from jaxlife.inference.result import Fit
+from jaxlife.inference.result import Fit, plot
 from jaxlife.inference.simulation import simulate
 from jaxlife.numerics.constraints import interval, positive, real
 from jaxlife.numerics.precision import enable_float64 as _enable_float64

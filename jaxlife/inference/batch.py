@@ -13,6 +13,7 @@ from jaxlife.errors import DataError, normal_quantile
 from jaxlife.inference.batching import rows_for, single_chunk
 from jaxlife.inference.criteria import Criteria
 from jaxlife.inference.explain import require_distinct_values
+from jaxlife.inference.fitted import Fitted
 from jaxlife.inference.result import Fit
 from jaxlife.reporting.display import Displayed, as_table
 from jaxlife.search import (
@@ -80,8 +81,8 @@ class FitBatch(Criteria, Displayed):
             if self.status[index] == "invalid":
                 require_distinct_values(plan, single_chunk(rows))
         except DataError as error:
-            return Fit(self._plan, None, row, str(error))
-        return Fit(plan, data, row)
+            return Fit(Fitted(self._plan, None, row, str(error)))
+        return Fit(Fitted(plan, data, row))
 
     def _display(self) -> tuple[list[str], pd.DataFrame, list[str]]:
         tally = ", ".join(f"{count} {status}" for status, count in self.counts.items() if count)

@@ -11,6 +11,7 @@ import numpy as np
 from jaxlife.data.lifetimes import Lifetimes
 from jaxlife.errors import confidence_level, unknown_name, whole_number
 from jaxlife.inference.batching import fit_pieces, list_pieces, matrix_pieces
+from jaxlife.inference.fitted import Fitted
 from jaxlife.inference.simulation import over_simulations
 from jaxlife.reporting.display import Displayed, as_table
 from jaxlife.runtime.devices import run_locally
@@ -26,8 +27,6 @@ from jaxlife.search import (
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from jaxlife.inference.result import Fit
 
 _KINDS = ("parametric", "resample")
 # Resamples are built on the host, this many rows at a time.
@@ -46,14 +45,15 @@ class Bootstrap(Displayed):
         bias: Their mean less the original estimate, by name.
     """
 
-    def __init__(self, fit: Fit, kind: str, refits: Estimates) -> None:
-        self._fit, self.kind = fit, kind
-        self.params = dict(zip(fit.family.parameters, refits.values(fit._plan).T, strict=True))
+    def __init__(self, fit: Fitted, kind: str, refits: Estimates) -> None:
+        self._fit, self._original, self.kind = fit, fit.by_name(fit.values), kind
+        self.params = dict(zip(fit.model.space.names, refits.values(fit.plan).T, strict=True))
         self.status, self.counts = status_names(refits.status), count_statuses(refits.status)
         self._converged = refits.status == CONVERGED
-        self._u = refits.u[self._converged]
-        enough = len(self._u) > 1
-        errors = {name: values[self._converged] - fit.params[name] for name, values in self.params.items()}
+        # The refits that have an estimate.
+        self.internal = Estimates(refits.matrix[self._converged], len(self.params))
+        enough = self._converged.sum() > 1
+        errors = {name: values[self._converged] - self._original[name] for name, values in self.params.items()}
         with np.errstate(over="ignore"):
             self.stderr = {name: float(e.std(ddof=1)) if enough else np.nan for name, e in errors.items()}
         self.bias = {name: float(e.mean()) if enough else np.nan for name, e in errors.items()}
@@ -66,7 +66,7 @@ class Bootstrap(Displayed):
     def table(self, level: float = 0.95) -> pd.DataFrame:
         """One row for each parameter, with the status counts beside it."""
         rows = [
-            {"parameter": name, "estimate": self._fit.params[name], "bias": self.bias[name]}
+            {"parameter": name, "estimate": self._original[name], "bias": self.bias[name]}
             | {"stderr": self.stderr[name], "low": low, "high": high, "replicates": len(self.status)}
             | self.counts
             for name, (low, high) in self.confint(level).items()
@@ -75,7 +75,7 @@ class Bootstrap(Displayed):
 
     def _display(self) -> tuple[list[str], pd.DataFrame, list[str]]:
         origin = f"simulated under {self._fit.design!r}" if self.kind == "parametric" else "resampled"
-        return [f"Bootstrap of {self._fit.family.name} by {self._fit.method}, {origin}"], self.table(), []
+        return [f"Bootstrap of {self._fit.model.name} by {self._fit.plan.method.name}, {origin}"], self.table(), []
 
 
 def percentiles(values: np.ndarray, level: float) -> np.ndarray:
@@ -86,16 +86,16 @@ def percentiles(values: np.ndarray, level: float) -> np.ndarray:
     return np.quantile(values, [tail, 1 - tail], axis=0, method="closest_observation")
 
 
-def bootstrap(fit: Fit, replicates: int, seed: int, kind: str | None) -> Bootstrap:
-    fit._require_estimate("A bootstrap")
+def bootstrap(fit: Fitted, replicates: int, seed: int, kind: str | None) -> Bootstrap:
+    fit.require_estimate("A bootstrap")
     replicates, seed = whole_number("replicates", replicates), whole_number("seed", seed, 0)
     kind = kind or ("resample" if fit.design is None else "parametric")
     if kind not in _KINDS:
         raise unknown_name("kind of bootstrap", kind, _KINDS)
-    k = len(fit.params)
+    k = len(fit.values)
     require_memory(24 * replicates * (5 + k + k * k), "These refits", "Ask for fewer replicates.")
     if kind == "parametric":
-        source, plan = fit._source(seed), fit._refit_plan()
+        source, plan = fit.simulation(seed)
         matrix = over_simulations(lambda chunk: estimate(plan, chunk, ESTIMATES_ONLY).matrix, source, replicates)
     else:
         rng, step = np.random.default_rng(seed), max(1, _ROWS_AT_ONCE // len(fit.data))
@@ -104,13 +104,13 @@ def bootstrap(fit: Fit, replicates: int, seed: int, kind: str | None) -> Bootstr
     return Bootstrap(fit, kind, Estimates(matrix, k))
 
 
-def _refit_resamples(fit: Fit, rng: np.random.Generator, replicates: int) -> np.ndarray:
-    data, plan = fit.data, replace(fit._plan, starts=None)
+def _refit_resamples(fit: Fitted, rng: np.random.Generator, replicates: int) -> np.ndarray:
+    data, plan = fit.data, replace(fit.plan, starts=None)
     if not data.features and (data.count == 1).all():
         pieces = matrix_pieces(plan, rng.choice(data.time, (replicates, len(data))))
     else:
         pieces = list_pieces(plan, [_resample(data, rng) for _ in range(replicates)])
-    return fit_pieces(pieces, replicates, len(fit.params), ESTIMATES_ONLY, run_locally).matrix
+    return fit_pieces(pieces, replicates, len(fit.values), ESTIMATES_ONLY, run_locally).matrix
 
 
 def _resample(data: Lifetimes, rng: np.random.Generator) -> Lifetimes:

@@ -94,8 +94,8 @@ def _row(plan: Plan, data: Lifetimes) -> dict[str, Any]:
         return row | {"status": "invalid" if isinstance(error, ValueError) else "failed", "note": str(error)}
     row |= {"status": fit.status, "loglik": fit.loglik, "note": fit.message}
     row |= {"aic": fit.aic, "aicc": fit.aicc, "bic": fit.bic, "hqc": fit.hqc}
-    if goodness.has_statistics(fit):
-        row |= dict(zip(goodness.TESTS, goodness.observed_statistics(fit), strict=True))
+    if goodness.has_statistics(fit.internal):
+        row |= dict(zip(goodness.TESTS, goodness.observed_statistics(fit.internal), strict=True))
     return row | {f"estimate_{name}": value for name, value in fit.params.items()}
 
 
@@ -120,8 +120,8 @@ def likelihood_ratio_test(restricted: Fit, full: Fit) -> LikelihoodRatio:
     """
     restricted, full = sorted((restricted, full), key=lambda fit: fit.k)
     for fit in (restricted, full):
-        fit._require_estimate("A likelihood-ratio test")
-        if not isinstance(fit._plan.method, MaximumLikelihood):
+        fit.internal.require_estimate("A likelihood-ratio test")
+        if not isinstance(fit.internal.plan.method, MaximumLikelihood):
             raise ValueError(f"A likelihood-ratio test needs fits by mle, not by {fit.method}.")
     if not np.array_equal(_canonical(restricted.data), _canonical(full.data)):
         raise ValueError("The two fits are of different data.")
@@ -149,5 +149,5 @@ def _contains(full: Fit, restricted: Fit) -> bool:
         return True
     p = np.arange(1, 41) / 41
     times = np.asarray(restricted.dist.quantile(p))
-    match = fit_quietly(replace(full._plan, method=lse, starts=None, solver=None), Lifetimes(times))
+    match = fit_quietly(replace(full.internal.plan, method=lse, starts=None, solver=None), Lifetimes(times))
     return match.converged and bool(np.abs(np.asarray(match.dist.cdf(times)) - p).max() < 1e-9)

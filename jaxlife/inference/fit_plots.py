@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from itertools import compress
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy.special import chdtri
@@ -11,17 +12,18 @@ from scipy.special import chdtri
 from jaxlife.data.kaplan_meier import Empirical, empirical
 from jaxlife.data.lifetimes import Lifetimes
 from jaxlife.errors import DataError, confidence_level, unknown_name
+from jaxlife.inference import intervals
+from jaxlife.inference.fitted import Fitted
+from jaxlife.inference.profile import profile_curve
 from jaxlife.reporting import plots
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from jaxlife.inference.result import Fit
-
 
 class _Scene(NamedTuple):
     ax: Axes
-    fits: Mapping[str, Fit]
+    fits: Mapping[str, Fitted]
     level: float | None
     parameter: str | None
 
@@ -35,17 +37,17 @@ class _Scene(NamedTuple):
 
     def start(self) -> float:
         entries = min(fit.data.entry.min() for fit in self.fits.values())
-        return max(entries, *(fit.family.support[0] for fit in self.fits.values()))
+        return max(entries, *(fit.model.support.low for fit in self.fits.values()))
 
     def grid(self) -> np.ndarray:
-        last = min(1.05 * self.times().max(), *(fit.family.support[1] for fit in self.fits.values()))
+        last = min(1.05 * self.times().max(), *(fit.model.support.high for fit in self.fits.values()))
         return np.linspace(self.start(), last, 302)[1:-1]
 
     def draw(self, x: np.ndarray, quantity: Callable, scale: Callable = np.asarray) -> None:
         for label, fit in self.fits.items():
             band = None
             if self.level is not None and fit.converged:
-                estimate = fit.estimate(quantity, self.level)
+                estimate = intervals.of_quantity(fit, quantity, self.level)
                 band = scale(estimate.low), scale(estimate.high)
             plots.curve(self.ax, x, scale(quantity(fit.dist)), label, band)
 
@@ -54,7 +56,7 @@ def _key(data: Lifetimes) -> str:
     return f"data {hash((data.lower.tobytes(), data.upper.tobytes(), data.count.tobytes()))}"
 
 
-def _survived_entry(fit: Fit) -> float:
+def _survived_entry(fit: Fitted) -> float:
     """Truncated data describe only the units that outlived the earliest entry."""
     return float(fit.dist.sf(fit.data.entry.min()))
 
@@ -139,11 +141,11 @@ def _ttt(scene: _Scene) -> tuple[str, str]:
 
 def _profile(scene: _Scene) -> tuple[str, str]:
     first = next(iter(scene.fits.values()))
-    name = scene.parameter or next((name for name in first.params if name not in first.fixed), "")
+    name = scene.parameter or next(compress(first.model.space.names, first.plan.free), "")
     for label, fit in scene.fits.items():
-        profile = fit.profile(name)
-        plots.curve(scene.ax, profile["value"], profile["loglik"] - fit.loglik, label)
-    if profile["value"].min() > 0 and profile["value"].max() > 10 * profile["value"].min():
+        grid, loglik = profile_curve(fit, name, None)
+        plots.curve(scene.ax, grid, loglik - fit.loglik, label)
+    if grid.min() > 0 and grid.max() > 10 * grid.min():
         plots.logarithmic_x(scene.ax)
     if scene.level is not None and plots.first_time(scene.ax, "cut-off"):
         cut, label = -chdtri(1, 1 - scene.level) / 2, f"{100 * scene.level:g}% cut-off"
@@ -163,25 +165,15 @@ _KINDS = {
 }
 
 
-def plot(
-    fits: Fit | Iterable[Fit] | Mapping[str, Fit],
+def draw(
+    fits: Iterable[tuple[str | None, Fitted]],
     kind: str | None = None,
     ax: Axes | None = None,
     *,
     level: float | None = 0.95,
     parameter: str | None = None,
 ) -> Axes:
-    """Draw one fit or several with their data, and return the axes.
-
-    Args:
-        fits: A fit, a list of fits, or a dict from legend labels to fits.
-        kind: "density" (over a histogram), "survival" (with Kaplan-Meier), "hazard", "qq", "pp",
-            "weibull" (probability paper), "ttt" (total time on test) or "profile". The default is
-            "density" for complete data and "survival" otherwise.
-        ax: Axes to draw on. Data that are already there are not drawn again.
-        level: Of the pointwise bands and of the profile's cut-off. None leaves them out.
-        parameter: The one to profile; by default the first that is free.
-    """
+    """`jl.plot`, of records with their labels."""
     labelled = _labelled(fits)
     if not labelled:
         raise ValueError("There is no fit to plot.")
@@ -192,13 +184,10 @@ def plot(
     return plots.finish(scene.ax, *_KINDS[kind](scene))
 
 
-def _labelled(fits: Fit | Iterable[Fit] | Mapping[str, Fit]) -> dict[str, Fit]:
-    listed: Iterable[Any] = fits if isinstance(fits, Iterable) else [fits]
-    labelled: dict[str, Fit] = {}
-    for key, fit in fits.items() if isinstance(fits, Mapping) else ((None, fit) for fit in listed):
-        if not hasattr(fit, "confint"):
-            raise TypeError(f"plot takes results of jl.fit, not a {type(fit).__name__}.")
-        label = f"{fit.family.name}, {fit.method}" if key is None else str(key)
+def _labelled(fits: Iterable[tuple[str | None, Fitted]]) -> dict[str, Fitted]:
+    labelled: dict[str, Fitted] = {}
+    for key, fit in fits:
+        label = f"{fit.model.name}, {fit.plan.method.name}" if key is None else str(key)
         label += "" if fit.converged else f" ({fit.status})"
         labelled[f"{label} ({len(labelled) + 1})" if label in labelled else label] = fit
     return labelled

@@ -18,6 +18,7 @@ from jaxlife.estimators.registry import MethodLike, as_method
 from jaxlife.inference.batch import FitBatch
 from jaxlife.inference.batching import fit_pieces, list_pieces, matrix_pieces, rows_for, single_chunk
 from jaxlife.inference.explain import explain, require_distinct_values
+from jaxlife.inference.fitted import Fitted
 from jaxlife.inference.result import Fit
 from jaxlife.numerics.matrices import invert_free
 from jaxlife.reading.containers import as_lifetimes
@@ -79,7 +80,7 @@ def fit_quietly(plan: Plan, data: Lifetimes, design: Design | None = None, infor
     if expected_under is not None and estimates.status[0] == CONVERGED:
         per_unit = unit_information(plan.model, estimates.values(plan)[0], expected_under.internal, data.n)
         estimates.covariance[0] = invert_free(data.n * per_unit, plan.free)
-    return Fit(plan, data, estimates, explain(plan, estimates.status[0], estimates.found), design, information)
+    return Fit(Fitted(plan, data, estimates, explain(plan, estimates.status[0], estimates.found), design, information))
 
 
 def _design_for_information(plan: Plan, data: Lifetimes, design: Design | None, information: str) -> Design | None:

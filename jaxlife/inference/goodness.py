@@ -14,6 +14,7 @@ from jaxlife.distributions.distribution import Distribution, log_tails
 from jaxlife.distributions.model import Model
 from jaxlife.errors import DataError, whole_number
 from jaxlife.estimators.evaluation import of_fits
+from jaxlife.inference.fitted import Fitted
 from jaxlife.inference.simulation import over_simulations
 from jaxlife.reporting.display import as_table
 from jaxlife.search import (
@@ -25,8 +26,6 @@ from jaxlife.search import (
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from jaxlife.inference.result import Fit
 
 TESTS = ("ks", "cvm", "ad")
 
@@ -61,28 +60,28 @@ def _statistics(model: Model, chunk: Chunk, u: np.ndarray) -> np.ndarray:
     return of_fits(_distances, model, chunk, np.arange(len(u)), u)
 
 
-def has_statistics(fit: Fit) -> bool:
+def has_statistics(fit: Fitted) -> bool:
     return fit.data.features <= {"right-censored"}
 
 
-def observed_statistics(fit: Fit) -> np.ndarray:
-    return _statistics(fit._plan.model, fit._chunk(), fit._u[None])[0]
+def observed_statistics(fit: Fitted) -> np.ndarray:
+    return _statistics(fit.model, fit.chunk(), fit.u[None])[0]
 
 
-def goodness_of_fit(fit: Fit, replicates: int, seed: int) -> pd.DataFrame:
-    fit._require_estimate("A test of fit")
+def goodness_of_fit(fit: Fitted, replicates: int, seed: int) -> pd.DataFrame:
+    fit.require_estimate("A test of fit")
     if not has_statistics(fit):
         raise DataError(
             f"The tests of fit take complete or right-censored data, and these are "
             f"{' and '.join(sorted(fit.data.features))}. Compare families with jl.compare instead."
         )
-    replicates, plan = whole_number("replicates", replicates), fit._refit_plan()
+    replicates, (source, plan) = whole_number("replicates", replicates), fit.simulation(seed)
 
     def refit(chunk: Chunk) -> np.ndarray:
         estimates = estimate(plan, chunk, ESTIMATES_ONLY)
-        return np.column_stack([estimates.code, _statistics(fit._plan.model, chunk, estimates.u)])
+        return np.column_stack([estimates.code, _statistics(fit.model, chunk, estimates.u)])
 
-    results = over_simulations(refit, fit._source(seed), replicates)
+    results = over_simulations(refit, source, replicates)
     status, observed = results[:, 0].astype(int), observed_statistics(fit)
     null = results[status == CONVERGED, 1:]
     pvalues = (1 + (null >= observed).sum(axis=0)) / (1 + len(null)) if len(null) else np.full(3, np.nan)

@@ -1,10 +1,14 @@
 """Profile likelihoods, and the intervals that they give."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from jaxlife.data.chunks import Chunk
+from jaxlife.errors import normal_quantile
+from jaxlife.estimators.kinds import MaximumLikelihood
+from jaxlife.inference.fitted import Fitted
 from jaxlife.search import CONVERGED, Estimates, Pinned, Plan, Wanted, estimate
 
 # A profile is open if it has not closed this far out, on the log or logit scale, or has levelled off.
@@ -16,23 +20,30 @@ _NEAR_OVERFLOW = 250.0
 _ROUNDS = 80
 
 
-def profile_at(plan: Plan, chunk: Chunk, index: np.ndarray, warm: np.ndarray, previous: np.ndarray) -> Estimates:
+def _profiled(fit: Fitted) -> Plan:
+    if not isinstance(fit.plan.method, MaximumLikelihood):
+        raise ValueError(f"A profile likelihood needs method='mle', not {fit.plan.method.name}. Use the bootstrap.")
+    return fit.plan
+
+
+def _profile_at(plan: Plan, chunk: Chunk, index: np.ndarray, warm: np.ndarray, previous: np.ndarray) -> Estimates:
     """The chunk's one sample, fitted once for each row of `warm`. See `Pinned`."""
     pinned = replace(plan, starts=Pinned(index, warm, previous))
     return estimate(pinned, chunk, Wanted(covariance=False), np.zeros(len(warm), int))
 
 
-def profile_bounds(plan: Plan, chunk: Chunk, u: np.ndarray, covariance: np.ndarray, z: float) -> np.ndarray:
+def profile_bounds(fit: Fitted, z: float) -> np.ndarray:
     """Unconstrained (low, high) for each free parameter: where twice the drop in log L is z^2.
 
     All the bounds walk outward together, one batch for each step, and then close in by secants.
     """
+    plan, chunk, u, covariance = _profiled(fit), fit.chunk(), fit.u, fit.covariance
     index = np.repeat(np.flatnonzero(plan.free), 2)
     side, tasks = np.tile([-1.0, 1.0], len(index) // 2), np.arange(len(index))
     deviation = np.sqrt(covariance[index, index])
     is_real = plan.model.space.is_real
     unit = np.where(is_real[index], np.maximum(deviation, 1), 1)
-    maximum = profile_at(plan, chunk, index[:1], u[None], u[None]).loglik[0]
+    maximum = _profile_at(plan, chunk, index[:1], u[None], u[None]).loglik[0]
 
     # The last point known to be inside, and the nearest known to be outside: distance and signed root.
     near, near_root, near_u = np.zeros(len(index)), np.zeros(len(index)), np.tile(u, (len(index), 1))
@@ -45,7 +56,7 @@ def profile_bounds(plan: Plan, chunk: Chunk, u: np.ndarray, covariance: np.ndarr
             break
         warm = near_u + heading * (distance - near)[:, None]
         warm[tasks, index] = u[index] + side * distance
-        point = profile_at(plan, chunk, index, warm, near_u)
+        point = _profile_at(plan, chunk, index, warm, near_u)
         status, solution = point.status, point.u
         root = np.sqrt(2 * np.maximum(maximum - point.loglik, 0))
         extreme = (np.abs(solution - u) > _NEAR_OVERFLOW)[:, ~is_real].any(axis=1)
@@ -75,3 +86,24 @@ def profile_bounds(plan: Plan, chunk: Chunk, u: np.ndarray, covariance: np.ndarr
     bounds = np.column_stack([u, u])
     bounds[plan.free] = (u[index] + side * answer).reshape(-1, 2)
     return bounds
+
+
+def profile_curve(fit: Fitted, parameter: str, values: Sequence[float] | None) -> tuple[np.ndarray, np.ndarray]:
+    """Values of the parameter, by default across its 99% interval, and the profile log-likelihood there."""
+    plan, space = _profiled(fit), fit.model.space
+    j = space.index(parameter)
+    if not plan.free[j]:
+        raise ValueError(f"{parameter} is fixed, so it has no profile.")
+    within = space.constraints[parameter]
+    if values is not None:
+        grid = within.unconstrained(np.atleast_1d(np.asarray(space.checked(parameter, values))))
+    elif fit.converged:
+        # A bound that has rounded to the end of the range counts as open.
+        ends = within.unconstrained(within.natural(profile_bounds(fit, normal_quantile(0.99))[j]))
+        low, high = np.where(np.isfinite(ends), ends, fit.u[j] + np.array([-6, 6]))
+        grid = np.linspace(low, high, 61)
+    else:
+        raise ValueError(f"This fit is {fit.status}, so say where to profile {parameter}, with values=.")
+    heading = fit.covariance[j] / fit.covariance[j, j] if fit.converged else np.eye(len(space))[j]
+    warm = fit.u + np.outer(grid - fit.u[j], heading)
+    return within.natural(grid), _profile_at(plan, fit.chunk(), np.full(len(grid), j), warm, fit.u).loglik

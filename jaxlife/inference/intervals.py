@@ -1,0 +1,72 @@
+"""Intervals for a fit's parameters, and for functions of its distribution."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from jaxlife.distributions.distribution import Distribution
+from jaxlife.errors import FitWarning, normal_quantile, unknown_name
+from jaxlife.inference.bootstrap import Bootstrap, bootstrap, percentiles
+from jaxlife.inference.derived import Derived, Quantity, delta_stderr, wald_bounds
+from jaxlife.inference.fitted import Fitted
+from jaxlife.inference.profile import profile_bounds
+from jaxlife.numerics.constraints import interval
+
+
+def of_parameters(fit: Fitted, level: float, kind: str, replicates: int, seed: int) -> dict[str, tuple[float, float]]:
+    z, space, free = normal_quantile(level), fit.model.space, fit.plan.free
+    if kind not in ("wald", "profile", "bootstrap"):
+        raise unknown_name("kind of interval", kind, ("wald", "profile", "bootstrap"))
+    if kind == "bootstrap" and fit.converged:
+        return _refits(fit, replicates, seed).confint(level)
+    if kind == "profile" and fit.converged and free.any():
+        pairs = space.natural(profile_bounds(fit, z).T).T
+    else:
+        each = zip(space.constraints.values(), fit.values, fit.stderr, strict=True)
+        pairs = np.array([within.wald(value, stderr, z) for within, value, stderr in each])
+    pairs = np.where(free[:, None], pairs, fit.values[:, None])
+    return {name: (float(low), float(high)) for name, (low, high) in zip(space.names, pairs, strict=True)}
+
+
+def of_quantity(
+    fit: Fitted,
+    quantity: Callable[[Distribution], Any],
+    level: float,
+    kind: str = "wald",
+    bounds: tuple[float, float] | None = None,
+    replicates: int = 1000,
+    seed: int = 0,
+) -> Quantity:
+    z, derived = normal_quantile(level), Derived.of(quantity, fit.model, fit.plan.method)
+    if kind not in ("wald", "bootstrap"):
+        raise unknown_name("kind of interval", kind, ("wald", "bootstrap"))
+    value, gradient = derived.evaluate(fit.u[None], fit.n)
+    if kind == "bootstrap" and fit.converged:
+        refits = derived.evaluate(_refits(fit, replicates, seed).internal.u, fit.n)[0]
+        with np.errstate(invalid="ignore"):
+            stderr = refits.std(axis=0, ddof=1, keepdims=True) if len(refits) > 1 else value * np.nan
+        low, high = percentiles(refits, level)[:, None]
+    else:
+        stderr = delta_stderr(gradient, fit.covariance[None], fit.plan.free)
+        if bounds is None:
+            ranges = derived.ranges(fit.u, fit.n)
+        elif ((value < interval(*bounds).low) | (value > bounds[1])).any():
+            raise ValueError(f"The estimate lies outside bounds={bounds}.")
+        else:
+            ranges = np.broadcast_to(np.array(bounds, float), (*derived.shape, 2))
+        low, high = wald_bounds(value, stderr, ranges, z)
+    return Quantity(*(row[0] if derived.shape else float(row[0]) for row in (value, stderr, low, high)), level)  # type: ignore[call-arg]
+
+
+def _refits(fit: Fitted, replicates: int, seed: int) -> Bootstrap:
+    result = bootstrap(fit, replicates, seed, None)
+    if (lost := replicates - result.counts["converged"]) > 0.025 * replicates:
+        warnings.warn(
+            f"{lost} of {replicates} refits have no estimate and are left out, so the interval is too "
+            "narrow. See fit.bootstrap().counts, or use kind='profile'.",
+            FitWarning,
+            stacklevel=4,
+        )
+    return result
