@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import jaxlife as jl
 from jaxlife.papers.tables import abridged
-from jaxlife.reporting.display import without_mathjax
-from jaxlife.reporting.escaping import for_html
+from jaxlife.reporting.escaping import for_html, without_mathjax
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,7 +5,7 @@ from __future__ import annotations
 import textwrap
 from typing import TYPE_CHECKING, Any
 
-from jaxlife.reporting.escaping import for_html
+from jaxlife.reporting.escaping import for_html, without_mathjax
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,8 +47,3 @@ class Displayed:
         body = table.to_html(index=False, float_format=_number, max_rows=10 if len(table) > _MOST_ROWS else None)
         above = "<br>".join([f"<b>{for_html(title)}</b>", *map(for_html, heading)])
         return without_mathjax(f"<p>{above}</p>{body}<p>{'<br>'.join(map(for_html, notes))}</p>")
-
-
-def without_mathjax(html: str) -> str:
-    """Notebooks typeset whatever stands between dollar signs, unless it is marked so."""
-    return f'<div class="tex2jax_ignore mathjax_ignore">{html}</div>'

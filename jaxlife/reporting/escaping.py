@@ -26,3 +26,8 @@ def for_matplotlib(text: str) -> str:
     """Dollar signs would start mathematics, and a leading underscore would hide a legend entry."""
     escaped = text.replace("$", r"\$")
     return f" {escaped}" if escaped.startswith("_") else escaped
+
+
+def without_mathjax(html: str) -> str:
+    """Notebooks typeset whatever stands between dollar signs, unless it is marked so."""
+    return f'<div class="tex2jax_ignore mathjax_ignore">{html}</div>'

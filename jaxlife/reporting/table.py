@@ -7,8 +7,7 @@ from typing import Any
 import pandas as pd
 
 from jaxlife.reporting import latex
-from jaxlife.reporting.display import without_mathjax
-from jaxlife.reporting.escaping import for_spreadsheet
+from jaxlife.reporting.escaping import for_spreadsheet, without_mathjax
 
 
 class Column(pd.Series):

@@ -10,50 +10,53 @@ import numpy as np
 from jaxlife.errors import unknown_name
 from jaxlife.reporting import plots
 from jaxlife.studies.measures import MEASURES, TOTALS, Series, in_words, over_targets
+from jaxlife.studies.results import Results
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from jaxlife.studies.study import Study
-
 _NEVER_NEGATIVE = {*MEASURES, *TOTALS} - {"mean", "bias", "median_bias", "coverage"}
 
 
-def _settings_of(study: Study, cell: int | Mapping[str, float]) -> np.ndarray:
+def _settings_of(study: Results, cell: int | Mapping[str, float]) -> np.ndarray:
     """The settings of one cell, by increasing n."""
-    values = study._records.true_values
+    values = study.records.true_values
     cells = list(dict.fromkeys(map(tuple, values.tolist())))
     if isinstance(cell, Mapping):
-        if stray := [name for name in cell if name not in study.parameters]:
-            raise unknown_name("parameter", stray[0], study.parameters)
-        picked = [row for row in cells if all(row[study.parameters.index(k)] == v for k, v in cell.items())]
+        if stray := [name for name in cell if name not in study.description.parameters]:
+            raise unknown_name("parameter", stray[0], study.description.parameters)
+        picked = [row for row in cells if all(row[study.description.parameters.index(k)] == v for k, v in cell.items())]
     else:
         picked = [cells[cell]] if -len(cells) <= cell < len(cells) else []
     if len(picked) != 1:
-        raise ValueError(f"cell={cell!r} matches {len(picked)} cells. As {study.parameters} they are {cells}.")
+        raise ValueError(
+            f"cell={cell!r} matches {len(picked)} cells. As {study.description.parameters} they are {cells}."
+        )
     settings = np.flatnonzero((values == picked[0]).all(axis=1))
-    return settings[np.argsort(study._records.n[settings])]
+    return settings[np.argsort(study.records.n[settings])]
 
 
 def plot(
-    study: Study, measure: str, target: str, cell: int | Mapping[str, float], ax: Axes | None, common: bool
+    study: Results, measure: str, target: str, cell: int | Mapping[str, float], ax: Axes | None, common: bool
 ) -> Axes:
     if measure not in (valid := (*MEASURES, *TOTALS, "converged", "distribution")):
         raise unknown_name("measure", measure, valid)
-    t, settings = int(np.argmax(study._chosen(target))), _settings_of(study, cell)
-    records, ax = study._records, plots.axes(ax)
+    t, settings = int(np.argmax(study.chosen(target))), _settings_of(study, cell)
+    records, ax = study.records, plots.axes(ax)
     n, truth = records.n[settings], records.truth[settings[0], t]
-    by_method: list[list[Series]] = [[] for _ in study.methods]
-    for _, method, series in study._series(0.95, common, settings):
+    by_method: list[list[Series]] = [[] for _ in study.description.methods]
+    for _, method, series in study.series(0.95, common, settings):
         by_method[method].append(series)
-    labelled = {_legend(name, each, measure): each for name, each in zip(study.methods, by_method, strict=True)}
+    labelled = {
+        _legend(name, each, measure): each for name, each in zip(study.description.methods, by_method, strict=True)
+    }
 
     def point(series: Series) -> tuple[float, float]:
         if measure == "converged":
             share = series.used.mean()
             return share, np.sqrt(share * (1 - share) / study.replicates)
         if measure in TOTALS:
-            total = over_targets(MEASURES[TOTALS[measure][0]](series), study._chosen(None), TOTALS[measure][1])
+            total = over_targets(MEASURES[TOTALS[measure][0]](series), study.chosen(None), TOTALS[measure][1])
             return float(total.value), float(total.mcse)
         result = MEASURES[measure](series)
         return result.value[t], result.mcse[t]
@@ -77,8 +80,8 @@ def plot(
     ideal = {"distribution": truth, "mean": truth, "bias": 0, "median_bias": 0, "coverage": 0.95}.get(measure)
     if ideal is not None:
         ax.axhline(ideal, color="0.4", linewidth=0.8, linestyle=":")
-    values = zip(study.parameters, records.true_values[settings[0]], strict=True)
-    return plots.finish(ax, "n", ylabel, f"{study.family}({', '.join(f'{k}={v:g}' for k, v in values)})")
+    values = zip(study.description.parameters, records.true_values[settings[0]], strict=True)
+    return plots.finish(ax, "n", ylabel, f"{study.description.family}({', '.join(f'{k}={v:g}' for k, v in values)})")
 
 
 def _legend(method: str, each: list[Series], measure: str) -> str:

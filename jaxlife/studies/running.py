@@ -25,6 +25,7 @@ from jaxlife.studies import grid
 from jaxlife.studies.checkpoint import Checkpoint
 from jaxlife.studies.experiment import Experiment, Targets
 from jaxlife.studies.records import Records
+from jaxlife.studies.results import Results
 from jaxlife.studies.study import Study
 
 
@@ -102,7 +103,7 @@ def monte_carlo(
         np.repeat(ranges, len(sizes), axis=0),
         *outcomes,
     )
-    return Study(experiment.description, records)
+    return Study(Results(experiment.description, records))
 
 
 def _require_room(series: int, replicates: int, targets: int, largest: int) -> None:

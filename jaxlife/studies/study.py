@@ -3,23 +3,21 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxlife.errors import normal_quantile, unknown_name
+from jaxlife.errors import normal_quantile
 from jaxlife.reporting.display import Displayed, as_table
 from jaxlife.search import (
-    CONVERGED,
     STATUSES,
-    count_statuses,
     status_names,
 )
 from jaxlife.studies import plotting, ranking, storage, tabulating
-from jaxlife.studies.measures import MEASURES, TOTALS, Series, over_targets
+from jaxlife.studies.measures import MEASURES, TOTALS, over_targets
 from jaxlife.studies.pearson import shape_of
-from jaxlife.studies.records import Description, Records
+from jaxlife.studies.results import Results
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,12 +36,12 @@ class Study(Displayed):
         replicates, seed: As given.
     """
 
-    def __init__(self, description: Description, records: Records) -> None:
-        self._description, self._records = description, records
+    def __init__(self, results: Results) -> None:
+        self.internal, description = results, results.description
         self.family, self.design, self.seed = description.family, description.design, description.seed
         self.parameters, self.known = description.parameters, description.known
         self.methods, self.targets = description.methods, description.targets
-        self.replicates = records.status.shape[2]
+        self.replicates = results.replicates
 
     def table(self, level: float = 0.95, *, common: bool = False) -> pd.DataFrame:
         """One row for each cell, size, method and target, with every measure and its `_mcse`.
@@ -52,10 +50,14 @@ class Study(Displayed):
         one. `total_deviation` and `average_mse` are over the free parameters. `asymptotic_variance`
         is that of maximum likelihood, on every row: the bound to judge each method by.
         """
-        records, free = self._records, self._chosen(None)
+        records, free = self.internal.records, self.internal.chosen(None)
         blocks = []
-        for setting, method, series in self._series(level, common):
-            block = {"target": self.targets, "truth": records.truth[setting], **self._counts(setting, method, series)}
+        for setting, method, series in self.internal.series(level, common):
+            block = {
+                "target": self.targets,
+                "truth": records.truth[setting],
+                **self.internal.counts(setting, method, series),
+            }
             with np.errstate(all="ignore"):
                 for name, function in MEASURES.items():
                     measure = function(series)
@@ -65,7 +67,7 @@ class Study(Displayed):
                     block |= {name: total.value, f"{name}_mcse": total.mcse}
                 block["intervals"] = series.has_interval.sum(axis=1)
             block["asymptotic_variance"] = records.asymptotic_variance[setting]
-            blocks.append(self._labels(setting, method) | block)
+            blocks.append(self.internal.labels(setting, method) | block)
         return _joined(blocks, len(self.targets))
 
     def estimates(self) -> pd.DataFrame:
@@ -74,9 +76,9 @@ class Study(Displayed):
         The columns are `true_<name>`, `n`, `method`, `replicate`, `status`, `estimate_<name>` and
         `stderr_<name>`. A fit that did not converge shows its last point.
         """
-        records, blocks = self._records, []
+        records, blocks = self.internal.records, []
         for setting, method in np.ndindex(records.status.shape[:2]):
-            labels = self._labels(setting, method)
+            labels = self.internal.labels(setting, method)
             block = {"replicate": np.arange(self.replicates), "status": status_names(records.status[setting, method])}
             for prefix, values in (("estimate", records.estimate), ("stderr", records.stderr)):
                 columns = dict(zip(self.targets, values[setting, method].T, strict=True))
@@ -105,18 +107,18 @@ class Study(Displayed):
             over: The targets to average over (or add, for "total_deviation"). Default: the free parameters.
             overall: Return one row for each method instead.
         """
-        chosen, z, rows = self._chosen(over), normal_quantile(level), []
-        for setting in range(len(self._records.n)):
-            each = [series for _, _, series in self._series(level, common, [setting])]
+        chosen, z, rows = self.internal.chosen(over), normal_quantile(level), []
+        for setting in range(len(self.internal.records.n)):
+            each = [series for _, _, series in self.internal.series(level, common, [setting])]
             with np.errstate(all="ignore"):
                 losses = [ranking.loss(series, by, chosen, level) for series in each]
                 ranks, sharing = ranking.rank_with_ties(losses, z)
                 rows += [
-                    self._labels(setting, method)
+                    self.internal.labels(setting, method)
                     | {by: float(losses[method].value), f"{by}_mcse": float(losses[method].mcse)}
                     | {"rank": ranks[method], "tied": sharing[method] > 1}
                     | {"mean_rank": ranks[method] + (sharing[method] - 1) / 2, "overall_rank": 0}
-                    | self._counts(setting, method, each[method])
+                    | self.internal.counts(setting, method, each[method])
                     for method in np.argsort([measure.value for measure in losses], kind="stable")
                 ]
         table = as_table(rows)
@@ -133,10 +135,10 @@ class Study(Displayed):
         """The skewness, kurtosis, criterion K and Pearson type of each sampling distribution."""
         return as_table(
             [
-                self._labels(setting, method)
+                self.internal.labels(setting, method)
                 | {"target": target, **shape_of(series.estimate[series.used, t])}
-                | self._counts(setting, method, series)
-                for setting, method, series in self._series(0.95, common)
+                | self.internal.counts(setting, method, series)
+                for setting, method, series in self.internal.series(0.95, common)
                 for t, target in enumerate(self.targets)
             ]
         )
@@ -157,8 +159,10 @@ class Study(Displayed):
         With `mcse`, each figure has its Monte Carlo standard error in brackets. With a `caption`, the
         table is wrapped in a float. Names and the caption are escaped.
         """
-        names = self.targets if targets is None else tuple(np.array(self.targets)[self._chosen(targets)].tolist())
-        body = tabulating.latex_table(self, self.table(common=common), measures, names, mcse, digits)
+        names = (
+            self.targets if targets is None else tuple(np.array(self.targets)[self.internal.chosen(targets)].tolist())
+        )
+        body = tabulating.latex_table(self.internal, self.table(common=common), measures, names, mcse, digits)
         return tabulating.captioned(body, caption, label)
 
     def plot(
@@ -178,44 +182,11 @@ class Study(Displayed):
             target: By default the first.
             cell: Its position, or true values that pick it out. By default the first.
         """
-        return plotting.plot(self, measure, self.targets[0] if target is None else target, cell, ax, common)
+        return plotting.plot(self.internal, measure, self.targets[0] if target is None else target, cell, ax, common)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole study to one file, atomically. `jl.load_study` opens it without the family's code."""
-        storage.save(path, self._description, self._records)
-
-    def _series(
-        self, level: float, common: bool, settings: Iterable[int] | None = None
-    ) -> Iterator[tuple[int, int, Series]]:
-        records, free, z = self._records, self._chosen(None), normal_quantile(level)
-        for setting in range(len(records.n)) if settings is None else settings:
-            converged = records.status[setting] == CONVERGED
-            for method in range(len(self.methods)):
-                used = converged.all(axis=0) if common else converged[method]
-                estimate, stderr = records.estimate[setting, method], records.stderr[setting, method]
-                with np.errstate(all="ignore"):
-                    series = Series(estimate, stderr, records.truth[setting], records.ranges[setting], free, used, z)
-                yield setting, method, series
-
-    def _labels(self, setting: int, method: int) -> dict[str, Any]:
-        truth = zip(self.parameters, self._records.true_values[setting], strict=True)
-        return {f"true_{name}": value for name, value in truth} | {
-            "n": self._records.n[setting],
-            "method": self.methods[method],
-        }
-
-    def _counts(self, setting: int, method: int, series: Series) -> dict[str, Any]:
-        counts = count_statuses(self._records.status[setting, method])
-        return {"replicates": self.replicates, **counts, "used": int(series.used.sum())}
-
-    def _chosen(self, names: str | Iterable[str] | None) -> np.ndarray:
-        if names is None:
-            return np.isin(self.targets, self.parameters)
-        wanted = [names] if isinstance(names, str) else list(names)
-        for name in wanted or [""]:
-            if name not in self.targets:
-                raise unknown_name("target", name, self.targets)
-        return np.isin(self.targets, wanted)
+        storage.save(path, self.internal.description, self.internal.records)
 
     def _display(self) -> tuple[list[str], pd.DataFrame, list[str]]:
         table = self.table()
@@ -237,4 +208,4 @@ def _joined(blocks: list[dict[str, Any]], rows: int) -> pd.DataFrame:
 
 def load_study(path: str | os.PathLike[str]) -> Study:
     """Open a study written by `Study.save`. The file holds no code, and none is run."""
-    return Study(*storage.load(path))
+    return Study(Results(*storage.load(path)))

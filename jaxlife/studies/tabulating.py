@@ -11,11 +11,10 @@ from jaxlife.search import (
     STATUSES,
 )
 from jaxlife.studies.measures import MEASURES, TOTALS, in_words
+from jaxlife.studies.results import Results
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from jaxlife.studies.study import Study
 
 
 def statuses_to_show(table: pd.DataFrame) -> list[str]:
@@ -23,7 +22,12 @@ def statuses_to_show(table: pd.DataFrame) -> list[str]:
 
 
 def latex_table(
-    study: Study, table: pd.DataFrame, measures: str | Iterable[str], targets: tuple[str, ...], mcse: bool, digits: int
+    study: Results,
+    table: pd.DataFrame,
+    measures: str | Iterable[str],
+    targets: tuple[str, ...],
+    mcse: bool,
+    digits: int,
 ) -> str:
     wanted = [measures] if isinstance(measures, str) else list(measures)
     for name in wanted:
@@ -32,7 +36,7 @@ def latex_table(
     each, totals = [name for name in wanted if name not in TOTALS], [name for name in wanted if name in TOTALS]
     counts = statuses_to_show(table)
     counts += ["used"] if (table["used"] != table["converged"]).any() else []
-    truths = [f"true_{name}" for name in study.parameters]
+    truths = [f"true_{name}" for name in study.description.parameters]
 
     def figure(row: Mapping[str, Any], name: str) -> Any:
         return (row[name], row[f"{name}_mcse"]) if mcse and f"{name}_mcse" in row else row[name]
@@ -45,7 +49,7 @@ def latex_table(
             first = by_target[targets[0]]
             rows.append(
                 [first[name] if not rows else "" for name in truths]
-                + [n if method == study.methods[0] else "", method]
+                + [n if method == study.description.methods[0] else "", method]
                 + [figure(by_target[target], name) for target in targets for name in each]
                 + [figure(first, name) for name in totals]
                 + [first[name] for name in counts]
@@ -53,7 +57,7 @@ def latex_table(
         groups.append(rows)
     upper = [("true value", len(truths)), ("", 2), *((target, len(each)) for target in targets if each)]
     upper += [("", 1)] * len(totals) + [(f"fits of {study.replicates}", len(counts))]
-    lower = [*study.parameters, "n", "method", *map(in_words, each * len(targets) + totals), *counts]
+    lower = [*study.description.parameters, "n", "method", *map(in_words, each * len(targets) + totals), *counts]
     return latex.tabular([upper, [(title, 1) for title in lower]], groups, digits)
 
 

@@ -1,0 +1,56 @@
+"""The record behind a `Study`, cut into the series that measures, tables and plots are made of."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from jaxlife.errors import normal_quantile, unknown_name
+from jaxlife.search import CONVERGED, count_statuses
+from jaxlife.studies.measures import Series
+from jaxlife.studies.records import Description, Records
+
+
+@dataclass(frozen=True)
+class Results:
+    description: Description
+    records: Records
+
+    @property
+    def replicates(self) -> int:
+        return self.records.status.shape[2]
+
+    def series(
+        self, level: float, common: bool, settings: Iterable[int] | None = None
+    ) -> Iterator[tuple[int, int, Series]]:
+        records, free, z = self.records, self.chosen(None), normal_quantile(level)
+        for setting in range(len(records.n)) if settings is None else settings:
+            converged = records.status[setting] == CONVERGED
+            for method in range(len(self.description.methods)):
+                used = converged.all(axis=0) if common else converged[method]
+                estimate, stderr = records.estimate[setting, method], records.stderr[setting, method]
+                with np.errstate(all="ignore"):
+                    series = Series(estimate, stderr, records.truth[setting], records.ranges[setting], free, used, z)
+                yield setting, method, series
+
+    def labels(self, setting: int, method: int) -> dict[str, Any]:
+        truth = zip(self.description.parameters, self.records.true_values[setting], strict=True)
+        return {f"true_{name}": value for name, value in truth} | {
+            "n": self.records.n[setting],
+            "method": self.description.methods[method],
+        }
+
+    def counts(self, setting: int, method: int, series: Series) -> dict[str, Any]:
+        counts = count_statuses(self.records.status[setting, method])
+        return {"replicates": self.replicates, **counts, "used": int(series.used.sum())}
+
+    def chosen(self, names: str | Iterable[str] | None) -> np.ndarray:
+        """Which targets are named. By default, the free parameters."""
+        if names is None:
+            return np.isin(self.description.targets, self.description.parameters)
+        wanted = [names] if isinstance(names, str) else list(names)
+        for name in wanted or [""]:
+            if name not in self.description.targets:
+                raise unknown_name("target", name, self.description.targets)
+        return np.isin(self.description.targets, wanted)
