@@ -13,7 +13,7 @@ import pytest
 
 import jaxlife as jl
 
-FIXTURES = Path(__file__).parent / "released" / "version_1"
+FIXTURES = Path(__file__).parents[1] / "released" / "version_1"
 BASE = {"params": {"shape": [1, 2], "scale": 1}, "sizes": [20, 30], "methods": ["mle"], "replicates": 200}
 
 

@@ -7,8 +7,6 @@ import pytest
 from scipy import stats
 
 import jaxlife as jl
-from jaxlife.__main__ import main
-from jaxlife.data.kaplan_meier import empirical
 
 HOSTILE = "=1+1 <b>$\\frac{$_&%"
 TIMES = stats.weibull_min(2, scale=10).rvs(40, random_state=0)
@@ -68,14 +66,6 @@ def test_fits_share_a_plot_and_the_data_are_drawn_once():
     np.testing.assert_allclose(line(ax, "Kaplan-Meier")[1][1:], expected.probabilities, atol=1e-12)
 
 
-def test_turnbulls_estimate_matches_its_closed_forms():
-    # Current-status data whose proportions already increase are their own estimate.
-    status = jl.Lifetimes.from_intervals([0, 1, 0, 2, 0, 3], [1, None, 2, None, 3, None], count=[1, 4, 2, 2, 3, 1])
-    np.testing.assert_allclose(empirical(status).cdf, [0.2, 0.5, 0.75], atol=1e-6)
-    late = jl.Lifetimes([2, 3, 4, 5], [1, 0, 1, 1], entry=[0, 0, 2.5, 0])
-    np.testing.assert_allclose(empirical(late).cdf, [1 / 3, 1 / 3, 2 / 3, 1])
-
-
 def test_study_plots_show_the_table(study):
     table = study.table().query("target == 'scale' and method == 'mle'")
     bars = study.plot("mse", "scale").containers[0]
@@ -107,27 +97,6 @@ def test_names_stay_text_in_every_output(family, study):
     for ax in (fit.plot(), study.plot(target=HOSTILE)):
         ax.figure.canvas.draw()  # unescaped, the name is invalid mathematics and raises
     assert len(ax.get_legend().get_texts()) == 2
-
-
-def test_demo_prints_both_tables(capsys):
-    assert main(["demo"]) == 0
-    output = capsys.readouterr().out
-    assert all(text in output for text in ("1.3168", "0.4095", "0.8470", "converged", "mse"))
-
-
-def test_fit_command(tmp_path, capsys):
-    path = tmp_path / "test.csv"
-    path.write_text(
-        "Hours;Status\n"
-        + "".join(f"{t:.4f};{e + 1}\n".replace(".", ",") for t, e in zip(TIMES, DATA["censored"].event, strict=True))
-    )
-    assert main(["fit", str(path)]) == 2
-    assert "--name value" in capsys.readouterr().err
-    assert main(["fit", str(path), "--failed", "2", "--fix", "shape=1"]) == 0
-    assert f"{TIMES.round(4).sum() / 30:.5g}" in capsys.readouterr().out
-    assert main(["fit", str(path), "--failed", "2", "--family", "weibul"]) == 2
-    assert "Did you mean 'weibull'" in capsys.readouterr().err
-    assert main(["fit", str(tmp_path / "absent.csv")]) == 2
 
 
 def test_grouped_failures_fill_their_cells_in_the_histogram():

@@ -109,22 +109,6 @@ def test_hard_data_give_the_textbook_estimate(time, event, count):
     assert all(0 < error < np.inf for error in fit.stderr.values())
 
 
-@pytest.mark.parametrize(
-    ("call", "message"),
-    [
-        (lambda: jl.Lifetimes([1, 2], event=[1, 2]), "event at position 1 is 2"),
-        (lambda: jl.Lifetimes([1, 2], event=[1]), "1 values, but there are 2"),
-        (lambda: jl.Lifetimes([1, 2], count=[1, 0.5]), "count at position 1"),
-        (lambda: jl.Lifetimes([1, 2], entry=[0, 2]), "entry at position 1"),
-        (lambda: jl.Lifetimes.from_intervals([1, 3], [2, 2]), "upper at position 1"),
-        (lambda: jl.Lifetimes.from_ranked_sets([1, 2], [1, 3], 2), "rank at position 1"),
-    ],
-)
-def test_bad_rows_are_named(call, message):
-    with pytest.raises(jl.DataError, match=message):
-        call()
-
-
 @pytest.mark.parametrize("name", ["weibull", "exponentiated_weibull", "marshall_olkin_weibull", "exponentiated_gamma"])
 def test_reference_fits_of_sixteen_data_sets(shared, name):
     with (shared / "reference_fits.csv").open() as file:

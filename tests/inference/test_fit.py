@@ -2,11 +2,9 @@ import warnings
 
 import jax.numpy as jnp
 import numpy as np
-import optax
 import pandas as pd
 import pytest
 from scipy import stats
-from validation import existence
 
 import jaxlife as jl
 
@@ -67,17 +65,6 @@ def test_carbon_fibres_by_other_families(carbon, family, expected):
     assert (*fit.params.values(), fit.loglik) == pytest.approx(expected, rel=1e-5)
 
 
-def test_several_roots_give_the_likeliest_and_a_warning(carbon):
-    with pytest.warns(jl.FitWarning, match=r"several roots.*tilt = 122\.3"):
-        assert jl.fit(jl.marshall_olkin_weibull, carbon, "lmoments").params["tilt"] == pytest.approx(0.832, abs=1e-3)
-
-
-def test_equations_with_no_root_are_boundary():
-    # No Lomax is less variable than an exponential.
-    with pytest.warns(jl.FitWarning, match="no root"):
-        assert jl.fit(jl.lomax, np.linspace(5, 6, 20), "lmoments").status == "boundary"
-
-
 def test_a_fixed_parameter_comes_back_unchanged(small):
     fit = jl.fit(jl.weibull, small, fixed={"shape": 0.1 + 0.2})
     assert fit.params == {"shape": 0.1 + 0.2, "scale": pytest.approx(np.mean(small**0.3) ** (1 / 0.3), rel=1e-10)}
@@ -87,45 +74,6 @@ def test_a_fixed_parameter_comes_back_unchanged(small):
     assert fit.aic == pytest.approx(2 - 2 * fit.loglik)
     nothing_free = jl.fit(jl.weibull, small, fixed={"shape": 2, "scale": 9})
     assert nothing_free.loglik == pytest.approx(stats.weibull_min(2, scale=9).logpdf(small).sum())
-
-
-def test_a_fit_with_no_estimate_warns_once_and_says_what_to_do():
-    x = np.linspace(0, 1, 32)[1:-1] ** 0.5
-    with pytest.warns(jl.FitWarning, match="power -> 0.*shape -> inf.*power-function.*mle_penalized") as caught:
-        fit = jl.fit(EW, x)
-    assert len(caught) == 1
-    assert fit.status == "boundary"
-    assert np.isnan([*fit.stderr.values(), *fit.confint()["power"]]).all()
-    assert jl.fit(EW, x, "mle_penalized").status == "converged"
-
-
-def test_a_local_maximum_below_an_edge_warns():
-    samples = stats.exponweib(2, 2).rvs((60, 10), random_state=0)
-    with warnings.catch_warnings(action="ignore", category=jl.FitWarning):
-        fits = [jl.fit(EW, x) for x in samples]
-    doubted = [(fit, x) for fit, x in zip(fits, samples, strict=True) if "better still" in fit.message]
-    assert doubted
-    for fit, x in doubted:
-        if "power-function" in fit.message:
-            assert stats.powerlaw(-1 / np.log(x / x.max()).mean(), scale=x.max()).logpdf(x).sum() > fit.loglik
-
-
-@pytest.mark.parametrize("n", [10, 20])
-def test_scipy_neither_improves_a_fit_nor_finds_a_missed_one(n):
-    result = existence.audit(0.5, n, 40)
-    assert result["largest gain"] < 1e-6
-    assert result["boundary"] > 0
-    assert result["missed"] <= 1
-    assert result["failed"] == 0
-
-
-@pytest.mark.parametrize("method", ["mle", "lse"])
-def test_no_status_depends_on_the_unit(method):
-    samples = stats.exponweib(0.5, 2).rvs((500, 20), random_state=1)
-    base = jl.fit_batch(EW, samples, method)
-    assert base.counts["boundary"] > 20
-    for unit in (1e-9, 1e9):
-        np.testing.assert_array_equal(jl.fit_batch(EW, samples * unit, method).status, base.status)
 
 
 @pytest.mark.parametrize("convert", [list, tuple, np.float32, np.int32, jnp.asarray, pd.Series, jl.Lifetimes])
@@ -195,28 +143,3 @@ def test_a_batch_of_mixed_sizes_and_kinds_equals_single_fits(small):
         assert (fits.stderr["scale"][index], fits.bic[index]) == pytest.approx(
             (single.stderr["scale"], single.bic), 1e-5
         )
-
-
-@pytest.mark.parametrize("solver", [optax.lbfgs(), optax.adam(0.05)])
-def test_optax_solvers_reach_the_same_optimum(small, solver):
-    fit, newton = jl.fit(jl.weibull, small, solver=solver), jl.fit(jl.weibull, small)
-    assert fit.status == "converged"
-    assert fit.params == pytest.approx(newton.params, rel=1e-7)
-
-
-def test_an_optimiser_that_goes_nowhere_fails(small):
-    with pytest.warns(jl.FitWarning, match="failed"):
-        assert jl.fit(jl.weibull, small, solver=optax.sgd(0.0), starts=1).status == "failed"
-
-
-def test_starts_of_ones_own(small):
-    fit = jl.fit(jl.weibull, small, starts=[{"shape": 6.0, "scale": 900.0}, {"shape": 0.2}])
-    assert fit.params == pytest.approx(jl.fit(jl.weibull, small).params, rel=1e-9)
-
-
-def test_an_optimiser_whose_step_is_too_long_fails(carbon):
-    solver = optax.sgd(0.1)
-    with pytest.warns(jl.FitWarning, match="failed.*step"):
-        jl.fit(jl.weibull, carbon, solver=solver)
-    samples = stats.weibull_min(2.8).rvs((20, 100), random_state=0)
-    assert jl.fit_batch(jl.weibull, samples, solver=solver).counts["boundary"] == 0

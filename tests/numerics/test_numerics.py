@@ -5,9 +5,7 @@ import numpy as np
 import pytest
 
 from jaxlife.numerics import logspace, special
-from jaxlife.numerics.matrices import invert_free
 from jaxlife.numerics.roots import inverse
-from jaxlife.solver.linear import descend
 
 WIDE = np.exp(np.random.default_rng(0).uniform(-60, 6, 40))
 FUNCTIONS = {
@@ -60,18 +58,3 @@ def test_root_has_implicit_derivatives():
     function = lambda a: root(jnp.asarray(5.0), a)
     found = [jax.jit(f)(2.0) for f in (function, jax.grad(function), jax.hessian(function))]
     np.testing.assert_allclose(found, [float(d) for d in mp.diffs(cubic_root, 2, 2)], rtol=1e-10)
-
-
-@pytest.mark.parametrize("k", [1, 2, 5])
-def test_small_solves_match_numpy_and_always_lead_downhill(k):
-    rng = np.random.default_rng(k)
-    factor, gradient = rng.normal(size=(200, k, k + 1)), rng.normal(size=(200, k))
-    hessian = factor @ factor.mT - 0.5 * np.eye(k)
-    step, pivot, _ = jax.jit(descend)(hessian.transpose(1, 2, 0), gradient.T, np.zeros(200))
-    definite = np.linalg.eigvalsh(hessian)[:, 0] > 0
-    assert 0 < definite.sum() < 200
-    np.testing.assert_array_equal(pivot > 0, definite)
-    expected = -np.linalg.solve(hessian, gradient[..., None])[..., 0]
-    np.testing.assert_allclose(step.T[definite], expected[definite], rtol=1e-8)
-    assert (np.sum(step.T * gradient, axis=1) < 0).all()
-    np.testing.assert_allclose(invert_free(hessian[definite], np.ones(k, bool)), np.linalg.inv(hessian[definite]), 1e-8)

@@ -18,7 +18,7 @@ from jaxlife.errors import DataError
 from jaxlife.reading import from_frame, read
 from jaxlife.reading.limits import LIMITS
 
-SHARED = Path(__file__).parents[2] / "shared" / "data"
+SHARED = Path(__file__).parents[3] / "shared" / "data"
 TIMES, EVENTS = [12.5, 30.0, 45.25], [1, 0, 1]
 CLEAN = "time,event\n12.5,1\n30,0\n45.25,1\n"
 

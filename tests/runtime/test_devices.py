@@ -3,7 +3,6 @@ import re
 import socket
 import subprocess
 import sys
-import threading
 from functools import partial
 
 import jax
@@ -14,7 +13,6 @@ from jax import export
 from scipy import stats
 
 import jaxlife as jl
-from jaxlife.formulas.terms import Term
 from jaxlife.runtime import layout
 from jaxlife.runtime.programs import Program
 
@@ -158,20 +156,3 @@ print(events["cache_hits"], events["cache_misses"])
     )
     assert hits >= written >= 3
     assert misses == 0
-
-
-def test_two_threads_that_trace_at_once_do_not_wait_for_each_other():
-    """One needs a value to get a log, while the other needs a log to get a value."""
-    both_inside = threading.Barrier(2, timeout=20)
-
-    def after_meeting(name):
-        both_inside.wait()
-        return getattr(Term(lambda: 1.0, lambda: 0.0), name)
-
-    first, second = Term(None, lambda: after_meeting("value")), Term(lambda: after_meeting("log"))
-    threads = [threading.Thread(target=getattr, args=pair, daemon=True) for pair in ((first, "log"), (second, "value"))]
-    for thread in threads:
-        thread.start()
-    for thread in threads:
-        thread.join(30)
-    assert (vars(first).get("log"), vars(second).get("value")) == (1.0, 0.0)

@@ -1,0 +1,30 @@
+import optax
+import pytest
+from scipy import stats
+
+import jaxlife as jl
+
+
+@pytest.fixture
+def small():
+    return stats.weibull_min(1.5, scale=20).rvs(30, random_state=0)
+
+
+@pytest.mark.parametrize("solver", [optax.lbfgs(), optax.adam(0.05)])
+def test_optax_solvers_reach_the_same_optimum(small, solver):
+    fit, newton = jl.fit(jl.weibull, small, solver=solver), jl.fit(jl.weibull, small)
+    assert fit.status == "converged"
+    assert fit.params == pytest.approx(newton.params, rel=1e-7)
+
+
+def test_an_optimiser_that_goes_nowhere_fails(small):
+    with pytest.warns(jl.FitWarning, match="failed"):
+        assert jl.fit(jl.weibull, small, solver=optax.sgd(0.0), starts=1).status == "failed"
+
+
+def test_an_optimiser_whose_step_is_too_long_fails(carbon):
+    solver = optax.sgd(0.1)
+    with pytest.warns(jl.FitWarning, match="failed.*step"):
+        jl.fit(jl.weibull, carbon, solver=solver)
+    samples = stats.weibull_min(2.8).rvs((20, 100), random_state=0)
+    assert jl.fit_batch(jl.weibull, samples, solver=solver).counts["boundary"] == 0
