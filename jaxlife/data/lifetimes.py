@@ -71,7 +71,7 @@ class Lifetimes:
         reject(upper == 0, "upper", upper, _ZERO_TIME)
         reject((lower == 0) & np.isinf(upper), "upper", upper, "the row has neither bound.")
         data = cls.__new__(cls)
-        data._store(lower, upper, count, entry)
+        Lifetimes._store(data, lower, upper, count, entry)
         return data
 
     @classmethod
