@@ -7,6 +7,7 @@ import pytest
 from scipy import optimize, stats
 
 import jaxlife as jl
+from jaxlife.reading.containers import as_lifetimes
 
 
 def weibull_by_scipy(loglik):
@@ -41,7 +42,7 @@ def test_scipys_censored_data_and_data_frames_are_accepted():
     for data in (stats.CensoredData.right_censored(x, x >= 6), pd.DataFrame({"Time": x, "censored": x >= 6})):
         assert jl.fit(jl.weibull, data).params == pytest.approx(expected, rel=1e-10)
     mixed = stats.CensoredData([1.0], left=[2.0], right=[3.0], interval=[[4.0, 5.0]])
-    assert jl.data.packing.as_lifetimes(mixed).upper.tolist() == [1, 2, np.inf, 5]
+    assert as_lifetimes(mixed).upper.tolist() == [1, 2, np.inf, 5]
 
 
 @pytest.mark.parametrize("method", ["mle", "wlse"])
