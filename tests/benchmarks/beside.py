@@ -1,0 +1,101 @@
+"""Time this checkout beside an earlier commit, in one run: python tests/benchmarks/beside.py COMMIT [warm] [cold].
+
+The two take turns, so that a slow spell of the machine falls on both.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from timing import show
+
+ROOT = Path(__file__).parents[2]
+SETUP = """
+import jax, jax.numpy as jnp, jaxlife as jl
+EW, MOW, carbon = jl.exponentiated_weibull, jl.marshall_olkin_weibull, jl.datasets.carbon_fibers()
+"""
+SAMPLES = """
+import numpy as np
+plain = jl.Family("plain", cdf=lambda x, power, shape, scale: (1 - jnp.exp(-((x / scale) ** shape))) ** power)
+draw = lambda dist, n: np.asarray(dist.sample(jax.random.key(0), (10_000, n)))
+ew_50, ew_10, mow_50 = draw(EW(2, 2, 1), 50), draw(EW(2, 2, 1), 10), draw(MOW(1.5, 1.5, 1), 50)
+"""
+WARM = {
+    "exponentiated Weibull, 10,000 of n = 50": "jl.fit_batch(EW, ew_50)",
+    "the same at n = 10": "jl.fit_batch(EW, ew_10)",
+    "the same at n = 50, by lse": "jl.fit_batch(EW, ew_50, 'lse')",
+    "the same, typed as its CDF": "jl.fit_batch(plain, ew_50)",
+    "Marshall-Olkin Weibull, 10,000 of n = 50": "jl.fit_batch(MOW, mow_50)",
+    "Weibull, 10,000 of n = 50": "jl.fit_batch(jl.weibull, ew_50)",
+    "a study of 20,000": "jl.monte_carlo(EW, dict(power=2, shape=2, scale=1), 50, 'mle', 20_000, progress=False)",
+    "one fit, with profile intervals": "jl.fit(EW, carbon).confint(kind='profile')",
+}
+COLD = {
+    "import": "",
+    "a first fit": "jl.fit(EW, carbon)",
+    "a typed family": "jl.fit(jl.Family('chen', cumhazard=lambda x, a, b: a * jnp.expm1(x**b)), carbon)",
+    "16 cells x 4 methods": "jl.monte_carlo(EW, {'power': [0.5, 2], 'shape': [1.5, 2], 'scale': 1}, [10, 20, 30, 50], "
+    "['mle', 'lse', 'wlse', 'percentile_log'], 1000, progress=False).table()",
+}
+SERVE = """
+import sys, time
+for line in sys.stdin:
+    start = time.perf_counter()
+    exec(line)
+    print(time.perf_counter() - start, flush=True)
+"""
+
+
+def python(code, checkout, **options):
+    """Started in the checkout, it imports that jaxlife and not the installed one."""
+    uncached = {name: value for name, value in os.environ.items() if name != "JAX_COMPILATION_CACHE_DIR"}
+    return subprocess.Popen([sys.executable, "-c", SETUP + code], cwd=checkout, env=uncached, text=True, **options)
+
+
+def in_turns(job, clocks, rounds):
+    seconds = np.zeros((rounds, 2))
+    for turn in range(rounds):
+        for side in (turn % 2, 1 - turn % 2):
+            seconds[turn, side] = clocks[side]()
+    then, now = np.median(seconds, axis=0)
+    low, ratio, high = np.percentile(seconds[:, 1] / seconds[:, 0], [25, 50, 75])
+    return {"job": job, "then, s": then, "now, s": now, "ratio": ratio, "quartiles": f"{low:.2f} to {high:.2f}"}
+
+
+def warm(checkouts):
+    def clock(worker, statement):
+        print(statement, file=worker.stdin, flush=True)
+        return float(worker.stdout.readline())
+
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with python(SAMPLES + SERVE, checkouts[0], **pipes) as then, python(SAMPLES + SERVE, checkouts[1], **pipes) as now:
+        for job, statement in WARM.items():
+            clocks = [lambda w=worker, s=statement: clock(w, s) for worker in (then, now)]
+            in_turns(job, clocks, 2)
+            yield in_turns(job, clocks, 15)
+
+
+def cold(checkouts):
+    def clock(checkout, statement):
+        start = time.perf_counter()
+        if python(statement, checkout).wait():
+            sys.exit(f"This failed in {checkout}: {statement}")
+        return time.perf_counter() - start
+
+    for job, statement in COLD.items():
+        yield in_turns(job, [lambda c=checkout, s=statement: clock(c, s) for checkout in checkouts], 5)
+
+
+if __name__ == "__main__":
+    commit, *sections = sys.argv[1:] or sys.exit(__doc__)
+    with tempfile.TemporaryDirectory() as earlier:
+        archive = subprocess.run(["git", "archive", commit, "jaxlife"], cwd=ROOT, check=True, stdout=subprocess.PIPE)
+        subprocess.run(["tar", "-x", "-C", earlier], input=archive.stdout, check=True)
+        for checkout in (Path(earlier), ROOT):
+            subprocess.run([sys.executable, "-m", "compileall", "-q", checkout / "jaxlife"], check=True)
+        for section in sections or ("warm", "cold"):
+            show(f"{section}, beside {commit}", list({"warm": warm, "cold": cold}[section]((earlier, ROOT))))
