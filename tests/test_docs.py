@@ -36,6 +36,16 @@ def test_links_lead_somewhere():
             assert ((ROOT if page == "README.md" else ROOT / "docs") / target).exists(), (page, target)
 
 
+def test_the_map_names_only_files_and_functions_that_exist():
+    page = PAGES["architecture.md"]
+    for path in re.findall(r"`([\w.]+/[\w/]+\.py)`", page):
+        assert (ROOT / path).exists() or (ROOT / "jaxlife" / path).exists(), path
+    located = re.findall(r"`(\w+)` in `(\w+/\w+\.py)`", page)
+    assert len(located) > 10
+    for name, path in located:
+        assert re.search(rf"^(def |class |){name}\b", (ROOT / "jaxlife" / path).read_text(), re.MULTILINE), name
+
+
 def _gengamma(x, mu, sigma, Q):
     lower = special.gammainc(1 / Q**2, np.exp(Q * (np.log(x) - mu) / sigma) / Q**2)
     return lower if Q > 0 else 1 - lower
