@@ -40,13 +40,17 @@ def examples():
     ]
 
 
+def _is_plain(value):
+    return all(map(_is_plain, value)) if isinstance(value, tuple) else isinstance(value, str | int | float | None)
+
+
 def arguments(function):
     """One "name kind default" for each, in order."""
 
     def default(value):
         if value is inspect.Parameter.empty:
             return "required"
-        return repr(value) if isinstance(value, str | int | float | None) else "optional"
+        return repr(value) if _is_plain(value) else "optional"
 
     found = inspect.signature(function).parameters.values()
     return [f"{p.name} {p.kind.name} {default(p.default)}" for p in found if p.name not in _FREE_ARGUMENTS]
@@ -86,6 +90,7 @@ def _commands(parser, path):
                 found |= _commands(command, f"{path} {name}")
             continue
         default = "required" if action.required else repr(action.default)
+        default += f" as {action.type.__name__}" if action.type in (int, float) else ""
         if not action.option_strings:
             positions.append(f"{action.dest} POSITIONAL_ONLY {default}")
         for flag in action.option_strings:
@@ -138,7 +143,7 @@ def _changes(old_lines, new_lines):
         if default not in ("required", new_default):
             yield f"{name} is now required" if new_default == "required" else f"{name} has another default"
     for name, (_, kind, default) in new.items():
-        if name not in old and default == "required" and kind not in _VARIADIC:
+        if name not in old and default.startswith("required") and kind not in _VARIADIC:
             yield f"{name} is new and required"
 
 
