@@ -47,6 +47,7 @@ class Source(NamedTuple):
     stream_follows_truth: bool = True
 
     def draw(self, indices: range, layout: Layout) -> Sample:
+        self.model.require_identical_rows("Simulation")
         cell = [(float(v) + 0.0).hex() for v in self.truth] if self.stream_follows_truth else "refits"
         label = f"{whole_number('seed', self.seed, 0)} {self.n} {cell}"
         key = np.frombuffer(hashlib.sha256(label.encode()).digest()[:8], "<u4")

@@ -111,6 +111,7 @@ class FamilyModel(Model):
     formulas: Mapping[str, Formula] = field(default_factory=dict)
     start: Function | None = None
     generated: Generated | None = None
+    identical_rows = True
 
     def attach(self) -> Family:
         """Give the face its attributes, and return it."""

@@ -35,6 +35,8 @@ class Model(ABC):
         face: The public object that this is the record of.
         support: A range that holds the support of every row, at any parameters.
         start: A closed-form start, as `Family` takes it. Without one, starts are looked up in a table.
+        identical_rows: Whether every row has the typical row's distribution. Simulation and expected information
+            have no rows to go by, so they need this.
     """
 
     face: Any
@@ -42,6 +44,7 @@ class Model(ABC):
     support: Constraint
     start: Callable[..., Any] | None = None
     generated: Generated | None = None
+    identical_rows = False
 
     @abstractmethod
     def at(self, u: Sequence[Array] | Array, rows: Any = None) -> Distribution:
@@ -62,6 +65,10 @@ class Model(ABC):
     def root(self) -> Model:
         """The model under all its generators."""
         return self if self.generated is None else self.generated.base.root
+
+    def require_identical_rows(self, what: str) -> None:
+        if not self.identical_rows:
+            raise ValueError(f"{what} needs one distribution for all rows, and those of {self.name} differ.")
 
     def is_elementary(self) -> bool:
         """Whether it is known to have derivatives of every order, with no need to try them."""

@@ -90,7 +90,7 @@ def _course(plan: Plan, moved: np.ndarray, u: np.ndarray) -> str:
         name, within = model.space.names[j], model.space.constraints[model.space.names[j]]
         parts.append(f"{name} -> {within.high if moved[j] > 0 else within.low:g} (reached {values[j]:.3g})")
         # The known limits need the other parameters to follow.
-        if plan.free.all() and (law := LIMITS.get((model.face, name, int(np.sign(moved[j]))))):
+        if plan.free.all() and (law := LIMITS.get((model, name, int(np.sign(moved[j]))))):
             limit = f", where the family tends to {law}"
     return f"toward {' and '.join(parts)}{limit}"
 

@@ -81,6 +81,7 @@ def _under_ranking(model: Model, u: np.ndarray, rank: np.ndarray, set_size: np.n
 
 def unit_information(model: Model, values: np.ndarray, scheme: Scheme, n: int | None) -> np.ndarray:
     """Per unit, in unconstrained coordinates."""
+    model.require_identical_rows("Expected information")
     u, ranks = model.space.unconstrained(values), scheme.ranks()
     if ranks is not None:
         return _under_ranking(model, u, *ranks)

@@ -11,11 +11,11 @@ from jaxlife.theory.information import unit_information
 
 @lru_cache(1024)
 def is_redundant(model: Model, free: tuple[bool, ...], u: tuple[float, ...]) -> bool:
-    """Whether no data could separate the free parameters near u."""
+    """Whether no data could separate the free parameters near u. False where that is not known."""
     # A little way off, since a start can be a special point, such as power = 1.
     values = model.space.natural(u + 0.3 * np.sin(1 + np.arange(len(u))) * free)
     with np.errstate(all="ignore"):
-        if not np.isfinite(model.space.unconstrained(values)).all():
+        if not model.identical_rows or not np.isfinite(model.space.unconstrained(values)).all():
             return False
         block = unit_information(model, values, Complete().internal, None)[np.ix_(free, free)]
         scale = np.sqrt(np.maximum(np.diag(block), 1e-300))

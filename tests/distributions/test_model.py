@@ -8,11 +8,14 @@ import pytest
 from scipy import optimize, stats
 
 import jaxlife as jl
+from jaxlife.designs.source import Source
 from jaxlife.distributions.model import Model
 from jaxlife.distributions.parameters import ParameterSpace
 from jaxlife.estimators.likelihood import mle
 from jaxlife.inference.fitting import fit_quietly
+from jaxlife.runtime.layout import layout_for
 from jaxlife.search import make_plan
+from jaxlife.theory.information import unit_information
 
 
 class LateEntrants(Model):
@@ -41,3 +44,20 @@ def test_rows_can_have_distributions_of_their_own():
 
     exact = [optimize.brentq(excess_deviance, ratio, ratio * far) for far in (0.01, 100)]
     assert fit.confint(kind="profile")["ratio"] == pytest.approx(exact, rel=1e-5)
+
+
+def test_a_group_with_no_failures_is_boundary_and_not_redundant():
+    late = np.arange(40) < 15
+    data = jl.Lifetimes(np.random.default_rng(0).exponential(10, 40) + late, event=~late, entry=1.0 * late)
+    fit = fit_quietly(make_plan(LateEntrants(), mle, None), data)
+    assert fit.status == "boundary"
+    assert "toward ratio -> inf" in fit.message
+
+
+def test_what_would_use_one_typical_row_refuses():
+    for call in (
+        lambda: unit_information(LateEntrants(), np.ones(2), jl.Complete().internal, None),
+        lambda: Source(LateEntrants(), np.ones(2), 10, jl.Complete().internal, 0).draw(range(1), layout_for(10)),
+    ):
+        with pytest.raises(ValueError, match="those of late_entrants differ"):
+            call()
