@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import jax
@@ -95,6 +95,12 @@ class Family:
         if missing := [name for name in self.parameters if name not in checked]:
             raise ValueError(f"{self!r} also needs {', '.join(missing)}.")
         return Distribution(self, tuple(checked[name] for name in self.parameters))
+
+    def __copy__(self) -> Family:
+        """A copy has a record of its own, so that it can be renamed."""
+        twin = type(self).__new__(type(self))
+        vars(twin).update(vars(self), internal=replace(self.internal, face=twin))
+        return twin
 
     def __repr__(self) -> str:
         return f"{self.name}({', '.join(self.parameters)})"

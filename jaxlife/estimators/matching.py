@@ -60,7 +60,7 @@ class Moments(Estimator):
 
     @property
     def internal(self) -> Method:
-        return Equations(self.name, self.objective)
+        return Equations(self.name, self.objective) if self.equations else super().internal
 
 
 def _sample_lmoments(sample: Sample, count: int) -> list[Array]:

@@ -75,7 +75,7 @@ class Bootstrap(Displayed):
 
     def _display(self) -> tuple[list[str], pd.DataFrame, list[str]]:
         origin = f"simulated under {self._fit.design!r}" if self.kind == "parametric" else "resampled"
-        return [f"Bootstrap of {self._fit.model.name} by {self._fit.plan.method.name}, {origin}"], self.table(), []
+        return [f"Bootstrap of {self._fit.model.name} by {self._fit.method}, {origin}"], self.table(), []
 
 
 def percentiles(values: np.ndarray, level: float) -> np.ndarray:

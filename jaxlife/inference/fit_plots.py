@@ -187,7 +187,7 @@ def draw(
 def _labelled(fits: Iterable[tuple[str | None, Fitted]]) -> dict[str, Fitted]:
     labelled: dict[str, Fitted] = {}
     for key, fit in fits:
-        label = f"{fit.model.name}, {fit.plan.method.name}" if key is None else str(key)
+        label = f"{fit.model.name}, {fit.method}" if key is None else str(key)
         label += "" if fit.converged else f" ({fit.status})"
         labelled[f"{label} ({len(labelled) + 1})" if label in labelled else label] = fit
     return labelled

@@ -31,6 +31,7 @@ class Fitted:
         estimates, plan = self.estimates, self.plan
         self.model: Model = plan.model
         self.status, self.loglik = STATUSES[estimates.status[0]], float(estimates.loglik[0])
+        self.method = plan.method.name
         self.converged = self.status == "converged"
         self.u, self.covariance = estimates.u[0], estimates.covariance[0]
         self.values, self.stderr = estimates.values(plan)[0], estimates.stderr(plan)[0]

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from jaxlife.data.lifetimes import Lifetimes
-from jaxlife.designs.designs import Design
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.inference import fit_plots, goodness, intervals, summary
 from jaxlife.inference.bootstrap import Bootstrap, bootstrap
@@ -24,6 +23,20 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+class _OnRecord:
+    """An attribute that the record holds, so that what a user assigns to it takes effect."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, fit: Fit | None, owner: type) -> Any:
+        return self if fit is None else getattr(fit.internal, self.name)
+
+    def __set__(self, fit: Fit, value: Any) -> None:
+        fit.internal = copy.copy(fit.internal)  # a copy of the fit may share it
+        setattr(fit.internal, self.name, value)
+
+
 class Fit(Criteria, Displayed):
     """One family fitted to one sample by one method.
 
@@ -36,12 +49,15 @@ class Fit(Criteria, Displayed):
         loglik: The log-likelihood at the estimates, whatever the method.
         fixed: The parameters that were held, with their values.
         n, k: The numbers of units and of free parameters.
+        dist: The fitted distribution. For `umvue` it has the unbiased PDF and CDF, not the plug-in ones.
+        design: The design that was given or is assumed. None if the data do not show one.
     """
+
+    method, message, dist, design = _OnRecord(), _OnRecord(), _OnRecord(), _OnRecord()
 
     def __init__(self, record: Fitted) -> None:
         self.internal, free = record, record.plan.free
-        self.family, self.method = record.model.face, record.plan.method.name
-        self.status, self.message = record.status, record.message
+        self.family, self.status = record.model.face, record.status
         self.params, self.stderr = record.by_name(record.values), record.by_name(record.stderr)
         self.fixed = {name: value for (name, value), held in zip(self.params.items(), ~free, strict=True) if held}
         slopes = record.model.space.slopes(record.values)
@@ -58,16 +74,6 @@ class Fit(Criteria, Displayed):
     def data(self) -> Lifetimes:
         """The sample."""
         return self.internal.data
-
-    @cached_property
-    def design(self) -> Design | None:
-        """The design that was given or is assumed. None if the data do not show one."""
-        return self.internal.design
-
-    @cached_property
-    def dist(self) -> Distribution:
-        """The fitted distribution. For `umvue` it has the unbiased PDF and CDF, not the plug-in ones."""
-        return self.internal.dist
 
     def confint(
         self, level: float = 0.95, kind: str = "wald", *, replicates: int = 1000, seed: int = 0
@@ -141,7 +147,7 @@ class Fit(Criteria, Displayed):
 
     def plot(self, kind: str | None = None, ax: Axes | None = None, **options: Any) -> Axes:
         """Draw this fit with its data. See `jl.plot`."""
-        return fit_plots.draw([(None, self.internal)], kind, ax, **options)
+        return plot(self, kind, ax, **options)
 
     def _display(self) -> tuple[list[str], pd.DataFrame, list[str]]:
         return summary.heading(self.internal), self.table(), summary.notes(self.internal, self)

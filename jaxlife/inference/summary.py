@@ -11,7 +11,7 @@ from jaxlife.inference.fitted import Fitted
 
 
 def heading(fit: Fitted) -> list[str]:
-    lines = [f"{fit.model.name} by {fit.plan.method.name}: {fit.status}"]
+    lines = [f"{fit.model.name} by {fit.method}: {fit.status}"]
     return lines if fit.lifetimes is None else [*lines, f"Data: {fit.data.describe()}"]
 
 

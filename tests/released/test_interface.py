@@ -1,5 +1,6 @@
 """A program written against a release keeps working."""
 
+import copy
 import inspect
 import json
 from pathlib import Path
@@ -54,3 +55,18 @@ def test_the_guard_sees_a_lost_name_attribute_method_and_flag(examples, monkeypa
     found = snapshot.breaks(RELEASES["74c5c2f"], snapshot.describe(examples))
     lost = {"jl.lomax is gone", "jl.METHODS has lost umvue", "Fit.cov is gone", "jaxlife fit: --sheet is gone"}
     assert lost <= set(found)
+
+
+def test_copies_and_assignments_take_effect_as_they_did(carbon):
+    mine = copy.copy(jl.weibull)
+    mine.name = "mine"
+    assert (repr(mine(2, 1)), mine.internal.name, jl.weibull.internal.name) == (
+        "mine(shape=2, scale=1)",
+        "mine",
+        "weibull",
+    )
+    fit = jl.fit(jl.weibull, carbon[:20])
+    changed = copy.copy(fit)
+    changed.method, changed.design = "ours", jl.TypeII(0.5)
+    assert "by ours, simulated under TypeII" in repr(changed.bootstrap(20))
+    assert "by mle, simulated under Complete" in repr(fit.bootstrap(20))
