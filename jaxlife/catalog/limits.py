@@ -3,7 +3,7 @@
 from jaxlife.catalog.classic import burr_xii, gompertz, lomax
 from jaxlife.catalog.weibull_type import exponentiated_weibull, marshall_olkin_weibull
 
-LIMITS = {
+LIMITS: dict[tuple[object, str, int], str] = {
     (exponentiated_weibull.internal, "power", -1): "a power-function law",
     (exponentiated_weibull.internal, "power", 1): "jl.frechet",
     (marshall_olkin_weibull.internal, "tilt", -1): "jl.loglogistic",
