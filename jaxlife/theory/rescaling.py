@@ -50,12 +50,17 @@ def log_quantiles(model: Model, u: np.ndarray) -> np.ndarray:
     return np.where((np.diff(table) > 0).all(axis=1, keepdims=True), table, np.nan)
 
 
-def flows(model: Model, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """v at each row of u, by least squares, and how far it is from adding 1 to every log quantile."""
+def quantile_slopes(model: Model, u: np.ndarray) -> np.ndarray:
+    """The derivatives of `log_quantiles` in u: (rows, levels, k)."""
     k, step = u.shape[1], 1e-5
     shifted = u[:, None, None] + step * np.array([np.eye(k), -np.eye(k)])
     table = log_quantiles(model, shifted.reshape(-1, k)).reshape(len(u), 2, k, -1)
-    jacobian = np.nan_to_num((table[:, 0] - table[:, 1]).transpose(0, 2, 1) / (2 * step))
+    return (table[:, 0] - table[:, 1]).transpose(0, 2, 1) / (2 * step)
+
+
+def flows(model: Model, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """v at each row of u, by least squares, and how far it is from adding 1 to every log quantile."""
+    jacobian = np.nan_to_num(quantile_slopes(model, u))
     v = np.linalg.pinv(jacobian, rcond=1e-8).sum(axis=2)
     return v, np.abs(np.einsum("mgk,mk->mg", jacobian, v) - 1).max(axis=1)
 

@@ -1,0 +1,142 @@
+"""Converting parameters to another unit of time, where the way that they move depends on their values.
+
+In exp(-b x^g), log b loses g log c when the times are multiplied by c. The velocity v of such a flow
+leaves the density of log X as it is: d/d(log x) + v . d/du of its log is zero at every x.
+"""
+
+from functools import cache, partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxlife.distributions.model import Model, twice_differentiable
+from jaxlife.numerics.constraints import positive
+from jaxlife.numerics.points import Point
+from jaxlife.runtime.programs import in_pieces, map_rows, program
+from jaxlife.theory.rescaling import rescaling, spread_points
+
+# log x. The close pairs tell steep powers apart.
+_GRID = np.outer([-1, 1], [0.003, 0.02, 0.1, 0.3, 0.7, 1.2, 2, 3]).ravel()
+_CAPACITY, _LANES = 1024, 16
+_STEPS, _CORRECTIONS = 64, 5
+_EXACT = 1e-7
+
+
+@program(static=("model",))
+def _log_densities(points: Array, count: Array, *, model: Model) -> tuple[Array, Array]:
+    """The log density of log X on the grid, and its gradient. A point is u, then the grid's centre."""
+
+    def on_grid(point: Array) -> tuple[Array, Array]:
+        log_x = point[-1] + _GRID
+        return (model.at(point[:-1]).logpdf(Point(jnp.exp(log_x), log_x)) + log_x,) * 2
+
+    return map_rows(jax.jacfwd(on_grid, has_aux=True), count, _LANES, points)
+
+
+def _evaluate(model: Model, u: np.ndarray, centre: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
+    points = np.column_stack([u, np.broadcast_to(centre, len(u))])
+    return in_pieces(partial(_log_densities, model=model), _CAPACITY, points)
+
+
+def _cancel(slopes: np.ndarray, change: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The move that undoes `change` on the grid, by least squares, and the relative misfit that it leaves."""
+    with np.errstate(all="ignore"):
+        system = np.concatenate([slopes, change[..., None]], axis=2)
+        system /= np.abs(system).max(axis=2, keepdims=True)
+        usable = np.isfinite(system).all(axis=2, keepdims=True)
+        system = np.where(usable, system, 0)
+        size = np.abs(system[..., :-1]).max(axis=1, keepdims=True) + 1e-300
+        slopes, residual, move = system[..., :-1] / size, system[..., -1:], np.zeros_like(size.mT)
+        normal = slopes.mT @ slopes + 1e-13 * np.eye(slopes.shape[2])
+        # The second pass wins back the digits that the normal equations lose.
+        for _ in range(2):
+            step = -np.linalg.solve(normal, slopes.mT @ residual)
+            move, residual = move + step, residual + slopes @ step
+        enough = usable.sum(axis=(1, 2)) > slopes.shape[2]
+        return (move / size.mT)[..., 0], np.where(enough, np.abs(residual).max(axis=(1, 2)), np.inf)
+
+
+class Flow(NamedTuple):
+    """Of the last parameters of a model: those of its root, since a generator's have no unit."""
+
+    root: Model
+    moving: np.ndarray
+    # Which move at a rate that depends on the parameters.
+    coupled: np.ndarray
+    # Whether v depends only on parameters that stay as they are, so that the path is a line.
+    straight: bool
+
+    def velocity(self, u: np.ndarray, centre: np.ndarray | float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+        """v and its misfit, from times near exp(centre)."""
+        slopes, _ = _evaluate(self.root, u, centre)
+        v = np.zeros_like(u)
+        v[:, self.moving], misfit = _cancel(slopes[..., :-1][..., self.moving], slopes[..., -1])
+        return v, misfit
+
+    def convert(self, u: np.ndarray, log_factor: np.ndarray) -> np.ndarray:
+        """The parameters for times that are multiplied by exp(log_factor). NaN for those that cannot be found."""
+        own, k = u[:, -len(self.moving) :], len(self.moving)
+        if self.straight:
+            # With every coefficient at 1, each term of the formula shows on the grid.
+            v, misfit = self.velocity(np.where(self.moving, 0, own))
+            moved = own + v * log_factor[:, None]
+        else:
+            moved, misfit = self._follow(own, log_factor)
+        return np.column_stack([u[:, :-k], np.where(self.moving & ~(misfit < _EXACT)[:, None], np.nan, moved)])
+
+    def _follow(self, u: np.ndarray, log_factor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Runge-Kutta steps along a curved path, then Newton's onto the very density that is wanted."""
+        wanted, h = _evaluate(self.root, u, 0.0)[1], log_factor / _STEPS
+        with np.errstate(all="ignore"):
+            for step in range(_STEPS):
+                rise, total = np.zeros_like(u), np.zeros_like(u)
+                for share, weight in ((0, 1), (0.5, 2), (0.5, 2), (1, 1)):
+                    rise = self.velocity(u + share * rise, (step + share) * h)[0] * h[:, None]
+                    total += weight * rise / 6
+                u = u + total
+            for _ in range(_CORRECTIONS):
+                slopes, found = _evaluate(self.root, u, log_factor)
+                u[:, self.moving] += _cancel(slopes[..., :-1][..., self.moving], found - wanted)[0]
+            gap = np.where(np.isfinite(wanted), np.abs(found - wanted) / (1 + np.abs(wanted)), 0)
+        return u, gap.max(axis=1)
+
+
+@cache
+def coupled_flow(root: Model) -> Flow | None:
+    """None unless the model is closed under rescaling, and some parameter's rate depends on the parameters.
+
+    In any other closed model a change of unit only shifts or stretches u, which a search does not notice.
+    """
+    if root.support != positive or not root.identical_rows or not twice_differentiable(root):
+        return None
+    if root.start is None and not np.isnan(rescaling(root).shift).any():
+        return None
+    k = len(root.space)
+    probes, everything = 2 * spread_points(17, k)[1:] - 1, np.ones(k, bool)
+    v, misfit = Flow(root, everything, everything, False).velocity(probes)
+    if (exact := misfit < _EXACT).sum() < len(probes) / 3:
+        return None
+    v, probes = v[exact], probes[exact]
+    coupled = ~_is_constant(v) & ~(root.space.is_real & _is_constant(v / probes))
+    if not coupled.any():
+        return None
+    flow = Flow(root, np.median(np.abs(v), axis=0) > 1e-4, coupled, False)
+    gap = np.abs(flow.velocity(np.where(flow.moving, 0, probes))[0] - v).max(axis=1)
+    return flow._replace(straight=bool(np.median(gap) < 1e-5))
+
+
+def _is_constant(values: np.ndarray) -> np.ndarray:
+    return np.median(np.abs(values - np.median(values, axis=0)), axis=0) < 1e-4
+
+
+def in_other_unit(model: Model, u: np.ndarray, log_factor: np.ndarray) -> np.ndarray:
+    """The parameters of any model for times that are multiplied by exp(log_factor). NaN if it is not closed."""
+    if (flow := coupled_flow(model.root)) is not None:
+        return flow.convert(u, log_factor)
+    closed, *rates = rescaling(model.root)
+    shift, degree = (np.pad(rate, (u.shape[1] - len(rate), 0)) * log_factor[:, None] for rate in rates)
+    with np.errstate(over="ignore"):
+        return (u + shift) * np.exp(degree) if closed else u * np.nan
