@@ -16,7 +16,7 @@ from jaxlife.solver.driver import minimise
 from jaxlife.solver.evidence import RAN_OFF, SHORT_OF_ROOT, Budget
 from jaxlife.solver.steppers import as_stepper
 
-# A wide search follows a ridge until the gain is near rounding error; a batch, until it is near 1e-4.
+# The first follows a ridge until the gain is near rounding error; the second, until it is near 1e-4.
 THOROUGH = Budget(steps=600.0, drift=300.0)
 ORDINARY = Budget(steps=150.0, drift=25.0)
 # Float32 sees a gain of about 1e-5, so it hands over early, on a ridge as at an optimum.
@@ -34,15 +34,22 @@ class Runs(NamedTuple):
     steps: np.ndarray  # (in float32, in float64)
 
 
-def guess(plan: Plan, chunk: Chunk, rows: np.ndarray, offset: np.ndarray, held: np.ndarray) -> Any:
-    """Origins and stretches, with `held` giving the natural values at which to begin, or NaN."""
+def guess(
+    plan: Plan, chunk: Chunk, rows: np.ndarray, offset: np.ndarray, held: np.ndarray, view: np.ndarray | None = None
+) -> Any:
+    """Origins and stretches, with `held` giving the natural values at which to begin, or NaN.
+
+    A row of `view` picks the points of the outline that its start is fitted to.
+    """
+    points = rows if view is None else (rows[:, None], view)
     _, lanes, capacity = layout_for(1, len(rows))
-    held = plan.model.space.unconstrained(np.where(plan.free, held, plan.fixed))
+    fixed = plan.fixed if plan.fixed.ndim == 1 else plan.fixed[rows]
+    held = plan.model.space.unconstrained(np.where(plan.free, held, fixed))
     origin, stretch = in_pieces(
         lambda *arguments: first_guesses(*arguments, model=plan.model, lanes=lanes),
         capacity,
-        chunk.outline.x[rows],
-        chunk.outline.p[rows],
+        chunk.outline.x[points],
+        chunk.outline.p[points],
         offset,
         held,
     )
@@ -51,8 +58,16 @@ def guess(plan: Plan, chunk: Chunk, rows: np.ndarray, offset: np.ndarray, held: 
     return origin, np.where(huge, np.abs(origin), stretch) * plan.free
 
 
-def run(plan: Plan, chunk: Chunk, rows: np.ndarray, origin: np.ndarray, stretch: np.ndarray, budget: Budget) -> Runs:
-    problem, k = plan.problem, origin.shape[1]
+def run(
+    plan: Plan,
+    chunk: Chunk,
+    rows: np.ndarray,
+    origin: np.ndarray,
+    stretch: np.ndarray,
+    budget: Budget,
+    known: np.ndarray | float = np.nan,
+) -> Runs:
+    problem, k, scale = plan.problem, origin.shape[1], np.where(stretch == 0, 1, stretch)
     stepper = as_stepper(plan.solver, problem.twice_differentiable)
     data = (chunk.sample, np.full(chunk.layout.capacity, float(plan.free.sum())))
 
@@ -61,8 +76,8 @@ def run(plan: Plan, chunk: Chunk, rows: np.ndarray, origin: np.ndarray, stretch:
             static = {"problem": problem, "stepper": stepper, "lanes": chunk.layout.lanes}
             return minimise(tasks, rows, np.int32(count), data, budget, **static)
 
-        with np.errstate(over="ignore"):
-            tasks = np.column_stack([origin, stretch, drift]).astype(dtype)
+        with np.errstate(over="ignore", invalid="ignore"):
+            tasks = np.column_stack([origin, stretch, (known - origin) / scale, drift]).astype(dtype)
         return in_pieces(piece, chunk.layout.tasks, tasks, rows.astype("int32"))
 
     drift = rough_steps = np.zeros(len(rows))
@@ -73,7 +88,6 @@ def run(plan: Plan, chunk: Chunk, rows: np.ndarray, origin: np.ndarray, stretch:
         astray = rough[:, 0].astype(int) & (RAN_OFF | SHORT_OF_ROOT)
         rough_steps, drift = rough[:, 2], np.where(astray, np.minimum(rough[:, 3], 1), 0)
     result = solve(origin, drift, budget, "float64")
-    scale = np.where(stretch == 0, 1, stretch)
     hessian = result[:, 4 + k :].reshape(-1, k, k) / scale[:, None] / scale[:, :, None]
     steps = np.column_stack([rough_steps, result[:, 2]])
     return Runs(result[:, 0].astype(int), result[:, 1], result[:, 4 : 4 + k], stretch, hessian, steps)

@@ -36,13 +36,13 @@ def minimise(
 ) -> Array:
     """Run the first `count` tasks, task i on row `rows[i]` of the data.
 
-    A task is k origins, k stretches and the drift so far. A result is evidence, value, steps, drift,
-    k coordinates and the k x k Hessian in stretched coordinates. The dtype of `tasks` is that of
-    all the arithmetic.
+    A task is k origins, k stretches, a known minimum in stretched coordinates (or k NaNs) and the
+    drift so far. A result is evidence, value, steps, drift, k coordinates and the k x k Hessian in
+    stretched coordinates. The dtype of `tasks` is that of all the arithmetic.
     """
-    capacity, k, dtype = len(tasks), tasks.shape[1] // 2, tasks.dtype
+    capacity, k, dtype = len(tasks), tasks.shape[1] // 3, tasks.dtype
     data = jax.tree.map(lambda leaf: leaf.astype(dtype), data)
-    budget = Budget(budget.steps * stepper.patience, budget.drift, budget.tolerance * stepper.slack)
+    budget = budget._replace(steps=budget.steps * stepper.patience, tolerance=budget.tolerance * stepper.slack)
     zero, home = jnp.zeros(lanes, dtype), jnp.zeros((k, lanes), dtype)
     nowhere = Probe(home, zero + jnp.inf, home, jnp.zeros((k, k, lanes), dtype))
     fresh = Lanes(home, nowhere, Progress(zero, zero, zero, zero), stepper.init(home))
@@ -76,7 +76,7 @@ def minimise(
             jnp.where(first, trial.value, progress.first_value),
         )
         progress = once(progress)
-        found, newton = once(evidence.examine(problem, best, progress, budget))
+        found, newton = once(evidence.examine(problem, best, progress, budget, task[2 * k : 3 * k]))
 
         # The last Newton step is within tolerance, and squares the error for nothing.
         final = origin + stretch * (best.point + jnp.where(found == AT_MINIMUM, newton, 0))

@@ -15,6 +15,7 @@ AT_MINIMUM = 1  # the Hessian is definite and the Newton step is within toleranc
 RAN_OFF = 2  # it drifted, or ended far from its origin
 SHORT_OF_ROOT = 4  # it stalled with residuals left
 FLAT = 8  # it stalled with a singular Hessian and no gradient
+JOINED = 16  # it was stopped because its Newton step led to a minimum that is known already
 
 # Travel counts as drift once it gains less than this for each unit of distance.
 _GENTLE_SLOPE = 0.1
@@ -33,6 +34,8 @@ class Budget(NamedTuple):
     steps: Any
     drift: Any
     tolerance: Any = 1e-6
+    # How near a known minimum the Newton step must land, for the run to have joined it.
+    joining: Any = 0.3
 
 
 class Progress(NamedTuple):
@@ -81,7 +84,7 @@ def added_drift(problem: Problem, best: Probe, trial: Probe, progress: Progress)
     return jnp.where(counts, distance * decades**2, 0)
 
 
-def examine(problem: Problem, best: Probe, progress: Progress, budget: Budget) -> tuple[Array, Array]:
+def examine(problem: Problem, best: Probe, progress: Progress, budget: Budget, known: Array) -> tuple[Array, Array]:
     """Each lane's evidence, or RUNNING, and its Newton step."""
     eps = jnp.finfo(best.value.dtype).eps
     newton, pivot, flattest = descend(best.hessian, best.gradient, jnp.zeros_like(best.value))
@@ -106,4 +109,6 @@ def examine(problem: Problem, best: Probe, progress: Progress, budget: Budget) -
     drifted = (progress.drift > budget.drift) & ~(definite & (length(newton) < 0.1))
     ended = stalled | drifted | (progress.steps >= budget.steps) | ~finite
     signs = jnp.where(finite, RAN_OFF * ran_off + SHORT_OF_ROOT * short_of_root + FLAT * flat, 0)
-    return jnp.where(finite & definite & settled, AT_MINIMUM, jnp.where(ended, signs, RUNNING)), newton
+    joined = (pivot > 0) & (length(best.point + newton - known) < budget.joining)
+    otherwise = jnp.where(joined, JOINED, jnp.where(ended, signs, RUNNING))
+    return jnp.where(finite & definite & settled, AT_MINIMUM, otherwise), newton
