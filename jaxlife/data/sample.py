@@ -109,6 +109,12 @@ def finish(sample: Sample) -> tuple[Sample, Outline]:
     return replace(sample, log_x=log_x, p=jnp.where(failed > 0, p, 0.5), n=n), outline
 
 
+def in_unit(sample: Sample, unit: Array | float) -> Sample:
+    """A finished sample, with its times divided by `unit`."""
+    times = {name: value / unit for name in ("x", "upper", "entry") if (value := getattr(sample, name)) is not None}
+    return replace(sample, **times, log_x=logspace.log(times["x"]))
+
+
 def probe_sample(x: np.ndarray, width: int) -> Sample:
     """Sorted times, padded to `width`."""
     weight = 1.0 * (np.arange(width) < len(x))

@@ -75,6 +75,13 @@ class ParameterSpace:
     def unconstrained(self, values: np.ndarray) -> np.ndarray:
         return np.stack([c.unconstrained(values[..., j]) for j, c in enumerate(self.constraints.values())], -1)
 
+    def is_representable(self, u: np.ndarray) -> np.ndarray:
+        """Which parameters keep their digits on the natural scale, rather than overflow or round to an end."""
+        with np.errstate(all="ignore"):
+            values = self.natural(u)
+            subnormal = ~self.is_real & (np.abs(self.slopes(values)) < np.finfo(float).tiny)
+            return ~subnormal & (np.abs(self.unconstrained(values) - u) < 1e-4)
+
     def slopes(self, values: np.ndarray) -> np.ndarray:
         """The derivatives of `natural`, where it gives `values`."""
         with np.errstate(invalid="ignore"):

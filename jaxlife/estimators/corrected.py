@@ -4,11 +4,11 @@ import numpy as np
 
 from jaxlife.distributions.model import Model
 from jaxlife.errors import DataError
-from jaxlife.estimators.kinds import AdjustedLikelihood, Method
+from jaxlife.estimators.kinds import CorrectedLikelihood, Method
 from jaxlife.theory.bias import first_order_bias
 
 
-class _Corrected(AdjustedLikelihood):
+class _Corrected(CorrectedLikelihood):
     def for_data(self, model: Model, free: np.ndarray, features: frozenset[str]) -> Method:
         if features:
             raise DataError(
@@ -17,13 +17,14 @@ class _Corrected(AdjustedLikelihood):
             )
         return self
 
-    def adjust(self, model: Model, u: np.ndarray, free: np.ndarray, n: np.ndarray) -> np.ndarray:
+    def corrections(self, model: Model, u: np.ndarray, free: np.ndarray, n: np.ndarray) -> list[np.ndarray]:
         bias, values = first_order_bias(model, u, free, n), model.space.natural(u)
         corrected = model.space.unconstrained(values - bias)
         # Out of range, a positive parameter becomes value / (1 + bias / value): equal to first order.
         relative = bias / model.space.slopes(values)
         fallback = u - np.sign(relative) * np.log1p(np.abs(relative))
-        return np.where(free, np.where(np.isfinite(corrected), corrected, fallback), u)
+        usual = np.where(np.isfinite(corrected), corrected, fallback)
+        return [np.where(free, form, u) for form in (usual, u - relative)]
 
 
 mle_corrected = _Corrected("mle_corrected")

@@ -14,6 +14,7 @@ from jaxlife.errors import DataError
 from jaxlife.estimators.loglik import negative_loglik
 from jaxlife.estimators.objectives import Objective, OfSample, PenalisedObjective, Penalty, Residuals
 from jaxlife.solver.problem import Problem
+from jaxlife.theory.flow import Flow
 
 # The features of data (see `Lifetimes.features`) that a method may accept.
 UNCENSORED = frozenset({"ranked"})
@@ -52,6 +53,15 @@ class Method:
         """The least difference in the objective that tells two runs apart."""
         return 1e-6 * np.abs(value)
 
+    def in_likelihood_units(self, hessian: np.ndarray, value: np.ndarray) -> np.ndarray:
+        """Hessians, scaled so that a rise of 1 is about as telling as one of 1 in a log-likelihood."""
+        with np.errstate(all="ignore"):
+            return hessian / np.abs(value)[:, None, None]
+
+    def ignores_unit(self, model: Model, flow: Flow) -> bool:
+        """Whether its optima are the same distributions in every unit."""
+        return True
+
     def predict(self, dist: Distribution, n: Any) -> Distribution:
         """The estimate of the distribution, given the one at the estimated parameters."""
         return dist
@@ -89,6 +99,9 @@ class LikelihoodLike(Method):
     def noticeable(self, value: np.ndarray) -> np.ndarray:
         return np.full_like(value, 1e-6)
 
+    def in_likelihood_units(self, hessian: np.ndarray, value: np.ndarray) -> np.ndarray:
+        return hessian
+
 
 @dataclass(frozen=True)
 class Likelihood(LikelihoodLike):
@@ -114,9 +127,24 @@ class AdjustedLikelihood(Likelihood):
         raise NotImplementedError
 
 
+class CorrectedLikelihood(AdjustedLikelihood):
+    """The adjustment is an expansion in 1 / n, which can leave the data far behind."""
+
+    def corrections(self, model: Model, u: np.ndarray, free: np.ndarray, n: np.ndarray) -> list[np.ndarray]:
+        """Forms of the adjustment that agree to first order, the usual one first."""
+        raise NotImplementedError
+
+    def adjust(self, model: Model, u: np.ndarray, free: np.ndarray, n: np.ndarray) -> np.ndarray:
+        return self.corrections(model, u, free, n)[0]
+
+
 @dataclass(frozen=True)
 class PenalisedLikelihood(Likelihood):
     penalty: Penalty = ()
 
     def objective(self, model: Model) -> Objective:
         return PenalisedObjective(model, self.function, self.penalty)
+
+    def ignores_unit(self, model: Model, flow: Flow) -> bool:
+        moving = np.pad(flow.moving, (len(model.space) - len(flow.moving), 0))
+        return not any(moving[index] for index, _, _ in self.penalty)

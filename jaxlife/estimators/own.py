@@ -7,17 +7,22 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxlife.data.sample import probe_sample
+from jaxlife.data.sample import in_unit, probe_sample
 from jaxlife.distributions.model import Model
 from jaxlife.estimators.kinds import Distance, Equations, Method
 from jaxlife.estimators.objectives import BalancedResiduals, Objective, OfSample
 from jaxlife.solver.problem import Problem
+from jaxlife.theory.flow import Flow, coupled_flow
+from jaxlife.theory.rescaling import spread_points
 
 _PROBE_SIZE = 7
 
 
 class OwnMethod(Method):
     """No test has seen its function, so that may mishandle padding, or have a kink."""
+
+    def ignores_unit(self, model: Model, flow: Flow) -> bool:
+        return _ignores_unit(model, self.function)
 
 
 class OwnDistance(OwnMethod, Distance):
@@ -63,3 +68,21 @@ def _require_masked(model: Model, objective: OfSample, shape: tuple[int, ...]) -
             "The objective's value depends on the padding of the sample. Use sample.sum(...), "
             "sample.mean(...) and sample.n, in place of jnp.sum, jnp.mean and len."
         )
+
+
+@cache
+def _ignores_unit(model: Model, objective: OfSample) -> bool:
+    """Whether a change of unit only stretches and shifts the objective's values, as it does a likelihood's."""
+    flow, factor = coupled_flow(model.root), 7.0
+    assert flow is not None
+    u = 0.2 + 0.4 * spread_points(5, len(model.space))
+    dist = model.at_values(model.space.natural(u[0]))
+    sample = probe_sample(np.asarray(dist.quantile(np.linspace(0.2, 0.95, _PROBE_SIZE) ** 1.5)), _PROBE_SIZE)
+    values = jax.jit(jax.vmap(Objective(model, objective).at, (0, None)))
+    here, there = (
+        values(u, sample),
+        values(flow.convert(u, np.full(len(u), np.log(factor))), in_unit(sample, 1 / factor)),
+    )
+    with np.errstate(all="ignore"):
+        ratios = np.diff(there, axis=0) / np.diff(here, axis=0)
+    return bool((ratios > 0).all() and np.allclose(ratios, ratios[0], rtol=1e-6))

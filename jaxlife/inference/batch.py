@@ -12,7 +12,7 @@ from jaxlife.data.lifetimes import Lifetimes
 from jaxlife.errors import DataError, normal_quantile
 from jaxlife.inference.batching import rows_for, single_chunk
 from jaxlife.inference.criteria import Criteria
-from jaxlife.inference.explain import require_distinct_values
+from jaxlife.inference.explain import explain, require_distinct_values
 from jaxlife.inference.fitted import Fitted
 from jaxlife.inference.result import Fit
 from jaxlife.reporting.display import Displayed, as_table
@@ -82,7 +82,7 @@ class FitBatch(Criteria, Displayed):
                 require_distinct_values(plan, single_chunk(rows))
         except DataError as error:
             return Fit(Fitted(self._plan, None, row, str(error)))
-        return Fit(Fitted(plan, data, row))
+        return Fit(Fitted(plan, data, row, explain(plan, data, row)))
 
     def _display(self) -> tuple[list[str], pd.DataFrame, list[str]]:
         tally = ", ".join(f"{count} {status}" for status, count in self.counts.items() if count)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -93,7 +92,7 @@ def bootstrap(fit: Fitted, replicates: int, seed: int, kind: str | None) -> Boot
     if kind not in _KINDS:
         raise unknown_name("kind of bootstrap", kind, _KINDS)
     k = len(fit.values)
-    require_memory(24 * replicates * (5 + k + k * k), "These refits", "Ask for fewer replicates.")
+    require_memory(24 * replicates * (6 + k + k * k), "These refits", "Ask for fewer replicates.")
     if kind == "parametric":
         source, plan = fit.simulation(seed)
         matrix = over_simulations(lambda chunk: estimate(plan, chunk, ESTIMATES_ONLY).matrix, source, replicates)
@@ -105,7 +104,7 @@ def bootstrap(fit: Fitted, replicates: int, seed: int, kind: str | None) -> Boot
 
 
 def _refit_resamples(fit: Fitted, rng: np.random.Generator, replicates: int) -> np.ndarray:
-    data, plan = fit.data, replace(fit.plan, starts=None)
+    data, plan = fit.data, fit.plan.for_refits()
     if not data.features and (data.count == 1).all():
         pieces = matrix_pieces(plan, rng.choice(data.time, (replicates, len(data))))
     else:

@@ -1,13 +1,28 @@
 """What to tell the user about a fit that did not converge, or that needs a second look."""
 
+import math
+from itertools import compress
+
 import numpy as np
 
-from jaxlife.catalog.limits import LIMITS
 from jaxlife.data.chunks import Chunk
+from jaxlife.data.lifetimes import Lifetimes
 from jaxlife.errors import DataError
-from jaxlife.estimators.kinds import Equations, Likelihood, PenalisedLikelihood, VanishingDistance
+from jaxlife.estimators.kinds import CorrectedLikelihood, Equations, Likelihood, PenalisedLikelihood
 from jaxlife.estimators.own import OwnMethod
-from jaxlife.search import BOUNDARY, CONVERGED, UNIDENTIFIED, Found, Plan
+from jaxlife.inference.limits import limiting_law
+from jaxlife.search import (
+    ADJUSTMENT_TOO_LARGE,
+    BEYOND_FLOAT64,
+    BOUNDARY,
+    CONVERGED,
+    UNIDENTIFIED,
+    Estimates,
+    Optima,
+    Plan,
+    trusted_loss,
+)
+from jaxlife.theory.flow import in_other_unit
 
 
 def require_distinct_values(plan: Plan, chunk: Chunk) -> None:
@@ -23,28 +38,32 @@ def require_distinct_values(plan: Plan, chunk: Chunk) -> None:
         )
 
 
-def explain(plan: Plan, status: int, found: Found) -> str:
-    """For the first sample of `found`. Empty if there is nothing to say."""
-    best, home = found.best.select(0), found.home[0]
-    subject = f"{plan.model.name} by {plan.method.name}"
+def explain(plan: Plan, data: Lifetimes, estimates: Estimates) -> str:
+    """For a lone sample. Empty if there is nothing to say, or if it takes the optima and they were not kept."""
+    status, subject = estimates.status[0], f"{plan.model.name} by {plan.method.name}"
+    if estimates.reason[0] == BEYOND_FLOAT64:
+        return f"{subject} failed: {_beyond_float64(plan, data, estimates)}"
+    if estimates.reason[0] == ADJUSTMENT_TOO_LARGE:
+        return f"{subject} failed: the likelihood has a maximum, shown here, but {_untrusted(plan)}"
+    if (optima := estimates.optima) is None:
+        return ""
+    best = optima.chosen
     if status == CONVERGED:
-        return _second_thoughts(plan, subject, found)
+        return _second_thoughts(plan, subject, optima)
     if status == BOUNDARY:
         problem = (
             "the equations have no root"
             if isinstance(plan.method, Equations)
             else "the objective has no interior optimum"
         )
-        course = _course(plan, (best.u - home) / np.where(plan.free, best.stretch, 1), best.u)
-        return f"{subject} has no estimate (boundary): {problem}. The search ran {course}. {_remedy(plan)}"
+        advice = _way_out(plan, best)
+        return f"{subject} has no estimate (boundary): {problem}. The search ran {course(plan, best)}. {advice}"
     if status == UNIDENTIFIED:
         return (
             f"{subject} is unidentified: the objective is flat along {_flat_parameters(plan, best.hessian)}, "
             "so the data cannot tell those values apart. Hold one with fixed=, or use a smaller family."
         )
-    if best.status == CONVERGED:
-        return f"{subject} failed: the likelihood has a maximum, but this method's adjustment is not finite there."
-    cause = "it reached no optimum" if np.isfinite(best.value) else "the objective was not finite at any start"
+    cause = "it reached no optimum" if np.isfinite(best.excess) else "the objective was not finite at any start"
     hints = ["Try more starts or your own (starts=), another method, or jl.check_family if the family is yours."]
     if isinstance(plan.method, OwnMethod):
         hints.append("An objective must be smooth at its optimum: abs and max are not.")
@@ -53,27 +72,45 @@ def explain(plan: Plan, status: int, found: Found) -> str:
     return f"{subject} failed: {cause}. It stopped at {_values(plan, best.u)}. {' '.join(hints)}"
 
 
-def _second_thoughts(plan: Plan, subject: str, found: Found) -> str:
-    if found.tried is None or isinstance(plan.method, VanishingDistance):
-        return ""
-    best, tried = found.best.select(0), found.tried.select(0)
-    stretch = np.where(plan.free, best.stretch, 1)
-    if isinstance(plan.method, Equations):
-        others = tried.u[(tried.status == CONVERGED) & (np.abs((tried.u - best.u) / stretch).max(axis=1) > 1e-3)]
-        if not len(others):
-            return ""
+def _beyond_float64(plan: Plan, data: Lifetimes, estimates: Estimates) -> str:
+    space, u, largest = plan.model.space, estimates.u, float(data.time.max())
+    lost = " and ".join(np.array(space.names)[plan.free & ~space.is_representable(u[0])])
+    # Round units first. One far from the data suits an optimum that is far from them too.
+    units = [10.0 ** round(math.log10(largest)), *(float(f"{largest:.{digits}g}") for digits in (1, 2, 4, 17))]
+    units += [10.0**power for power in (50, -50, 150, -150, 250, -250) if abs(math.log10(largest) - power) < 290]
+    if np.isfinite(u).all():
+        converted = in_other_unit(plan.model, np.repeat(u, len(units), axis=0), -np.log(units))
+        units = list(compress(units, map(all, space.is_representable(converted))))
+    else:
+        units = units[3:4]
+    units = [int(unit) if 1 <= unit < 1e15 and unit.is_integer() else unit for unit in units]
+    remedy = f"Divide the times by {units[0]!r}, and fit again." if units else "Write the family with other parameters."
+    found = f"its best optimum has log-likelihood {estimates.loglik[0]:.6g}"
+    return f"{found}, but in this unit of time float64 cannot hold {lost}. {remedy}"
+
+
+def _untrusted(plan: Plan) -> str:
+    if not isinstance(plan.method, CorrectedLikelihood):
+        return "this method's adjustment is not finite there."
+    return (
+        f"the bias correction is too large to trust: it costs over {trusted_loss(plan):.2g} in log-likelihood, which "
+        "leaves the data behind. Use mle or mle_penalized, or hold a parameter with fixed=."
+    )
+
+
+def _second_thoughts(plan: Plan, subject: str, optima: Optima) -> str:
+    others = optima.u[(optima.status == CONVERGED) & ~optima.is_chosen]
+    if isinstance(plan.method, Equations) and len(others):
         return (
             f"{subject}: the equations have several roots. This is the one with the highest likelihood; "
             f"another is {_values(plan, others[0])}."
         )
-    edges = np.where(tried.status == BOUNDARY, tried.value, np.inf)
-    gain, edge = best.value - edges.min(), tried.u[np.argmin(edges)]
-    if not gain > 100 * plan.method.noticeable(best.value):
+    if not (edges := np.flatnonzero(optima.is_better & (optima.status == BOUNDARY))).size:
         return ""
-    measure = "log-likelihood" if isinstance(plan.method, Likelihood) else "objective"
+    edge, measure = optima.select(edges[0]), "log-likelihood" if isinstance(plan.method, Likelihood) else "objective"
     return (
-        f"{subject} converged to a local optimum, but the {measure} is better still (by {gain:.3g}) "
-        f"{_course(plan, (edge - found.home[0]) / stretch, edge)}. {_remedy(plan)}"
+        f"{subject} converged to a local optimum, but the {measure} is better still (by {-edge.excess:.3g}) "
+        f"{course(plan, edge)}. {_way_out(plan, edge)}"
     )
 
 
@@ -82,17 +119,22 @@ def _values(plan: Plan, u: np.ndarray) -> str:
     return ", ".join(f"{name} = {value:.4g}" for name, value, free in pairs if free)
 
 
-def _course(plan: Plan, moved: np.ndarray, u: np.ndarray) -> str:
-    model, values = plan.model, plan.model.space.natural(u)
-    running = np.abs(moved) >= min(1.5, np.abs(moved).max())
-    parts, limit = [], ""
-    for j in np.flatnonzero(running & plan.free):
-        name, within = model.space.names[j], model.space.constraints[model.space.names[j]]
-        parts.append(f"{name} -> {within.high if moved[j] > 0 else within.low:g} (reached {values[j]:.3g})")
-        # The known limits need the other parameters to follow.
-        if plan.free.all() and (law := LIMITS.get((model, name, int(np.sign(moved[j]))))):
-            limit = f", where the family tends to {law}"
-    return f"toward {' and '.join(parts)}{limit}"
+def course(plan: Plan, edge: Optima) -> str:
+    """The parameters that are running away at one edge."""
+    space = plan.model.space
+    each = zip(space.constraints.items(), edge.running, space.natural(edge.u), strict=True)
+    parts = [
+        f"{name} -> {within.high if way > 0 else within.low:g} (reached {value:.3g})"
+        for (name, within), way, value in each
+        if way
+    ]
+    return f"toward {' and '.join(parts) or 'an edge'}"
+
+
+def _way_out(plan: Plan, edge: Optima) -> str:
+    if (law := limiting_law(plan.model, edge.u)) is None:
+        return _remedy(plan)
+    return f"There the fitted curve has settled: it matches {law}, to which the family tends. {_remedy(plan)}"
 
 
 def _remedy(plan: Plan) -> str:

@@ -1,6 +1,6 @@
 """The record behind a `Fit`, from which intervals, tests and plots are made."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -69,4 +69,4 @@ class Fitted:
             )
         scheme = self.design.internal
         source = Source(self.model, self.values, self.data.n, scheme, seed, stream_follows_truth=False)
-        return source, replace(self.plan, starts=None).for_data(scheme.features)
+        return source, self.plan.for_refits().for_data(scheme.features)

@@ -40,7 +40,7 @@ def fit(
     solver: Any = None,
     precision: str = "float64",
 ) -> Fit:
-    """Fit a family to one sample. No start or rescaling is needed.
+    """Fit a family to one sample, at the best interior optimum. No start or rescaling is needed.
 
     A fit that does not converge returns its last point, with NaN standard errors and one `FitWarning`.
 
@@ -51,7 +51,8 @@ def fit(
         design: How the data were censored or ranked. Expected information, the parametric bootstrap
             and the tests of fit use it. By default, right censoring is taken as random.
         information: "observed" or "expected", for the standard errors of `mle`.
-        starts: How many automatic starts to try (12 by default), or your own, as one dict or a list.
+        starts: By default the search is wide, and includes 12 automatic starts; a larger count adds more. 1 takes
+            the optimum nearest the central start. Your own, as one dict or a list, replace the search.
         solver: An optax optimiser, in place of damped Newton.
         precision: "float64", or "mixed" to search in float32 and finish in float64.
 
@@ -75,12 +76,11 @@ def fit_quietly(plan: Plan, data: Lifetimes, design: Design | None = None, infor
     expected_under = _design_for_information(plan, data, design, information)
     chunk = single_chunk(rows)
     require_distinct_values(plan, chunk)
-    estimates = estimate(plan, chunk, Wanted())
-    assert estimates.found is not None
+    estimates = estimate(plan, chunk, Wanted(optima=True))
     if expected_under is not None and estimates.status[0] == CONVERGED:
         per_unit = unit_information(plan.model, estimates.values(plan)[0], expected_under.internal, data.n)
         estimates.covariance[0] = invert_free(data.n * per_unit, plan.free)
-    return Fit(Fitted(plan, data, estimates, explain(plan, estimates.status[0], estimates.found), design, information))
+    return Fit(Fitted(plan, data, estimates, explain(plan, data, estimates), design, information))
 
 
 def _design_for_information(plan: Plan, data: Lifetimes, design: Design | None, information: str) -> Design | None:
@@ -114,8 +114,8 @@ def fit_batch(
 
     Args:
         samples: An (R, n) array with one sample in each row, or a list of anything that `fit` takes.
-        starts: By default each sample starts once, and is retried only if it does not converge. A
-            count, or dicts, are all tried on every sample; `starts=12` searches as `fit` does.
+        starts: By default each sample gets its best interior optimum, from a search as wide as it needs.
+            `starts=1` takes the nearest optimum, and `starts=12` searches every sample as widely as `fit` does.
 
     The other arguments are those of `fit`.
 

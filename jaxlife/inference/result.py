@@ -15,6 +15,7 @@ from jaxlife.inference.bootstrap import Bootstrap, bootstrap
 from jaxlife.inference.criteria import Criteria
 from jaxlife.inference.derived import Quantity
 from jaxlife.inference.fitted import Fitted
+from jaxlife.inference.optima import optima_table
 from jaxlife.inference.profile import profile_curve
 from jaxlife.reporting.display import Displayed, Text, as_table
 
@@ -130,6 +131,22 @@ class Fit(Criteria, Displayed):
         method, and those that converge make up the null distribution.
         """
         return goodness.goodness_of_fit(self.internal, replicates, seed)
+
+    def optima(self) -> pd.DataFrame:
+        """Every distinct optimum and edge that the search found, best first.
+
+        `status` is "converged" for an interior optimum, and "boundary" for an edge, whose `note` names the
+        parameters that run away. `chosen` marks the search's answer: the best interior optimum, if there is one.
+        `excess` is the objective less that of the answer, so it is negative at a better edge. A method that
+        adjusts the maximum lists the maxima. A fit from a batch is searched again, as `jl.fit` would.
+
+        >>> fit = jl.fit(jl.transmuted(jl.weibull), jl.datasets.carbon_fibers())
+        >>> print(fit.optima().query("status == 'converged'")[["chosen", "loglik", "estimate_lam"]].round(2))
+           chosen  loglik  estimate_lam
+        0    True -141.13          0.68
+        1   False -141.35         -0.82
+        """
+        return optima_table(self.internal)
 
     def table(self, level: float = 0.95) -> pd.DataFrame:
         """One row for each parameter, with its standard error and Wald interval."""

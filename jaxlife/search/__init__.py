@@ -4,20 +4,34 @@
 """
 
 from jaxlife.search.entry import ESTIMATES_ONLY, Wanted, estimate
-from jaxlife.search.estimates import Estimates, Found
-from jaxlife.search.plan import Pinned, Plan, Starts, make_plan
+from jaxlife.search.estimates import Estimates
+from jaxlife.search.optima import Optima
+from jaxlife.search.plan import SEARCH_VERSION, Pinned, Plan, Starts, make_plan
 from jaxlife.search.starts import WIDE_SEARCH
-from jaxlife.search.status import BOUNDARY, CONVERGED, STATUSES, UNIDENTIFIED, count_statuses, status_names
+from jaxlife.search.status import (
+    ADJUSTMENT_TOO_LARGE,
+    BEYOND_FLOAT64,
+    BOUNDARY,
+    CONVERGED,
+    STATUSES,
+    UNIDENTIFIED,
+    count_statuses,
+    status_names,
+    trusted_loss,
+)
 
 __all__ = [
+    "ADJUSTMENT_TOO_LARGE",
+    "BEYOND_FLOAT64",
     "BOUNDARY",
     "CONVERGED",
     "ESTIMATES_ONLY",
+    "SEARCH_VERSION",
     "STATUSES",
     "UNIDENTIFIED",
     "WIDE_SEARCH",
     "Estimates",
-    "Found",
+    "Optima",
     "Pinned",
     "Plan",
     "Starts",
@@ -26,4 +40,5 @@ __all__ = [
     "estimate",
     "make_plan",
     "status_names",
+    "trusted_loss",
 ]

@@ -6,20 +6,23 @@ import numpy as np
 
 from jaxlife.data.chunks import Chunk
 from jaxlife.estimators.evaluation import logliks
-from jaxlife.estimators.kinds import AdjustedLikelihood, Likelihood, MaximumLikelihood
+from jaxlife.estimators.kinds import AdjustedLikelihood, CorrectedLikelihood, Likelihood, MaximumLikelihood
 from jaxlife.numerics.matrices import invert_free
 from jaxlife.search import status
 from jaxlife.search.estimates import Estimates
+from jaxlife.search.optima import list_optima
 from jaxlife.search.order_covariance import order_covariance
 from jaxlife.search.plan import Plan
-from jaxlife.search.strategies import search
+from jaxlife.search.strategy import search
+from jaxlife.search.units import in_search_units
 
 
 class Wanted(NamedTuple):
-    """Each of these costs a program, so callers ask only for what they use."""
+    """Each of these costs time or a program, so callers ask only for what they use."""
 
     loglik: bool = True
     covariance: bool = True
+    optima: bool = False  # for a lone sample
 
 
 ESTIMATES_ONLY = Wanted(loglik=False, covariance=False)
@@ -27,42 +30,68 @@ ESTIMATES_ONLY = Wanted(loglik=False, covariance=False)
 
 def estimate(plan: Plan, chunk: Chunk, wanted: Wanted, samples: np.ndarray | None = None) -> Estimates:
     """Fit each sample of the chunk, or each that `samples` lists. `plan` must come from `Plan.for_data`."""
-    model, method, free = plan.model, plan.method, plan.free
     samples = np.arange(chunk.count) if samples is None else samples
-    estimates = Estimates.invalid(len(samples), len(free))
+    estimates = Estimates.invalid(len(samples), len(plan.free))
     estimates.n[:] = chunk.outline.n[samples]
-    valid = np.flatnonzero(status.is_valid(plan, chunk)[samples])
-    if not valid.size:
-        return estimates
-    estimates.found = search(plan, chunk, samples[valid])
-    best = estimates.found.best
-    estimates.code[valid], estimates.u[valid], estimates.steps[valid] = best.status, best.u, best.steps
-
-    if isinstance(method, AdjustedLikelihood):
-        _adjust(plan, method, estimates)
-    converged = estimates.code[valid] == status.CONVERGED
-    if wanted.covariance and converged.any():
-        good = valid[converged]
-        estimates.covariance[good] = _covariance(plan, chunk, samples[good], best.select(converged))
-    if wanted.loglik:
-        is_known = isinstance(method, MaximumLikelihood)
-        estimates.loglik[valid] = -best.value if is_known else logliks(model, chunk, samples[valid], estimates.u[valid])
+    if (valid := status.is_valid(plan, chunk)[samples]).any():
+        of_valid = _estimate_valid(plan, chunk, wanted, samples[valid])
+        if valid.all():
+            return of_valid
+        estimates.matrix[valid] = of_valid.matrix
     return estimates
 
 
-def _adjust(plan: Plan, method: AdjustedLikelihood, estimates: Estimates) -> None:
-    if (maxima := np.flatnonzero(estimates.code == status.CONVERGED)).size:
-        adjusted = method.adjust(plan.model, estimates.u[maxima], plan.free, estimates.n[maxima])
-        estimates.code[maxima] = status.judge_adjusted(adjusted)
-        kept = estimates.code[maxima] == status.CONVERGED
-        estimates.u[maxima[kept]] = adjusted[kept]
+def _estimate_valid(plan: Plan, chunk: Chunk, wanted: Wanted, rows: np.ndarray) -> Estimates:
+    scaled_plan, scaled, units = in_search_units(plan, chunk)
+    found = search(scaled_plan, scaled, rows)
+    best, estimates = found.best, Estimates.invalid(len(rows), len(plan.free))
+    estimates.n[:], estimates.steps[:], estimates.u[:] = (
+        chunk.outline.n[rows],
+        best.steps,
+        units.parameters(best.u, rows),
+    )
+    estimates.code[:], estimates.reason[:] = status.judge_estimates(plan, best.status, estimates.u)
+
+    if isinstance(plan.method, MaximumLikelihood):
+        estimates.loglik[:] = units.loglik(-best.value, rows)
+    elif isinstance(plan.method, AdjustedLikelihood):
+        estimates.loglik[:] = units.loglik(-best.value, rows)
+        _adjust(plan, plan.method, chunk, rows, estimates, wanted)
+    elif wanted.loglik:
+        estimates.loglik[:] = units.loglik(logliks(plan.model, scaled, rows, best.u), rows)
+    if wanted.covariance and (good := estimates.code == status.CONVERGED).any():
+        covariance = _covariance(scaled_plan, scaled, rows[good], best.select(good))
+        estimates.covariance[good] = units.covariance(covariance, best.u[good], rows[good])
+    if wanted.optima:
+        estimates.optima = list_optima(scaled_plan, scaled, rows[0], found, units)
+    return estimates
 
 
-def _covariance(plan: Plan, chunk: Chunk, rows: np.ndarray, optima: status.Judged) -> np.ndarray | float:
+def _adjust(
+    plan: Plan, method: AdjustedLikelihood, chunk: Chunk, rows: np.ndarray, estimates: Estimates, wanted: Wanted
+) -> None:
+    """Replace each maximum by the first form of the adjustment that holds. One that has none stays where it is."""
+    if not (maxima := np.flatnonzero(estimates.code == status.CONVERGED)).size:
+        return
+    arguments = plan.model, estimates.u[maxima], plan.free, estimates.n[maxima]
+    is_checked = isinstance(method, CorrectedLikelihood) and plan.search_version > 1
+    forms = method.corrections(*arguments) if isinstance(method, CorrectedLikelihood) else [method.adjust(*arguments)]
+    waiting = np.ones(len(maxima), bool)
+    for form in forms if is_checked else forms[:1]:
+        here, u = maxima[waiting], form[waiting]
+        loglik = logliks(plan.model, chunk, rows[here], u) if is_checked or wanted.loglik else np.full(len(u), np.nan)
+        loss = estimates.loglik[here] - loglik if is_checked else np.zeros(len(u))
+        estimates.code[here], estimates.reason[here] = status.judge_adjusted(plan, u, loss)
+        holds = estimates.code[here] == status.CONVERGED
+        estimates.u[here[holds]], estimates.loglik[here[holds]] = u[holds], loglik[holds]
+        waiting[waiting] = ~holds
+
+
+def _covariance(plan: Plan, chunk: Chunk, rows: np.ndarray, optima: status.Judged) -> np.ndarray:
     """NaN where no formula applies."""
     if isinstance(plan.method, Likelihood):
         return invert_free(optima.hessian, plan.free)
     independent = chunk.sample.right is None and chunk.sample.rank is None
     if independent and plan.problem.twice_differentiable:
         return order_covariance(plan, chunk, rows, optima.u, optima.stretch)
-    return np.nan
+    return np.full_like(optima.hessian, np.nan)

@@ -2,39 +2,30 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
+from jaxlife.search.optima import Optima
 from jaxlife.search.plan import Plan
-from jaxlife.search.status import INVALID, Judged
-
-
-class Found(NamedTuple):
-    """For each sample: the chosen run, the central start, and, after a wide search, every run."""
-
-    best: Judged
-    home: np.ndarray
-    tried: Judged | None = None
+from jaxlife.search.status import INVALID
 
 
 class Estimates:
     """One row for each sample, in one matrix, so that rows move between threads and hosts as they are."""
 
-    # How the search went, for the valid samples. It does not travel with the matrix.
-    found: Found | None = None
+    # If they were wanted. They do not travel with the matrix.
+    optima: Optima | None = None
 
     def __init__(self, matrix: np.ndarray, k: int) -> None:
         self.matrix = matrix
-        self.code, self.n, self.loglik = matrix[:, :3].T
-        self.steps = matrix[:, 3:5]
-        self.u = matrix[:, 5 : 5 + k]
-        self.covariance = matrix[:, 5 + k :].reshape(-1, k, k)  # of u
+        self.code, self.reason, self.n, self.loglik = matrix[:, :4].T
+        self.steps = matrix[:, 4:6]
+        self.u = matrix[:, 6 : 6 + k]
+        self.covariance = matrix[:, 6 + k :].reshape(-1, k, k)  # of u
 
     @classmethod
     def invalid(cls, count: int, k: int) -> Estimates:
-        blank = cls(np.full((count, 5 + k + k * k), np.nan), k)
-        blank.code[:], blank.steps[:] = INVALID, 0
+        blank = cls(np.full((count, 6 + k + k * k), np.nan), k)
+        blank.code[:], blank.reason[:], blank.steps[:] = INVALID, 0, 0
         return blank
 
     @property

@@ -3,10 +3,10 @@
 import numpy as np
 
 from jaxlife.data.chunks import Chunk
-from jaxlife.search.estimates import Found
 from jaxlife.search.plan import Pinned, Plan
 from jaxlife.search.runs import ORDINARY, guess, run
 from jaxlife.search.status import CONVERGED, FAILED, judge_alone
+from jaxlife.search.trials import Found
 
 
 def search_pinned(plan: Plan, chunk: Chunk, rows: np.ndarray, starts: Pinned) -> Found:

@@ -18,6 +18,7 @@ from jaxlife.search.starts import prepare_starts
 from jaxlife.solver.problem import Problem
 from jaxlife.solver.steppers import as_stepper
 
+SEARCH_VERSION = 2
 Starts = int | Mapping[str, float] | Sequence[Mapping[str, float]] | None
 
 
@@ -33,15 +34,37 @@ class Pinned(NamedTuple):
 class Plan:
     model: Model
     method: Method
-    fixed: np.ndarray  # natural values; NaN where the parameter is free
-    # None: start once and retry. A count: try that many. A matrix: try its rows, with NaN for automatic.
+    fixed: np.ndarray  # natural values; NaN where the parameter is free. In search units, a row for each sample.
+    # None: search as widely as each sample needs. 1: take the nearest optimum. A larger count: search widely, and
+    # try that many starts as well. A matrix: try its rows, with NaN for automatic.
     starts: int | np.ndarray | Pinned | None = None
     solver: Any = None
     precision: str = "float64"
+    # 1 for a checkpoint that began with that version's search.
+    search_version: int = SEARCH_VERSION
 
     @property
     def free(self) -> np.ndarray:
-        return np.isnan(self.fixed)
+        return np.isnan(np.atleast_2d(self.fixed)[0])
+
+    @property
+    def seeks_best(self) -> bool:
+        return self.starts is None or (isinstance(self.starts, int) and self.starts > 1)
+
+    @property
+    def starts_follow_unit(self) -> bool:
+        return self.search_version > 1 and not isinstance(self.starts, np.ndarray | Pinned)
+
+    @property
+    def search_name(self) -> str:
+        """For a study, whose starts are never the user's own."""
+        if self.search_version < SEARCH_VERSION:
+            return f"version {self.search_version}"
+        return "best" if self.starts is None else f"best, with {self.starts} starts" if self.seeks_best else "nearest"
+
+    def for_refits(self) -> Plan:
+        """The same estimator for many samples: the nearest optimum if that was asked for, and else the best."""
+        return self if isinstance(self.starts, int) and self.starts == 1 else replace(self, starts=None)
 
     @property
     def problem(self) -> Problem:

@@ -5,19 +5,23 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import chdtri
 
 from jaxlife.data.chunks import Chunk
 from jaxlife.estimators.kinds import Equations, PenalisedLikelihood
-from jaxlife.search.plan import Plan
+from jaxlife.search.plan import Pinned, Plan
 from jaxlife.search.runs import ORDINARY, Runs, run
-from jaxlife.solver.evidence import AT_MINIMUM, FLAT, RAN_OFF, SHORT_OF_ROOT
+from jaxlife.solver.evidence import AT_MINIMUM, FLAT, JOINED, RAN_OFF, SHORT_OF_ROOT
 from jaxlife.theory.redundancy import is_redundant
 
 STATUSES = ("converged", "boundary", "unidentified", "failed", "invalid")
 CONVERGED, BOUNDARY, UNIDENTIFIED, FAILED, INVALID = range(5)
+# Why a fit has failed although its optimum was found. 0 is no such reason.
+BEYOND_FLOAT64, ADJUSTMENT_TOO_LARGE = 1, 2
 
 _FAR_ALONG_A_PLATEAU = 3.0
-_CLOSE_TO_HOME = 1.5
+_PUSHES = np.array([[-4, -12], [4, 12]])
+_CLOSE_TO_HOME, _FAR_FROM_HOME, _OUT_OF_REACH = 1.5, 15.0, 650.0
 
 
 class Judged(NamedTuple):
@@ -29,6 +33,15 @@ class Judged(NamedTuple):
     stretch: np.ndarray
     hessian: np.ndarray
     steps: np.ndarray
+
+    @property
+    def stretched_hessian(self) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            return self.hessian * self.stretch[:, None] * self.stretch[:, :, None]
+
+    def way_from(self, home: np.ndarray) -> np.ndarray:
+        """In natural steps; 0 for a fixed parameter."""
+        return (self.u - home) / np.where(self.stretch == 0, np.inf, self.stretch)
 
     def select(self, index: Any) -> Judged:
         return Judged(*(field[index] for field in self))
@@ -48,49 +61,75 @@ def is_valid(plan: Plan, chunk: Chunk) -> np.ndarray:
 
 
 def judge_alone(runs: Runs) -> Judged:
-    """What each run's own evidence says."""
+    """What each run's own evidence says. One that joined another has nothing to add, and gets no value."""
+    value = np.where(runs.evidence == JOINED, np.inf, runs.value)
     shows = [runs.evidence & signs > 0 for signs in (AT_MINIMUM, RAN_OFF | SHORT_OF_ROOT, FLAT)]
-    return Judged(np.select(shows, [CONVERGED, BOUNDARY, UNIDENTIFIED], FAILED), *runs[1:])
+    return Judged(np.select(shows, [CONVERGED, BOUNDARY, UNIDENTIFIED], FAILED), value, runs.u.copy(), *runs[3:])
 
 
 def judge(plan: Plan, chunk: Chunk, rows: np.ndarray, evidence: Runs, home: np.ndarray) -> Judged:
     """`judge_alone`, corrected by the model and by `home`, the central start of each run's sample."""
     runs = judge_alone(evidence)
+    if plan.search_version > 1:
+        # No float reaches an optimum this far out on a log scale, in any unit that suits the data.
+        beyond = (np.abs(runs.u - home) > _OUT_OF_REACH)[:, plan.free & ~plan.model.space.is_real].any(axis=1)
+        runs.status[beyond & (runs.status == CONVERGED)] = BOUNDARY
     doubtful = (runs.status != CONVERGED) & np.isfinite(runs.value)
     if not doubtful.any():
         return runs
     # Rounded, so that the samples of a batch share a few answers.
     start = home[np.argmax(doubtful)]
     near = tuple(np.where(plan.free, np.round(start), start))
-    if not isinstance(plan.method, PenalisedLikelihood) and is_redundant(plan.model, tuple(plan.free), near):
+    # Home may lie where the family has all but reached a limit, so a plain point must agree.
+    points = [near, tuple(np.where(plan.free, 0, start))][: plan.search_version]
+    if not isinstance(plan.method, PenalisedLikelihood) and all(
+        is_redundant(plan.model, tuple(plan.free), u) for u in points
+    ):
         # A run wanders along a valley of equal optima if it is curved.
         runs.status[doubtful] = UNIDENTIFIED
         return runs
     if not isinstance(plan.method, Equations):
         # Zigzags around a kink, or with too long a step, add up to drift and get nowhere.
-        close = np.abs(_moved(runs, home)).max(axis=1) < _CLOSE_TO_HOME
+        distance = np.abs(runs.way_from(home)).max(axis=1)
+        close = distance < _CLOSE_TO_HOME
         runs.status[(runs.status == BOUNDARY) & close] = FAILED
+        if plan.search_version > 1:
+            runs.status[doubtful & (runs.status == FAILED) & (distance > _FAR_FROM_HOME)] = BOUNDARY
     if (runs.status == UNIDENTIFIED).any():
         _mark_plateaus(plan, chunk, rows, runs, home)
+    if plan.search_version > 1 and (runs.status == UNIDENTIFIED).any():
+        _mark_one_sided(plan, chunk, rows, runs)
     return runs
 
 
-def judge_adjusted(adjusted: np.ndarray) -> np.ndarray:
-    """The status of estimates that a method has made from converged maxima."""
-    return np.where(np.isfinite(adjusted).all(axis=1), CONVERGED, FAILED)
+def judge_estimates(plan: Plan, codes: np.ndarray, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The statuses and reasons of the chosen runs, once they are in the user's unit."""
+    lost = (codes == CONVERGED) & (plan.search_version > 1 and not isinstance(plan.starts, Pinned))
+    # Only a far coordinate can lose its digits, and most samples have none.
+    lost &= ~(np.abs(u) < 20).all(axis=1)
+    lost[lost] = ~plan.model.space.is_representable(u[lost])[:, plan.free].all(axis=1)
+    return np.where(lost, FAILED, codes), lost * BEYOND_FLOAT64
 
 
-def _moved(runs: Judged, home: np.ndarray) -> np.ndarray:
-    """Each run's way from home, in natural steps; 0 for a fixed parameter."""
-    return (runs.u - home) / np.where(runs.stretch == 0, np.inf, runs.stretch)
+def trusted_loss(plan: Plan) -> float:
+    """How far below the maximum a corrected estimate may lie: to the rim of the 99.9% likelihood region."""
+    return min(chdtri(max(1, plan.free.sum()), 0.001) / 2, 9.0)
+
+
+def judge_adjusted(plan: Plan, adjusted: np.ndarray, loss: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The statuses and reasons of estimates that were made from maxima, at this `loss` of log-likelihood."""
+    holds = np.isfinite(adjusted).all(axis=1) & (loss <= trusted_loss(plan))
+    if plan.search_version > 1:
+        holds &= plan.model.space.is_representable(adjusted)[:, plan.free].all(axis=1)
+    return np.where(holds, CONVERGED, FAILED), ~holds * ADJUSTMENT_TOO_LARGE
 
 
 def _flat_part(runs: Judged, home: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each run's way from home, in the directions in which it ended flat, and whether that is far."""
-    scaled = np.nan_to_num(runs.hessian * runs.stretch[:, None] * runs.stretch[:, :, None])
+    scaled = np.nan_to_num(runs.stretched_hessian)
     curvatures, directions = np.linalg.eigh(scaled)
     is_flat = np.abs(curvatures) <= 1e-7 * np.abs(curvatures).max(axis=1, keepdims=True) + 1e-12
-    shares = np.einsum("rij,ri->rj", directions, _moved(runs, home)) * is_flat
+    shares = np.einsum("rij,ri->rj", directions, runs.way_from(home)) * is_flat
     far = np.linalg.norm(shares, axis=1) > _FAR_ALONG_A_PLATEAU
     return np.einsum("rij,rj->ri", directions, shares) * runs.stretch, far
 
@@ -109,3 +148,25 @@ def _mark_plateaus(plan: Plan, chunk: Chunk, rows: np.ndarray, runs: Judged, hom
         stays = (second.status == UNIDENTIFIED) & ~_flat_part(second, home[flat])[1]
         stays &= second.value <= first.value + plan.method.noticeable(first.value)
         runs.status[flat[~stays]] = BOUNDARY
+
+
+def _mark_one_sided(plan: Plan, chunk: Chunk, rows: np.ndarray, runs: Judged) -> None:
+    """Home itself can lie on a ridge that has levelled off.
+
+    So the flattest parameter is pushed both ways and held. If the objective stays level on one side
+    and not on the other, the level side leads to an edge, and the run moves there.
+    """
+    flat = np.flatnonzero(runs.status == UNIDENTIFIED)
+    first, k = runs.select(flat), len(plan.free)
+    curvatures, directions = np.linalg.eigh(np.nan_to_num(first.stretched_hessian) + np.diag(~plan.free))
+    direction = directions[np.arange(len(flat)), :, np.abs(curvatures).argmin(axis=1)] * plan.free
+    leads = np.arange(k) == np.abs(direction).argmax(axis=1)[:, None]
+    step = direction / np.abs(direction).max(axis=1, keepdims=True) * first.stretch
+    origin = (first.u[:, None, None] + _PUSHES[..., None] * step[:, None, None]).reshape(-1, k)
+    stretch = np.repeat(first.stretch * ~leads, _PUSHES.size, axis=0)
+    pushed = run(plan, chunk, np.repeat(rows[flat], _PUSHES.size), origin, stretch, ORDINARY)
+    limit = first.value + 100 * plan.method.noticeable(first.value)
+    level = np.cumprod(pushed.value.reshape(-1, *_PUSHES.shape) <= limit[:, None, None], axis=2).sum(axis=2)
+    edge = np.flatnonzero(level[:, 0] != level[:, 1])
+    runs.status[flat[edge]] = BOUNDARY
+    runs.u[flat[edge]] = pushed.u.reshape(-1, *_PUSHES.shape, k)[edge, level[edge].argmax(axis=1), 0]

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-VERSION = 1
+VERSION = 2
 PARTIAL_SUFFIX = ".partial"
 
 
@@ -20,9 +20,9 @@ class DamagedFileError(ValueError):
     """A file is not what jaxlife wrote."""
 
 
-def write(path: Path, kind: str, header: Mapping[str, Any], arrays: Mapping[str, Any]) -> None:
+def write(path: Path, kind: str, header: Mapping[str, Any], arrays: Mapping[str, Any], version: int = VERSION) -> None:
     """The file appears whole or not at all, and a failure leaves any earlier one as it was."""
-    text = json.dumps({"format": kind, "version": VERSION, **header})
+    text = json.dumps({"format": kind, "version": version, **header})
     partial = path.with_name(f".{uuid.uuid4().hex}{PARTIAL_SUFFIX}")
     try:
         with partial.open("xb") as file:

@@ -11,11 +11,20 @@ from typing import Any
 
 import numpy as np
 
+from jaxlife.errors import FitWarning
+from jaxlife.search import SEARCH_VERSION
 from jaxlife.studies import archive, fingerprint
 from jaxlife.studies.experiment import Experiment
 
 _MANIFEST, _MANIFEST_KIND, _CHUNK_KIND = "manifest.npz", "jaxlife checkpoint", "jaxlife chunk"
 _CHUNK_NAME = re.compile(r"([0-9a-f]{24})-(\d+)-(\d+)\.npz")
+
+
+def search_version_of(folder: str | os.PathLike[str]) -> int:
+    """The search that the folder's study began with, or the present one for a new folder."""
+    if not (path := Path(folder).expanduser() / _MANIFEST).exists():
+        return SEARCH_VERSION
+    return archive.read(path, _MANIFEST_KIND)[0]["settings"].get("search", 1)
 
 
 class Checkpoint:
@@ -35,7 +44,17 @@ class Checkpoint:
         for name in os.listdir(self.folder):
             if match := _CHUNK_NAME.fullmatch(name):
                 self.stored[match[1]].append(range(int(match[2]), int(match[3])))
+        # A folder of version 1 stays one throughout.
+        self.version = 1 if experiment.plans[0].search_version == 1 else archive.VERSION
         self.manifest = self._agree(experiment, cell, sizes)
+        if self.version == 1:
+            warnings.warn(
+                f"The checkpoint in {self.folder} is of format version 1, so this study is finished with the search "
+                "that it began with: by default one start, then retries. That can miss the best optimum. "
+                "study.audit() shows how often, and a new folder gets the present search.",
+                FitWarning,
+                stacklevel=3,
+            )
 
     def _agree(self, experiment: Experiment, cell: np.ndarray, sizes: list[int]) -> dict[str, Any]:
         """Check this study against the manifest, and add to it whatever is new."""
@@ -52,6 +71,8 @@ class Checkpoint:
             "solver": "newton" if plan.solver is None else "optax",
             "precision": plan.precision,
         }
+        if self.version > 1:
+            settings["search"] = plan.search_version
         if path.exists():
             header, _ = archive.read(path, _MANIFEST_KIND)
             manifest = {key: header[key] for key in ("settings", "centre", "probes")}
@@ -60,8 +81,8 @@ class Checkpoint:
         else:
             manifest = {"settings": settings, "centre": cell.tolist(), "probes": {}}
         for key, value in settings.items():
-            if manifest["settings"][key] != value:
-                raise self._foreign(f"its {key} is {manifest['settings'][key]!r}, not {value!r}")
+            if manifest["settings"].get(key) != value:
+                raise self._foreign(f"its {key} is {manifest['settings'].get(key)!r}, not {value!r}")
 
         centre = np.array(manifest["centre"])
         probes = {"family": fingerprint.of_family(experiment.model, centre)}
@@ -74,7 +95,7 @@ class Checkpoint:
                 raise self._foreign(f"the formula of its {key} has changed")
         if probes.keys() - manifest["probes"].keys():
             manifest["probes"] = probes | manifest["probes"]
-            archive.write(path, _MANIFEST_KIND, manifest, {})
+            archive.write(path, _MANIFEST_KIND, manifest, {}, self.version)
         return manifest
 
     def _foreign(self, difference: str) -> ValueError:
@@ -119,4 +140,4 @@ class Checkpoint:
     def write(self, method: int, truth: np.ndarray, n: int, indices: range, rows: np.ndarray) -> None:
         path = self._path(self._key(method, truth, n), indices)
         header = {"name": path.name, "method": self.methods[method], "true_values": truth.tolist(), "n": n}
-        archive.write(path, _CHUNK_KIND, header, {"rows": rows})
+        archive.write(path, _CHUNK_KIND, header, {"rows": rows}, self.version)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -48,7 +49,14 @@ class Experiment:
             tuple(plan.method.name for plan in plans),
             (*names[self.free].tolist(), *targets),
             seed,
+            plans[0].search_name,
         )
+
+    def with_plans(self, plans: list[Plan]) -> Experiment:
+        """The same samples and targets, fitted in another way and with no standard errors."""
+        other = copy.copy(self)
+        other.plans, other.intervals = plans, False
+        return other
 
     def _check_targets(self, targets: Targets) -> None:
         if not isinstance(targets, Mapping) or not all(isinstance(name, str) for name in targets):

@@ -14,6 +14,7 @@ class Description:
     methods: tuple[str, ...]
     targets: tuple[str, ...]  # the free parameters, then the user's targets
     seed: int
+    search: str  # "best", "nearest", "best, with N starts" or "version 1"
 
 
 @dataclass(frozen=True)

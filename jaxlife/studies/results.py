@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxlife.errors import normal_quantile, unknown_name
 from jaxlife.search import CONVERGED, count_statuses
+from jaxlife.studies.experiment import Experiment
 from jaxlife.studies.measures import Series
 from jaxlife.studies.records import Description, Records
 
@@ -16,6 +17,11 @@ from jaxlife.studies.records import Description, Records
 class Results:
     description: Description
     records: Records
+    # The code behind them, until they leave this process.
+    experiment: Experiment | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Results, (self.description, self.records)
 
     @property
     def replicates(self) -> int:

@@ -21,6 +21,8 @@ def load(path: str | os.PathLike[str]) -> tuple[Description, Records]:
     if (file := Path(path).expanduser()).is_dir():
         raise ValueError(f"{file} is a folder. To resume from a checkpoint, repeat the call to monte_carlo.")
     header, arrays = archive.read(file, _KIND)
+    if header["version"] == 1:
+        header["search"] = "version 1"
     try:
         entries = {field.name: header[field.name] for field in fields(Description)}
         description = Description(**{k: tuple(v) if isinstance(v, list) else v for k, v in entries.items()})  # type: ignore[arg-type]

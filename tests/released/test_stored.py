@@ -10,6 +10,7 @@ import pytest
 import jaxlife as jl
 from released import stored
 
+pytestmark = pytest.mark.filterwarnings("ignore:The checkpoint in .* is of format version 1")
 VERSION_1 = Path(__file__).parent / "version_1"
 
 

@@ -48,7 +48,8 @@ def test_a_version_1_study_of_a_custom_family_opens_without_its_code():
 
 def test_a_version_1_checkpoint_resumes(tmp_path, fitted):
     folder = shutil.copytree(FIXTURES / "checkpoint_v1", tmp_path / "checkpoint")
-    resumed = run(replicates=12, sizes=20, checkpoint=folder)
+    with pytest.warns(jl.FitWarning, match="version 1"):
+        resumed = run(replicates=12, sizes=20, checkpoint=folder)
     assert sum(fitted) == 2 * 2
     pd.testing.assert_frame_equal(resumed.estimates(), run(replicates=12, sizes=20).estimates(), rtol=1e-5)
 
@@ -63,8 +64,8 @@ def test_damaged_foreign_and_newer_files_are_refused(tmp_path):
     np.savez(path, header=np.array([{}], dtype=object))
     with pytest.raises(ValueError, match="damaged"):
         jl.load_study(path)
-    np.savez(path, header=np.frombuffer(json.dumps({"format": "jaxlife study", "version": 2}).encode(), "uint8"))
-    with pytest.raises(ValueError, match=r"version 2.*Upgrade"):
+    np.savez(path, header=np.frombuffer(json.dumps({"format": "jaxlife study", "version": 3}).encode(), "uint8"))
+    with pytest.raises(ValueError, match=r"version 3.*Upgrade"):
         jl.load_study(path)
 
 

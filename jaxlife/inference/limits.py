@@ -1,0 +1,52 @@
+"""Which simpler law, if any, a fit has settled on at an edge."""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxlife.catalog.limits import simpler_laws
+from jaxlife.distributions.model import Model
+from jaxlife.numerics.points import Point
+from jaxlife.runtime.programs import program
+from jaxlife.theory.rescaling import log_quantiles
+
+# Of the tabulated quantiles, those from 1% to 96%.
+_BULK = slice(2, 11)
+# Gaps in the log density. Some limits are neared only as 1 / log(power), so a near match counts if none is exact.
+_EXACT, _NEAR = 1e-3, 0.04
+
+
+@program(static=("model",))
+def _log_density(u: Array, log_x: Array, *, model: Model) -> Array:
+    """Of log X, so that it is the same in every unit."""
+    return model.at(u).logpdf(Point(jnp.exp(log_x), log_x)) + log_x
+
+
+def _gap(law: Model, log_x: np.ndarray, wanted: np.ndarray) -> float:
+    from scipy.optimize import least_squares
+
+    def residuals(u: np.ndarray) -> np.ndarray:
+        return np.arcsinh(np.nan_to_num(np.asarray(_log_density(u, log_x, model=law)) - wanted, nan=1e6))
+
+    # A law must not match by running to an edge of its own.
+    starts = [np.zeros(len(law.space)), np.eye(len(law.space))[0] * np.clip(-np.log(log_x.std()), -5, 5)]
+    return min(np.abs(least_squares(residuals, u, bounds=(-8, 8), max_nfev=60).fun).max() for u in starts)
+
+
+def limiting_law(model: Model, u: np.ndarray) -> str | None:
+    """The name of a simpler law whose density matches that at u."""
+    if not model.identical_rows or not np.isfinite(u).all():
+        return None
+    log_x = log_quantiles(model, u[None])[0, _BULK]
+    wanted = np.asarray(_log_density(u, log_x, model=model))
+    if not np.isfinite(wanted).all():
+        return None
+    best, least = None, _NEAR
+    for name, family in simpler_laws(len(model.space)).items():
+        gap = _gap(family.internal, log_x - np.median(log_x), wanted)
+        # A later law is no simpler, so it must fit clearly better.
+        if gap < least:
+            best, least = name, gap / 3
+        if gap < _EXACT:
+            break
+    return best

@@ -1,0 +1,35 @@
+"""The table of a fit's optima and edges."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from jaxlife.inference.explain import course, require_distinct_values
+from jaxlife.inference.fitted import Fitted
+from jaxlife.reporting.display import as_table
+from jaxlife.search import BOUNDARY, WIDE_SEARCH, Wanted, estimate, status_names
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def optima_table(fit: Fitted) -> pd.DataFrame:
+    plan, space, optima = fit.plan, fit.model.space, fit.estimates.optima
+    if optima is None:
+        # A batch keeps only its answers.
+        require_distinct_values(plan, chunk := fit.chunk())
+        wide = replace(plan, starts=WIDE_SEARCH) if plan.starts is None else plan
+        optima = estimate(wide, chunk, Wanted(covariance=False, optima=True)).optima
+        assert optima is not None
+    values = zip(space.names, space.natural(optima.u).T, plan.free, plan.fixed, strict=True)
+    return as_table(
+        {
+            "status": status_names(optima.status),
+            "chosen": optima.is_chosen,
+            "loglik": optima.loglik,
+            "excess": optima.excess,
+        }
+        | {f"estimate_{name}": column if free else held for name, column, free, held in values}
+        | {"note": [course(plan, optima.select(i)) if code == BOUNDARY else "" for i, code in enumerate(optima.status)]}
+    )

@@ -1,0 +1,100 @@
+"""Scouts: runs from points spread along each parameter, in search of the optima that the first run did not reach."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxlife.data.chunks import Chunk
+from jaxlife.data.sample import ANCHORS
+from jaxlife.search.plan import Plan
+from jaxlife.search.runs import Runs, guess, run
+from jaxlife.search.status import CONVERGED, Judged, judge
+from jaxlife.search.trials import side_by_side
+from jaxlife.solver.evidence import AT_MINIMUM, FLAT, JOINED, RAN_OFF, Budget
+from jaxlife.theory.rescaling import spread_points
+
+# The points of an outline that a start is fitted to. A few close times can hold an optimum of their own.
+WHOLE = np.arange(ANCHORS)
+ENDS = WHOLE // 6 * (ANCHORS - 1)
+LOWER, MIDDLE, UPPER = (WHOLE // 2 + first for first in (0, 3, 6))
+
+_SETTLING = Budget(steps=6.0, drift=25.0, tolerance=0.1)
+
+
+class Party(NamedTuple):
+    """Where scouts begin, in natural steps from home, and how far they may go."""
+
+    # Along one axis at a time, with the other parameters started to suit.
+    rungs: tuple[float, ...]
+    budget: Budget
+    # The further budget of the scouts that go on.
+    pursuit: Budget | None = None
+    # Whether the others first settle with that axis held. Otherwise a poor start can undo the rung.
+    settle: bool = False
+    # How many more, for each axis, move all the axes at once.
+    joint: int = 0
+    # More along each axis: a rung, with the view of the outline that it starts from.
+    partial: tuple[tuple[float, np.ndarray], ...] = ()
+
+
+def axes_of(plan: Plan) -> np.ndarray:
+    """The parameters to scout along. Under a generator, a small base with a closed-form start follows by itself."""
+    root, axes = plan.model.root, plan.free.copy()
+    if root.start is not None and len(root.space) <= 2 and axes[: -len(root.space)].any():
+        axes[-len(root.space) :] = False
+    return axes
+
+
+def moves_of(party: Party, axes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each scout its move, NaN where a parameter is left to the start, and its view."""
+    rungs, views = zip(*[(rung, WHOLE) for rung in party.rungs], *party.partial, strict=True)
+    along = [np.where(np.arange(len(axes)) == j, rung, np.nan) for j in np.flatnonzero(axes) for rung in rungs]
+    count = int(axes.sum())
+    joint = np.full((party.joint * count * (count > 1), len(axes)), np.nan)
+    cube = spread_points(len(joint) + 1, count)[1:]
+    joint[:, axes] = 1.2 * np.log(cube / (1 - cube))
+    return np.concatenate([along, joint]), np.array([*views] * count + [WHOLE] * len(joint))
+
+
+def send(party: Party, plan: Plan, chunk: Chunk, rows: np.ndarray, first: Judged, home: np.ndarray) -> Judged:
+    """The scouts of each sample, side by side. One that is about to reach the `first` run's optimum stops."""
+    moves, views = moves_of(party, axes_of(plan))
+    known = np.where(first.status[:, None] == CONVERGED, first.u, np.nan)
+    repeated, home, stretch, known = (
+        np.repeat(part, len(moves), axis=0) for part in (rows, home, first.stretch, known)
+    )
+    moves, views = (np.tile(table, (len(rows), 1)) for table in (moves, views))
+    held = plan.model.space.natural(home + moves * stretch)
+    origin, _ = guess(plan, chunk, repeated, np.zeros_like(moves), held, views)
+    origin, spent = origin.copy(), np.zeros((len(origin), 2))
+    if party.settle:
+        lone = np.flatnonzero(np.isnan(moves[:, plan.free]).any(axis=1))
+        settled = run(plan, chunk, repeated[lone], origin[lone], (stretch * np.isnan(moves))[lone], _SETTLING)
+        origin[lone], spent[lone] = settled.u, settled.steps
+    runs = run(plan, chunk, repeated, origin, stretch, party.budget, known)
+    if party.pursuit is not None:
+        runs = _pursue(plan, chunk, repeated, runs, home, known, party.pursuit)
+    return side_by_side(judge(plan, chunk, repeated, runs._replace(steps=runs.steps + spent), home), len(rows))
+
+
+def _pursue(
+    plan: Plan, chunk: Chunk, rows: np.ndarray, runs: Runs, home: np.ndarray, known: np.ndarray, budget: Budget
+) -> Runs:
+    """Most unfinished scouts are on the same few ridges. The hindmost on each goes on, and the others are dropped."""
+    unfinished = np.flatnonzero((runs.evidence & (AT_MINIMUM | JOINED | FLAT) == 0) & np.isfinite(runs.value))
+    if not unfinished.size:
+        return runs
+    moved = ((runs.u - home) / np.where(plan.free, runs.stretch, np.inf))[unfinished]
+    distance = np.abs(moved).max(axis=1, keepdims=True)
+    heading = np.sign(moved) * (np.abs(moved) > np.clip(distance / 10, 1.5, 3))
+    order = np.argsort(distance[:, 0], kind="stable")
+    on = unfinished[order[np.unique(np.column_stack([rows[unfinished], heading])[order], axis=0, return_index=True)[1]]]
+    further = run(plan, chunk, rows[on], runs.u[on], runs.stretch[on], budget, known[on])
+    runs = Runs(*map(np.array, runs))
+    # A run that had drifted before has no less done so if it now stalls at once.
+    drifted = np.where(further.evidence & (AT_MINIMUM | JOINED), 0, runs.evidence[on] & RAN_OFF)
+    further = further._replace(evidence=further.evidence | drifted, steps=further.steps + runs.steps[on])
+    runs.evidence[unfinished] = JOINED
+    for field, new in zip(runs, further, strict=True):
+        field[on] = new
+    return runs

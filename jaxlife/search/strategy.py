@@ -1,0 +1,125 @@
+"""How widely each sample is searched. That depends on the model, the method and the sample, and not on its batch."""
+
+import numpy as np
+
+from jaxlife.data.chunks import Chunk
+from jaxlife.estimators.kinds import LikelihoodLike
+from jaxlife.numerics.matrices import invert_free
+from jaxlife.search import scouts
+from jaxlife.search.pinned import search_pinned
+from jaxlife.search.plan import Pinned, Plan
+from jaxlife.search.runs import THOROUGH
+from jaxlife.search.scouts import ENDS, LOWER, MIDDLE, UPPER, Party
+from jaxlife.search.starts import offsets
+from jaxlife.search.status import BOUNDARY, CONVERGED, Judged
+from jaxlife.search.trials import Found, choose, follow_gentle_valleys, press_on, try_starts
+from jaxlife.search.version_1 import search_as_version_1
+from jaxlife.solver.evidence import Budget
+from jaxlife.theory.folding import may_fold
+
+_NEAR, _FAR = Budget(steps=25.0, drift=25.0), Budget(steps=150.0, drift=300.0)
+# A look for a dip that the first run stepped over, or that lies on the other side of home.
+_GLANCE = Party((-3.5, 2.5), Budget(steps=16.0, drift=4.0), settle=True, partial=((1, MIDDLE),))
+_PAIR = Party((-4, 2.5), _FAR._replace(joining=0.45))
+_WIDE = Party((-4, -2, 2, 3.5, 5.5), _NEAR, _FAR, settle=True, joint=3)
+# With one axis, there is time for more rungs.
+_LONG = Party(
+    (-7, -4.5, -3, -1.5, 1.5, 3, 5.5, 14),
+    _NEAR,
+    _FAR,
+    settle=True,
+    partial=((-5.5, ENDS), (-3.5, ENDS), (-2, LOWER), (-2, UPPER)),
+)
+# Failures for each free parameter. Below the first, a few close times can make an optimum of their own.
+# Below the second they often do, for a distance.
+_AMPLE, _SCANT = 12, 6
+# A standard error, in natural steps, beyond which an optimum says little about the rest of the objective.
+_WEAK = 3.0
+_RUNS_AT_ONCE = 20_000
+
+
+def search(plan: Plan, chunk: Chunk, rows: np.ndarray) -> Found:
+    if isinstance(plan.starts, Pinned):
+        return search_pinned(plan, chunk, rows, plan.starts)
+    if plan.search_version == 1:
+        return search_as_version_1(plan, chunk, rows)
+    step = max(1, _RUNS_AT_ONCE // len(_first_starts(plan)[0]))
+    order = _odd_ones_first(chunk.outline.x[rows])
+    parts = [_search(plan, chunk, rows[order[start : start + step]]) for start in range(0, len(rows), step)]
+    back = np.empty_like(order)
+    back[order] = np.arange(len(order))
+    *best, home = (
+        np.concatenate(field)[back] for field in zip(*((*part.best, part.home) for part in parts), strict=True)
+    )
+    return Found(Judged(*best), home, parts[0].tried if len(rows) == 1 else None)
+
+
+def _odd_ones_first(x: np.ndarray) -> np.ndarray:
+    """The longest runs are on samples of unusual skew. Begun last, they would keep all other lanes waiting."""
+    with np.errstate(all="ignore"):
+        low, middle, high = np.log(x[:, [0, x.shape[1] // 2, -1]]).T
+        skew = np.nan_to_num((middle - low) / (high - low))
+    return np.argsort(-np.abs(skew - skew.mean()))
+
+
+def _first_starts(plan: Plan) -> tuple[np.ndarray, np.ndarray | float]:
+    """Offsets from the central start, and the values that the user gave."""
+    if isinstance(plan.starts, np.ndarray):
+        return np.zeros_like(plan.starts), plan.starts
+    return offsets(plan.starts if isinstance(plan.starts, int) else 1, len(plan.free)), np.nan
+
+
+def _search(plan: Plan, chunk: Chunk, rows: np.ndarray) -> Found:
+    offset, held = _first_starts(plan)
+    tried, home = try_starts(plan, chunk, rows, offset, THOROUGH, held)
+    best = choose(plan, chunk, rows, tried)
+    for party, chosen in _parties(plan, chunk, rows, best):
+        step = max(1, _RUNS_AT_ONCE // len(scouts.moves_of(party, scouts.axes_of(plan))[0]))
+        for start in range(0, len(chosen), step):
+            part = chosen[start : start + step]
+            first = best.select(part)
+            runs = scouts.send(party, plan, chunk, rows[part], first, home[part])
+            winners = choose(plan, chunk, rows[part], _join(first.select(np.s_[:, None]), runs))
+            for field, new in zip(best, winners, strict=True):
+                field[part] = new
+            if len(rows) == 1:
+                tried = _join(tried, runs)
+    # A run that needed a long way to drift is on a ridge that flattens slowly, and may yet turn.
+    distance = np.abs(best.way_from(home)).max(axis=1)
+    press_on(plan, chunk, rows, best, THOROUGH._replace(steps=100.0, drift=600.0), (distance > 30) & plan.seeks_best)
+    follow_gentle_valleys(plan, chunk, rows, best)
+    return Found(best, home, tried.select(0) if len(rows) == 1 else None)
+
+
+def _join(left: Judged, right: Judged) -> Judged:
+    return Judged(*(np.concatenate(pair, axis=1) for pair in zip(left, right, strict=True)))
+
+
+def _parties(plan: Plan, chunk: Chunk, rows: np.ndarray, first: Judged) -> list[tuple[Party, np.ndarray]]:
+    """Which scouts go out, and for which samples."""
+    if not plan.seeks_best or not plan.free.any():
+        return []
+    one_axis, by_table = scouts.axes_of(plan).sum() == 1, plan.model.root.start is None
+    wide = _LONG if one_axis else _WIDE
+    if plan.starts is not None:
+        # Many starts have covered a small family whose start is in closed form.
+        covered = len(plan.free) <= 2 and plan.model.generated is None and not by_table
+        return [] if covered else [(wide, np.arange(len(rows)))]
+
+    per_parameter = chunk.outline.distinct_failures[rows] / plan.free.sum()
+    ample = per_parameter >= _AMPLE
+    likelihood, converged = isinstance(plan.method, LikelihoodLike), first.status == CONVERGED
+    if may_fold(plan.model, tuple(plan.free)):
+        widely = ~(ample & converged & one_axis & likelihood)
+        return [(wide, np.flatnonzero(widely)), (_PAIR, np.flatnonzero(~widely))]
+    widely = (first.status > BOUNDARY) | (~ample & by_table) | ((per_parameter < _SCANT) & (not likelihood))
+    doubtful = ~converged | (~ample & (not likelihood))
+    if (unsure := ~doubtful & (by_table | ~ample)).any():
+        doubtful[unsure] = _is_weak(plan, first.select(unsure))
+    return [(wide, np.flatnonzero(widely)), (_GLANCE, np.flatnonzero(doubtful & ~widely))]
+
+
+def _is_weak(plan: Plan, runs: Judged) -> np.ndarray:
+    curvature = plan.method.in_likelihood_units(runs.stretched_hessian, runs.value)
+    variance = np.diagonal(invert_free(curvature, plan.free), axis1=1, axis2=2)
+    return ~np.all(variance[:, scouts.axes_of(plan)] < _WEAK**2, axis=1)
