@@ -14,7 +14,7 @@ from jaxlife.search import (
     STATUSES,
     status_names,
 )
-from jaxlife.studies import plotting, ranking, storage, tabulating
+from jaxlife.studies import audit, plotting, ranking, storage, tabulating
 from jaxlife.studies.measures import MEASURES, TOTALS, over_targets
 from jaxlife.studies.pearson import shape_of
 from jaxlife.studies.results import Results
@@ -34,6 +34,7 @@ class Study(Displayed):
         family, design: Their names, as text.
         parameters, known, methods, targets: Tuples of names. `targets` begins with the free parameters.
         replicates, seed: As given.
+        search: "best" by default, "nearest" for `starts=1`, or "version 1" if it began in that format.
     """
 
     def __init__(self, results: Results) -> None:
@@ -41,7 +42,7 @@ class Study(Displayed):
         self.family, self.design, self.seed = description.family, description.design, description.seed
         self.parameters, self.known = description.parameters, description.known
         self.methods, self.targets = description.methods, description.targets
-        self.replicates = results.replicates
+        self.replicates, self.search = results.replicates, description.search
 
     def table(self, level: float = 0.95, *, common: bool = False) -> pd.DataFrame:
         """One row for each cell, size, method and target, with every measure and its `_mcse`.
@@ -143,6 +144,36 @@ class Study(Displayed):
             ]
         )
 
+    def audit(
+        self,
+        replicates: int = 500,
+        *,
+        level: float = 0.95,
+        progress: bool = True,
+        family: Any = None,
+        methods: Any = None,
+        design: Any = None,
+        targets: Any = None,
+    ) -> pd.DataFrame:
+        """Refit the first `replicates` of every cell, size and method far more widely, and say what changes.
+
+        There is a row for each target. `changed` counts the replicates that `moved` to another optimum, or
+        that gained (`found`) or lost an estimate. `share` has an exact interval from `low` to `high`. `bias` and
+        `mse` are over these replicates as the study has them, and `audited_bias` and `audited_mse` as refitted;
+        `bias_change_mcse` and `mse_change_mcse` are the errors of the differences. The study is left as it is.
+
+        Args:
+            family, methods, design, targets: For a study that was opened from a file, which holds no code: as
+                they were given to `monte_carlo`. Methods that were given by name need not be repeated.
+
+        >>> study = jl.monte_carlo(jl.weibull, {"shape": 2.0, "scale": 1.0}, sizes=20, known=["scale"])
+        >>> study.audit(replicates=100)[["target", "replicates", "changed", "high"]].round(3)
+          target  replicates  changed   high
+        0  shape         100        0  0.036
+        """
+        experiment = self.internal.experiment or audit.rebuilt(self.internal, family, methods, design, targets)
+        return audit.audit(self.internal, experiment, replicates, level, progress)
+
     def to_latex(
         self,
         measures: str | Iterable[str] = ("bias", "mse"),
@@ -193,7 +224,10 @@ class Study(Displayed):
         heading = [f"Study of {self.family}: {self.replicates} replicates, design {self.design}, seed {self.seed}"]
         counts = tabulating.statuses_to_show(table)
         shown = [*table.columns[: len(self.parameters) + 3], *counts, "bias", "mse", "mse_mcse", "median_bias"]
-        return (heading, table[[*shown, "coverage"]], ["Measures are over converged fits. table() has more of them."])
+        notes = ["Measures are over converged fits. table() has more of them."]
+        if not self.search.startswith("best"):
+            notes.append(f"The search was {self.search!r}, which can miss the best optimum. audit() shows how often.")
+        return heading, table[[*shown, "coverage"]], notes
 
 
 def _joined(blocks: list[dict[str, Any]], rows: int) -> pd.DataFrame:
