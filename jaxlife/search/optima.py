@@ -10,7 +10,7 @@ from jaxlife.data.chunks import Chunk
 from jaxlife.estimators.evaluation import logliks
 from jaxlife.estimators.kinds import Equations, MaximumLikelihood, VanishingDistance
 from jaxlife.search.plan import Plan
-from jaxlife.search.status import BOUNDARY, CONVERGED, UNIDENTIFIED, Judged
+from jaxlife.search.status import BOUNDARY, CONVERGED, UNIDENTIFIED, Judged, confirm
 from jaxlife.search.trials import Found
 from jaxlife.search.units import Units
 
@@ -45,6 +45,7 @@ def list_optima(plan: Plan, chunk: Chunk, row: int, found: Found, units: Units) 
     """For a lone sample. Runs that failed are left out, unless one is the answer."""
     assert found.tried is not None
     others = found.tried.select(np.argsort(found.tried.value, kind="stable"))
+    others = others._replace(status=confirm(plan, chunk, np.full(len(others.u), row), others, found.home))
     others = others.select((others.status <= UNIDENTIFIED) & np.isfinite(others.value))
     runs = Judged(*map(np.concatenate, zip(found.best, others, strict=True)))
     rows = np.full(len(runs.u), row)

@@ -31,8 +31,9 @@ class Party(NamedTuple):
     pursuit: Budget | None = None
     # Whether the others first settle with that axis held. Otherwise a poor start can undo the rung.
     settle: bool = False
-    # How many more, for each axis, move all the axes at once.
+    # How many more, for each axis, move all the axes at once, and on what logistic scale.
     joint: int = 0
+    spread: float = 1.2
     # More along each axis: a rung, with the view of the outline that it starts from.
     partial: tuple[tuple[float, np.ndarray], ...] = ()
 
@@ -52,7 +53,7 @@ def moves_of(party: Party, axes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     count = int(axes.sum())
     joint = np.full((party.joint * count * (count > 1), len(axes)), np.nan)
     cube = spread_points(len(joint) + 1, count)[1:]
-    joint[:, axes] = 1.2 * np.log(cube / (1 - cube))
+    joint[:, axes] = party.spread * np.log(cube / (1 - cube))
     return np.concatenate([along, joint]), np.array([*views] * count + [WHOLE] * len(joint))
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from jaxlife.data.chunks import Chunk
 from jaxlife.estimators.kinds import Equations, PenalisedLikelihood
 from jaxlife.search.plan import Pinned, Plan
 from jaxlife.search.runs import ORDINARY, Runs, run
-from jaxlife.solver.evidence import AT_MINIMUM, FLAT, JOINED, RAN_OFF, SHORT_OF_ROOT
+from jaxlife.solver.evidence import AT_MINIMUM, FLAT, JOINED, RAN_OFF, SHORT_OF_ROOT, Budget
 from jaxlife.theory.redundancy import is_redundant
 
 STATUSES = ("converged", "boundary", "unidentified", "failed", "invalid")
@@ -19,7 +20,8 @@ CONVERGED, BOUNDARY, UNIDENTIFIED, FAILED, INVALID = range(5)
 # Why a fit has failed although its optimum was found. 0 is no such reason.
 BEYOND_FLOAT64, ADJUSTMENT_TOO_LARGE = 1, 2
 
-_FAR_ALONG_A_PLATEAU = 3.0
+_ONE_LOOK = Budget(steps=0.0, drift=0.0)
+_FAR_ALONG_A_PLATEAU, _TRUSTED_REACH = 3.0, 4.0
 _PUSHES = np.array([[-4, -12], [4, 12]])
 _CLOSE_TO_HOME, _FAR_FROM_HOME, _OUT_OF_REACH = 1.5, 15.0, 650.0
 
@@ -100,6 +102,39 @@ def judge(plan: Plan, chunk: Chunk, rows: np.ndarray, evidence: Runs, home: np.n
     if plan.search_version > 1 and (runs.status == UNIDENTIFIED).any():
         _mark_one_sided(plan, chunk, rows, runs)
     return runs
+
+
+def confirm(plan: Plan, chunk: Chunk, rows: np.ndarray, runs: Judged, home: np.ndarray | None) -> np.ndarray:
+    """The statuses, after a closer look at each optimum that is far from `home`, or at all of them.
+
+    Far out, the derivatives of a formula can overflow before its value does, and show an optimum that is
+    not there. So each parameter is nudged, and the value must rise as the Hessian says. And beside a level
+    valley the Hessian is definite only until the last step lands on its floor, so it must stay so there.
+    """
+    codes = runs.status.copy()
+    far = np.flatnonzero(
+        (codes == CONVERGED) & (home is None or np.abs(runs.way_from(home)).max(axis=1) > _TRUSTED_REACH)
+    )
+    if not far.size or plan.search_version == 1 or isinstance(plan.method, Equations):
+        return codes
+    optima, free = runs.select(far), np.flatnonzero(plan.free)
+    curvature = np.diagonal(optima.stretched_hessian, axis1=1, axis2=2)[:, free]
+    noticeable = plan.method.noticeable(optima.value)[:, None]
+    nudge = np.minimum(np.sqrt(200 * noticeable / curvature), 0.02)
+    moves = (nudge * optima.stretch[:, free])[..., None] * np.eye(len(plan.free))[free]
+    origin = optima.u[:, None] + np.pad(moves, ((0, 0), (1, 0), (0, 0)))
+    where, stretch = (np.repeat(part, origin.shape[1], axis=0) for part in (rows[far], optima.stretch))
+    exact = replace(plan, precision="float64")
+    looks = judge_alone(run(exact, chunk, where, origin.reshape(stretch.shape), stretch, _ONE_LOOK))
+
+    values, expected = looks.value.reshape(origin.shape[:2]), curvature * nudge**2 / 2
+    rises = np.abs(values[:, 1:] - values[:, :1] - expected) < 0.5 * expected + 1e-3 * noticeable
+    before, after = (
+        np.linalg.eigvalsh(np.nan_to_num(each.stretched_hessian[:, free][:, :, free]))[:, 0]
+        for each in (optima, looks.select(np.s_[:: origin.shape[1]]))
+    )
+    codes[far[~(rises.all(axis=1) & (after > np.abs(before) / 2))]] = BOUNDARY
+    return codes
 
 
 def judge_estimates(plan: Plan, codes: np.ndarray, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,5 +1,7 @@
 """How widely each sample is searched. That depends on the model, the method and the sample, and not on its batch."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from jaxlife.data.chunks import Chunk
@@ -12,7 +14,7 @@ from jaxlife.search.runs import THOROUGH
 from jaxlife.search.scouts import ENDS, LOWER, MIDDLE, UPPER, Party
 from jaxlife.search.starts import offsets
 from jaxlife.search.status import BOUNDARY, CONVERGED, Judged
-from jaxlife.search.trials import Found, choose, follow_gentle_valleys, press_on, try_starts
+from jaxlife.search.trials import Found, choose_confirmed, follow_gentle_valleys, press_on, try_starts
 from jaxlife.search.version_1 import search_as_version_1
 from jaxlife.solver.evidence import Budget
 from jaxlife.theory.folding import may_fold
@@ -22,6 +24,8 @@ _NEAR, _FAR = Budget(steps=25.0, drift=25.0), Budget(steps=150.0, drift=300.0)
 _GLANCE = Party((-3.5, 2.5), Budget(steps=16.0, drift=4.0), settle=True, partial=((1, MIDDLE),))
 _PAIR = Party((-4, 2.5), _FAR._replace(joining=0.45))
 _WIDE = Party((-4, -2, 2, 3.5, 5.5), _NEAR, _FAR, settle=True, joint=3)
+# Among many parameters, a shallow optimum has a small basin.
+_LAST_RESORT = Party((-7, 0.0, 8), Budget(steps=60.0, drift=100.0), settle=True, joint=8, spread=2.0)
 # With one axis, there is time for more rungs.
 _LONG = Party(
     (-7, -4.5, -3, -1.5, 1.5, 3, 5.5, 14),
@@ -72,15 +76,14 @@ def _first_starts(plan: Plan) -> tuple[np.ndarray, np.ndarray | float]:
 def _search(plan: Plan, chunk: Chunk, rows: np.ndarray) -> Found:
     offset, held = _first_starts(plan)
     tried, home = try_starts(plan, chunk, rows, offset, THOROUGH, held)
-    best = choose(plan, chunk, rows, tried)
+    best = choose_confirmed(plan, chunk, rows, tried, home)
     for party, chosen in _parties(plan, chunk, rows, best):
         step = max(1, _RUNS_AT_ONCE // len(scouts.moves_of(party, scouts.axes_of(plan))[0]))
         for start in range(0, len(chosen), step):
             part = chosen[start : start + step]
             first = best.select(part)
-            runs = scouts.send(party, plan, chunk, rows[part], first, home[part])
-            winners = choose(plan, chunk, rows[part], _join(first.select(np.s_[:, None]), runs))
-            for field, new in zip(best, winners, strict=True):
+            runs = _join(first.select(np.s_[:, None]), scouts.send(party, plan, chunk, rows[part], first, home[part]))
+            for field, new in zip(best, choose_confirmed(plan, chunk, rows[part], runs, home[part]), strict=True):
                 field[part] = new
             if len(rows) == 1:
                 tried = _join(tried, runs)
@@ -95,10 +98,16 @@ def _join(left: Judged, right: Judged) -> Judged:
     return Judged(*(np.concatenate(pair, axis=1) for pair in zip(left, right, strict=True)))
 
 
-def _parties(plan: Plan, chunk: Chunk, rows: np.ndarray, first: Judged) -> list[tuple[Party, np.ndarray]]:
-    """Which scouts go out, and for which samples."""
+def _parties(plan: Plan, chunk: Chunk, rows: np.ndarray, best: Judged) -> Iterator[tuple[Party, np.ndarray]]:
+    """Which scouts go out, and for which samples. `best` changes as each party returns."""
     if not plan.seeks_best or not plan.free.any():
-        return []
+        return
+    yield from _first_parties(plan, chunk, rows, best)
+    if scouts.axes_of(plan).sum() > 3:
+        yield _LAST_RESORT, np.flatnonzero(best.status != CONVERGED)
+
+
+def _first_parties(plan: Plan, chunk: Chunk, rows: np.ndarray, first: Judged) -> list[tuple[Party, np.ndarray]]:
     one_axis, by_table = scouts.axes_of(plan).sum() == 1, plan.model.root.start is None
     wide = _LONG if one_axis else _WIDE
     if plan.starts is not None:

@@ -10,7 +10,7 @@ from jaxlife.estimators.evaluation import logliks
 from jaxlife.estimators.kinds import Equations, VanishingDistance
 from jaxlife.search.plan import Plan
 from jaxlife.search.runs import guess, run
-from jaxlife.search.status import BOUNDARY, CONVERGED, FAILED, Judged, judge, judge_alone
+from jaxlife.search.status import BOUNDARY, CONVERGED, FAILED, Judged, confirm, judge, judge_alone
 from jaxlife.solver.evidence import Budget
 
 _TO_THE_END = Budget(steps=600.0, drift=5000.0)
@@ -61,6 +61,20 @@ def choose(plan: Plan, chunk: Chunk, rows: np.ndarray, tried: Judged) -> Judged:
     return tried.select((np.arange(len(rows)), choice))._replace(steps=tried.steps.sum(axis=1))
 
 
+def choose_confirmed(plan: Plan, chunk: Chunk, rows: np.ndarray, tried: Judged, home: np.ndarray) -> Judged:
+    """`choose`, where an optimum that `confirm` rejects becomes an edge in `tried`, and the next best is taken."""
+    best, waiting = choose(plan, chunk, rows, tried), np.arange(len(rows))
+    while (
+        rejected := confirm(plan, chunk, rows[waiting], now := best.select(waiting), home[waiting]) != now.status
+    ).any():
+        waiting, value = waiting[rejected], now.value[rejected, None]
+        same = np.abs(tried.value[waiting] - value) <= plan.method.noticeable(value)
+        tried.status[waiting] = np.where(same & (tried.status[waiting] == CONVERGED), BOUNDARY, tried.status[waiting])
+        for field, new in zip(best, choose(plan, chunk, rows[waiting], tried.select(waiting)), strict=True):
+            field[waiting] = new
+    return best
+
+
 def rank(plan: Plan, runs: Judged, order: np.ndarray | int) -> np.ndarray:
     """Lower is better. Among equals the earlier start wins, and a verdict beats a failure that is not far better."""
     value = np.minimum(runs.value, 1e200)
@@ -83,7 +97,7 @@ def press_on(
     if (again := np.flatnonzero((best.status == BOUNDARY) & among)).size:
         exact = replace(plan, precision="float64")
         further = judge_alone(run(exact, chunk, rows[again], best.u[again], best.stretch[again], budget))
-        take_over(best, again, further, further.status == CONVERGED)
+        take_over(best, again, further, confirm(plan, chunk, rows[again], further, None) == CONVERGED)
 
 
 def follow_gentle_valleys(plan: Plan, chunk: Chunk, rows: np.ndarray, best: Judged) -> None:

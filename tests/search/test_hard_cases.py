@@ -1,5 +1,6 @@
 """Optima that hide, edges that beat them, and what a fit says of each. The values were computed with SciPy."""
 
+import best_optimum
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -94,3 +95,17 @@ def test_a_correction_that_leaves_the_data_behind_is_no_estimate(truth):
     refused = corrected[np.flatnonzero(plain.converged & ~kept)[0]]
     assert refused.status == "failed"
     assert "too large to trust" in refused.message
+
+
+def test_derivatives_that_overflow_make_no_optimum():
+    """Near lam = 350 the square of the denominator overflows, on the ridge that leads to the Weibull."""
+    family, x, theirs = best_optimum.typed_case("weibull_poisson", 40)
+    assert np.isinf(theirs).sum() >= 4
+    assert list(jl.fit_batch(family, x).converged) == list(np.isfinite(theirs))
+
+
+def test_one_law_written_in_two_ways_has_the_same_optima():
+    """On a level valley of least squares, the pivots of one form look like curvature."""
+    x = stats.exponweib(3, 1).rvs((300, 20), random_state=0)
+    plain, other = (jl.fit_batch(family, x, "lse") for family in (EW, jl.topp_leone(jl.weibull)))
+    assert (plain.status != other.status).sum() <= 1

@@ -1,6 +1,6 @@
 """Families from the literature, typed as papers print them, each with a log density derived by hand.
 
-All are closed under rescaling. The search was tuned on the first seven, and not on the others.
+All are closed under rescaling. The search was tuned on the first ten, and not on the others.
 """
 
 from typing import NamedTuple
@@ -104,6 +104,26 @@ TUNED = dict(
             lambda x, a, g, lam, b: (1 - E(-a * x**g * E(lam * x))) ** b,
             lambda t, a, g, lam, b: _raised(_competing(t, part := _lai(t, a, g, lam)), log1mexp(-part[0]), b),
         ),
+        _case(
+            "weibull_lomax",
+            (0.5, 1.5, 0.8, 1.0),
+            lambda x, a, b, k, s: 1 - E(-a * ((1 + x / s) ** k - 1) ** b),
+            _weibull_lomax,
+        ),
+        _case(
+            "weibull_poisson",
+            (1.5, 0.5, 2.0),
+            lambda x, a, b, lam: (E(lam * E(-b * x**a)) - E(lam)) / (1 - E(lam)),
+            lambda t, a, b, lam: log(lam / -expm1(-lam)) + _competing(t, (h := b * exp(a * t), a)) + lam * expm1(-h),
+        ),
+        _case(
+            "kumaraswamy_burr_xii",
+            (1.5, 0.8, 2.0, 1.5, 1.0),
+            lambda x, a, b, c, k, s: 1 - (1 - (1 - (1 + (x / s) ** c) ** -k) ** a) ** b,
+            lambda t, a, b, c, k, s: _kumaraswamy(
+                _burr(t, c, k, s), log_weibull(log(k) + log_softplus(c * (t - log(s)))), a, b
+            ),
+        ),
     ]
 )
 HELD_OUT = dict(
@@ -133,24 +153,12 @@ HELD_OUT = dict(
             lambda t, b, lam, d: log(b * d * lam) - (d + 1) * t - (b + 1) * softplus(log(lam) - d * t),
         ),
         _case(
-            "weibull_lomax",
-            (0.5, 1.5, 0.8, 1.0),
-            lambda x, a, b, k, s: 1 - E(-a * ((1 + x / s) ** k - 1) ** b),
-            _weibull_lomax,
-        ),
-        _case(
             "exponentiated_nadarajah_haghighi",
             (0.7, 1.0, 2.0),
             lambda x, a, lam, b: (1 - E(1 - (1 + lam * x) ** a)) ** b,
             lambda t, a, lam, b: _raised(
                 _power_generalized(t, 1, a, 1 / lam), log1mexp(-expm1(a * log1p(lam * exp(t)))), b
             ),
-        ),
-        _case(
-            "weibull_poisson",
-            (1.5, 0.5, 2.0),
-            lambda x, a, b, lam: (E(lam * E(-b * x**a)) - E(lam)) / (1 - E(lam)),
-            lambda t, a, b, lam: log(lam / -expm1(-lam)) + _competing(t, (h := b * exp(a * t), a)) + lam * expm1(-h),
         ),
         _case(
             "marshall_olkin_frechet",
@@ -161,11 +169,35 @@ HELD_OUT = dict(
             ),
         ),
         _case(
-            "kumaraswamy_burr_xii",
-            (1.5, 0.8, 2.0, 1.5, 1.0),
-            lambda x, a, b, c, k, s: 1 - (1 - (1 - (1 + (x / s) ** c) ** -k) ** a) ** b,
-            lambda t, a, b, c, k, s: _kumaraswamy(
-                _burr(t, c, k, s), log_weibull(log(k) + log_softplus(c * (t - log(s)))), a, b
+            "exponentiated_weibull_poisson",
+            (2.0, 1.2, 1.0, 1.5),
+            lambda x, a, g, r, th: (E(th * (1 - E(-((r * x) ** g))) ** a) - 1) / (E(th) - 1),
+            lambda t, a, g, r, th: (
+                log(th / -expm1(-th))
+                + _raised(_competing(t, (exp(z := g * (t + log(r))), g)), log_weibull(z), a)
+                + th * expm1(a * log_weibull(z))
+            ),
+        ),
+        _case(
+            "exponentiated_linear_failure_rate",
+            (0.5, 1.0, 0.7),
+            lambda x, a, b, th: (1 - E(-a * x - b / 2 * x**2)) ** th,
+            lambda t, a, b, th: _raised(
+                _competing(t, (h := a * exp(t), 1), (q := b / 2 * exp(2 * t), 2)), log1mexp(-h - q), th
+            ),
+        ),
+        _case(
+            "kumaraswamy_loglogistic",
+            (2.0, 1.5, 2.0, 1.0),
+            lambda x, a, b, g, s: 1 - (1 - (1 + (x / s) ** -g) ** -a) ** b,
+            lambda t, a, b, g, s: _kumaraswamy(_burr(t, g, 1, s), -softplus(g * (log(s) - t)), a, b),
+        ),
+        _case(
+            "exponentiated_additive_weibull",
+            (0.5, 0.7, 0.3, 3.0, 1.5),
+            lambda x, a, b, c, d, th: (1 - E(-a * x**b - c * x**d)) ** th,
+            lambda t, a, b, c, d, th: _raised(
+                _competing(t, (h := a * exp(b * t), b), (q := c * exp(d * t), d)), log1mexp(-h - q), th
             ),
         ),
     ]
