@@ -116,7 +116,10 @@ def test_correction_removes_most_of_the_weibull_shapes_bias():
 def test_correction_stays_in_range_where_subtracting_would_not():
     samples = stats.exponweib(2, 2).rvs((300, 17), random_state=0)
     plain, corrected = (jl.fit_batch(EW, samples, method) for method in ("mle", "mle_corrected"))
-    assert corrected.counts["converged"] >= 0.99 * plain.counts["converged"]
+    assert corrected.counts["converged"] > plain.counts["converged"] / 2
+    assert all(
+        "too large to trust" in corrected[i].message for i in np.flatnonzero(plain.converged & ~corrected.converged)
+    )
     assert all((values[corrected.converged] > 0).all() for values in corrected.params.values())
 
 
