@@ -17,6 +17,7 @@ DESIGNS = {
 
 @pytest.mark.parametrize("name", DESIGNS)
 @pytest.mark.parametrize("truth", [{"shape": 2.0, "scale": 1.0}, {"power": 2.0, "rate": 2.0}], ids=["weibull", "eg"])
+@pytest.mark.slow
 def test_simulated_variance_matches_the_inverse_information(truth, name):
     family = jl.weibull if "shape" in truth else EG
     table = jl.monte_carlo(family, truth, 500, replicates=2000, design=DESIGNS[name], progress=False).table()

@@ -9,6 +9,7 @@ import jaxlife as jl
 
 
 @pytest.mark.parametrize("name", new_families.CASES)
+@pytest.mark.slow
 def test_naive_formulas_recover_their_parameters_in_any_unit(name):
     for unit in new_families.units(name):
         fit, largest_error = new_families.recovery(name, unit)
@@ -25,6 +26,7 @@ def test_a_plain_cdf_gives_the_estimates_of_the_built_in_family():
         np.testing.assert_allclose(theirs.params[name][ours.converged], ours.params[name][ours.converged], rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_new_family_runs_in_a_study():
     counts, failed = new_families.study("chen", ["mle", "percentile", "lmoments"])
     assert (counts["min"] == 40).all()

@@ -33,6 +33,7 @@ def test_agrees_with_scipy_and_improves_with_n(family, method):
     assert (large["mse"] + 3 * np.hypot(small["mse_mcse"], large["mse_mcse"]) < small["mse"]).all()
 
 
+@pytest.mark.slow
 def test_standard_errors_match_simulated_deviations():
     table = standard_errors.calibration(jl.weibull, ["wlse", "ad", "lmoments"], 2000)
     # Three Monte Carlo errors: 1 / sqrt(2 R) of a deviation, and sqrt(0.95 * 0.05 / R) of a coverage.

@@ -111,6 +111,7 @@ def test_hard_data_give_the_textbook_estimate(time, event, count):
 
 
 @pytest.mark.parametrize("name", ["weibull", "exponentiated_weibull", "marshall_olkin_weibull", "exponentiated_gamma"])
+@pytest.mark.slow
 def test_reference_fits_of_sixteen_data_sets(shared, name):
     with (shared / "reference_fits.csv").open() as file:
         rows = [row for row in csv.DictReader(file) if row["family"] == name]
@@ -169,6 +170,7 @@ def test_fits_published_by_survreg(shared):
         ("ovarian", jl.generalized_gamma, (6.426, 1.426, -0.766), (0.736, 0.345, 1.313), -96.94907, 1e-5),
     ],
 )
+@pytest.mark.slow
 def test_fits_published_by_fitdistrplus_and_flexsurv(shared, data, family, values, errors, loglik, digit):
     fit = jl.fit(family, jl.read(shared / "data" / f"{data}.csv"))
     assert fit.loglik == pytest.approx(loglik, abs=digit)

@@ -64,6 +64,7 @@ def test_profiles_along_ridges_end_at_the_cut_off_or_at_the_edge(family):
     assert 0 < ends_seen.count(0) < len(ends_seen) / 2
 
 
+@pytest.mark.slow
 def test_profile_intervals_and_tests_of_fit_are_calibrated():
     runs = 400
     for share in calibration.profile_coverage(runs).values():

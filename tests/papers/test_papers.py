@@ -127,6 +127,7 @@ def test_simulated_mses_agree_with_the_exact_ones(al):
     np.testing.assert_allclose(wide["mse_less_mle"], wide["mse"].sub(wide["mse"]["mle"], axis=0))
 
 
+@pytest.mark.slow
 def test_a_family_of_ones_own_needs_no_unbiased_estimator():
     data = jl.datasets.carbon_fibers()[:50]
     report = papers.alizadeh(MINE, {"my_rate": 0.5}, at=2.0, data=data, **SMALL)

@@ -56,12 +56,14 @@ def assert_as_on_one_device(output):
     np.testing.assert_allclose(np.load(f"{output}.npy"), jl.fit_batch(jl.weibull, samples).params["shape"], rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_work_spreads_over_several_devices(tmp_path):
     process = start("jax.config.update('jax_num_cpu_devices', 3)", tmp_path / "out")
     assert finish(process) == (3, 15_001)
     assert_as_on_one_device(tmp_path / "out")
 
 
+@pytest.mark.slow
 def test_work_spreads_over_two_hosts(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as server:
         address = f"127.0.0.1:{server.getsockname()[1]}"
@@ -139,6 +141,7 @@ def test_mixed_precision_agrees_with_float64(unit):
     assert mixed.steps["float64"][both].sum() < 0.5 * pure.steps["float64"][both].sum()
 
 
+@pytest.mark.slow
 def test_the_persistent_cache_spares_a_new_process_every_compilation(tmp_path):
     code = """
 import collections, jax, jaxlife as jl

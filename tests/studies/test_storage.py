@@ -81,6 +81,7 @@ def test_more_replicates_cells_and_methods_reuse_the_checkpoint(tmp_path, fitted
     assert_same(fewer, run(replicates=150))
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_to_the_same_result(tmp_path, fitted):
     large = {"replicates": 60_000}
     code = f"import jaxlife as jl; jl.monte_carlo(jl.weibull, **{BASE | large}, checkpoint={str(tmp_path)!r})"
