@@ -24,7 +24,7 @@ class _Corrected(CorrectedLikelihood):
         relative = bias / model.space.slopes(values)
         fallback = u - np.sign(relative) * np.log1p(np.abs(relative))
         usual = np.where(np.isfinite(corrected), corrected, fallback)
-        return [np.where(free, form, u) for form in (usual, u - relative)]
+        return [np.where(free, form, u) for form in (usual, *(u - share * relative for share in (1, 1 / 2, 1 / 4)))]
 
 
 mle_corrected = _Corrected("mle_corrected")

@@ -131,7 +131,7 @@ class CorrectedLikelihood(AdjustedLikelihood):
     """The adjustment is an expansion in 1 / n, which can leave the data far behind."""
 
     def corrections(self, model: Model, u: np.ndarray, free: np.ndarray, n: np.ndarray) -> list[np.ndarray]:
-        """Forms of the adjustment that agree to first order, the usual one first."""
+        """The usual form of the adjustment, and then more cautious ones."""
         raise NotImplementedError
 
     def adjust(self, model: Model, u: np.ndarray, free: np.ndarray, n: np.ndarray) -> np.ndarray:

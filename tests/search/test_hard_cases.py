@@ -97,6 +97,11 @@ def test_a_correction_that_leaves_the_data_behind_is_no_estimate(truth):
     assert "too large to trust" in refused.message
 
 
+def test_most_marshall_olkin_samples_of_50_have_a_corrected_estimate():
+    samples = np.asarray(jl.marshall_olkin_weibull(5.0, 1.5, 1.0).sample(jax.random.key(0), (400, 50)))
+    assert jl.fit_batch(jl.marshall_olkin_weibull, samples, "mle_corrected").converged.mean() > 0.6
+
+
 def test_derivatives_that_overflow_make_no_optimum():
     """Near lam = 350 the square of the denominator overflows, on the ridge that leads to the Weibull."""
     family, x, theirs = best_optimum.typed_case("weibull_poisson", 40)
