@@ -17,7 +17,7 @@ from jaxlife.runtime.devices import run_locally
 from jaxlife.runtime.memory import require_memory
 from jaxlife.search import (
     CONVERGED,
-    ESTIMATES_ONLY,
+    REFITS,
     Estimates,
     count_statuses,
     estimate,
@@ -53,8 +53,7 @@ class Bootstrap(Displayed):
         self.internal = Estimates(refits.matrix[self._converged], len(self.params))
         enough = self._converged.sum() > 1
         errors = {name: values[self._converged] - self._original[name] for name, values in self.params.items()}
-        with np.errstate(over="ignore"):
-            self.stderr = {name: float(e.std(ddof=1)) if enough else np.nan for name, e in errors.items()}
+        self.stderr = {name: _deviation(e) if enough else np.nan for name, e in errors.items()}
         self.bias = {name: float(e.mean()) if enough else np.nan for name, e in errors.items()}
 
     def confint(self, level: float = 0.95) -> dict[str, tuple[float, float]]:
@@ -77,6 +76,12 @@ class Bootstrap(Displayed):
         return [f"Bootstrap of {self._fit.model.name} by {self._fit.method}, {origin}"], self.table(), []
 
 
+def _deviation(values: np.ndarray) -> float:
+    """Scaled first, since the squares of a tiny or huge coefficient leave the range."""
+    size = np.abs(values).max()
+    return float(size * (values / size).std(ddof=1) if 0 < size < np.inf else size)
+
+
 def percentiles(values: np.ndarray, level: float) -> np.ndarray:
     tail = (1 - confidence_level(level)) / 2
     if len(values) < 2:
@@ -95,7 +100,7 @@ def bootstrap(fit: Fitted, replicates: int, seed: int, kind: str | None) -> Boot
     require_memory(24 * replicates * (6 + k + k * k), "These refits", "Ask for fewer replicates.")
     if kind == "parametric":
         source, plan = fit.simulation(seed)
-        matrix = over_simulations(lambda chunk: estimate(plan, chunk, ESTIMATES_ONLY).matrix, source, replicates)
+        matrix = over_simulations(lambda chunk: estimate(plan, chunk, REFITS).matrix, source, replicates)
     else:
         rng, step = np.random.default_rng(seed), max(1, _ROWS_AT_ONCE // len(fit.data))
         sizes = np.diff([*range(0, replicates, step), replicates])
@@ -109,7 +114,7 @@ def _refit_resamples(fit: Fitted, rng: np.random.Generator, replicates: int) -> 
         pieces = matrix_pieces(plan, rng.choice(data.time, (replicates, len(data))))
     else:
         pieces = list_pieces(plan, [_resample(data, rng) for _ in range(replicates)])
-    return fit_pieces(pieces, replicates, len(fit.values), ESTIMATES_ONLY, run_locally).matrix
+    return fit_pieces(pieces, replicates, len(fit.values), REFITS, run_locally).matrix
 
 
 def _resample(data: Lifetimes, rng: np.random.Generator) -> Lifetimes:

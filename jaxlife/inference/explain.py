@@ -89,6 +89,16 @@ def _beyond_float64(plan: Plan, data: Lifetimes, estimates: Estimates) -> str:
     return f"{found}, but in this unit of time float64 cannot hold {lost}. {remedy}"
 
 
+def beyond_float64_note(count: int) -> str:
+    """For a batch or a study. Empty if the count is 0."""
+    note = (
+        f"{count} of the failed fits have a parameter that float64 cannot hold. They are the extreme ones, so a "
+        "summary of the others is biased. Use a unit in which the largest times are near 1, or write a term "
+        "such as b * x**g as (x / scale)**g."
+    )
+    return note if count else ""
+
+
 def _untrusted(plan: Plan) -> str:
     if not isinstance(plan.method, CorrectedLikelihood):
         return "this method's adjustment is not finite there."

@@ -19,7 +19,7 @@ from jaxlife.inference.simulation import over_simulations
 from jaxlife.reporting.display import as_table
 from jaxlife.search import (
     CONVERGED,
-    ESTIMATES_ONLY,
+    REFITS,
     count_statuses,
     estimate,
 )
@@ -78,7 +78,7 @@ def goodness_of_fit(fit: Fitted, replicates: int, seed: int) -> pd.DataFrame:
     replicates, (source, plan) = whole_number("replicates", replicates), fit.simulation(seed)
 
     def refit(chunk: Chunk) -> np.ndarray:
-        estimates = estimate(plan, chunk, ESTIMATES_ONLY)
+        estimates = estimate(plan, chunk, REFITS)
         return np.column_stack([estimates.code, _statistics(fit.model, chunk, estimates.u)])
 
     results = over_simulations(refit, source, replicates)

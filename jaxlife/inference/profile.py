@@ -29,7 +29,7 @@ def _profiled(fit: Fitted) -> Plan:
 def _profile_at(plan: Plan, chunk: Chunk, index: np.ndarray, warm: np.ndarray, previous: np.ndarray) -> Estimates:
     """The chunk's one sample, fitted once for each row of `warm`. See `Pinned`."""
     pinned = replace(plan, starts=Pinned(index, warm, previous))
-    return estimate(pinned, chunk, Wanted(covariance=False), np.zeros(len(warm), int))
+    return estimate(pinned, chunk, Wanted(covariance=False, natural=False), np.zeros(len(warm), int))
 
 
 def profile_bounds(fit: Fitted, z: float) -> np.ndarray:

@@ -3,7 +3,7 @@
 `estimate` is the one entry. The other names are the records that go in and come out.
 """
 
-from jaxlife.search.entry import ESTIMATES_ONLY, Wanted, estimate
+from jaxlife.search.entry import REFITS, Wanted, estimate
 from jaxlife.search.estimates import Estimates
 from jaxlife.search.optima import Optima
 from jaxlife.search.plan import SEARCH_VERSION, Pinned, Plan, Starts, make_plan
@@ -25,7 +25,7 @@ __all__ = [
     "BEYOND_FLOAT64",
     "BOUNDARY",
     "CONVERGED",
-    "ESTIMATES_ONLY",
+    "REFITS",
     "SEARCH_VERSION",
     "STATUSES",
     "UNIDENTIFIED",

@@ -23,9 +23,11 @@ class Wanted(NamedTuple):
     loglik: bool = True
     covariance: bool = True
     optima: bool = False  # for a lone sample
+    # Whether an estimate fails if it overflows on the natural scale. Refits live on u, and lose nothing by that.
+    natural: bool = True
 
 
-ESTIMATES_ONLY = Wanted(loglik=False, covariance=False)
+REFITS = Wanted(loglik=False, covariance=False, natural=False)
 
 
 def estimate(plan: Plan, chunk: Chunk, wanted: Wanted, samples: np.ndarray | None = None) -> Estimates:
@@ -50,7 +52,7 @@ def _estimate_valid(plan: Plan, chunk: Chunk, wanted: Wanted, rows: np.ndarray) 
         best.steps,
         units.parameters(best.u, rows),
     )
-    estimates.code[:], estimates.reason[:] = status.judge_estimates(plan, best.status, estimates.u)
+    estimates.code[:], estimates.reason[:] = status.judge_estimates(plan, best.status, estimates.u, wanted.natural)
 
     if isinstance(plan.method, MaximumLikelihood):
         estimates.loglik[:] = units.loglik(-best.value, rows)

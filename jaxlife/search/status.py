@@ -10,7 +10,7 @@ from scipy.special import chdtri
 
 from jaxlife.data.chunks import Chunk
 from jaxlife.estimators.kinds import Equations, PenalisedLikelihood
-from jaxlife.search.plan import Pinned, Plan
+from jaxlife.search.plan import Plan
 from jaxlife.search.runs import ORDINARY, Runs, run
 from jaxlife.solver.evidence import AT_MINIMUM, FLAT, JOINED, RAN_OFF, SHORT_OF_ROOT, Budget
 from jaxlife.theory.redundancy import is_redundant
@@ -137,11 +137,11 @@ def confirm(plan: Plan, chunk: Chunk, rows: np.ndarray, runs: Judged, home: np.n
     return codes
 
 
-def judge_estimates(plan: Plan, codes: np.ndarray, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def judge_estimates(plan: Plan, codes: np.ndarray, u: np.ndarray, natural: bool) -> tuple[np.ndarray, np.ndarray]:
     """The statuses and reasons of the chosen runs, once they are in the user's unit."""
-    lost = (codes == CONVERGED) & (plan.search_version > 1 and not isinstance(plan.starts, Pinned))
+    lost = (codes == CONVERGED) & (plan.search_version > 1)
     # Only a far coordinate can lose its digits, and most samples have none.
-    lost &= ~(np.abs(u) < 20).all(axis=1)
+    lost &= ~(np.abs(u) < (20 if natural else np.inf)).all(axis=1)
     lost[lost] = ~plan.model.space.is_representable(u[lost])[:, plan.free].all(axis=1)
     return np.where(lost, FAILED, codes), lost * BEYOND_FLOAT64
 

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from jaxlife.errors import normal_quantile, unknown_name
-from jaxlife.search import CONVERGED, count_statuses
+from jaxlife.inference.explain import beyond_float64_note
+from jaxlife.search import CONVERGED, STATUSES, count_statuses
 from jaxlife.studies.experiment import Experiment
 from jaxlife.studies.measures import Series
 from jaxlife.studies.records import Description, Records
@@ -26,6 +27,15 @@ class Results:
     @property
     def replicates(self) -> int:
         return self.records.status.shape[2]
+
+    def overflow_note(self) -> str:
+        """Empty unless fits have failed with a parameter that has overflowed, or rounded to an end of its range."""
+        records, free = self.records, self.chosen(None)
+        failed = records.status == STATUSES.index("failed")
+        values, ends = records.estimate[failed][:, free], records.ranges[0, free]
+        with np.errstate(invalid="ignore"):
+            beyond = np.isinf(values) | (np.abs(values[..., None] - ends) < np.finfo(float).tiny).any(axis=-1)
+        return beyond_float64_note(int(beyond.any(axis=1).sum()))
 
     def series(
         self, level: float, common: bool, settings: Iterable[int] | None = None

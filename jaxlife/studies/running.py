@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import product
@@ -12,7 +13,7 @@ import numpy as np
 
 from jaxlife.designs.designs import Design, as_design
 from jaxlife.distributions.family import Family, model_of
-from jaxlife.errors import whole_number
+from jaxlife.errors import FitWarning, whole_number
 from jaxlife.estimators.registry import MethodLike, as_methods
 from jaxlife.runtime.layout import bucket
 from jaxlife.runtime.memory import require_memory
@@ -99,7 +100,10 @@ def monte_carlo(
         np.repeat(ranges, len(sizes), axis=0),
         *outcomes,
     )
-    return Study(Results(experiment.description, records, experiment))
+    results = Results(experiment.description, records, experiment)
+    if note := results.overflow_note():
+        warnings.warn(note, FitWarning, stacklevel=2)
+    return Study(results)
 
 
 def _require_room(series: int, replicates: int, targets: int, largest: int) -> None:

@@ -225,6 +225,7 @@ class Study(Displayed):
         counts = tabulating.statuses_to_show(table)
         shown = [*table.columns[: len(self.parameters) + 3], *counts, "bias", "mse", "mse_mcse", "median_bias"]
         notes = ["Measures are over converged fits. table() has more of them."]
+        notes += filter(None, [self.internal.overflow_note()])
         if not self.search.startswith("best"):
             notes.append(f"The search was {self.search!r}, which can miss the best optimum. audit() shows how often.")
         return heading, table[[*shown, "coverage"]], notes

@@ -67,3 +67,16 @@ def test_an_optimum_beyond_float64_fails_and_names_a_unit_that_works(unit):
     assert jl.fit(BY_RATE, unit * X / divisor).params["g"] == pytest.approx(plain.params["shape"])
     batch = jl.fit_batch(BY_RATE, [unit * X, X])
     assert (list(batch.status), batch[0].message) == (["failed", "converged"], fit.message)
+
+
+def test_refits_keep_what_overflows_and_a_study_says_that_it_does_not():
+    near, far = jl.fit(BY_RATE, X), jl.fit(BY_RATE, 1e75 * X)
+    refits = far.bootstrap(100)
+    assert (refits.params["b"] == 0).sum() > 5
+    assert refits.confint()["g"] == pytest.approx(near.bootstrap(100).confint()["g"])
+    assert refits.stderr["b"] > 0
+    assert list(far.goodness_of_fit(100)["pvalue"]) == list(near.goodness_of_fit(100)["pvalue"])
+    with pytest.warns(jl.FitWarning, match="float64 cannot hold") as caught:
+        study = jl.monte_carlo(BY_RATE, far.params, 40, replicates=100)
+    assert str(caught[0].message).startswith(f"{study.table()['failed'][0]} of the failed")
+    assert "float64" in repr(study)
