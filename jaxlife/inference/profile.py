@@ -1,5 +1,6 @@
 """Profile likelihoods, and the intervals that they give."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -8,8 +9,10 @@ import numpy as np
 from jaxlife.data.chunks import Chunk
 from jaxlife.errors import normal_quantile
 from jaxlife.estimators.kinds import MaximumLikelihood
+from jaxlife.inference.batching import rows_for, single_chunk
 from jaxlife.inference.fitted import Fitted
 from jaxlife.search import CONVERGED, Estimates, Pinned, Plan, Wanted, estimate
+from jaxlife.theory.flow import coupled_flow
 
 # A profile is open if it has not closed this far out, on the log or logit scale, or has levelled off.
 _FURTHEST = 60.0
@@ -32,16 +35,47 @@ def _profile_at(plan: Plan, chunk: Chunk, index: np.ndarray, warm: np.ndarray, p
     return estimate(pinned, chunk, Wanted(covariance=False, natural=False), np.zeros(len(warm), int))
 
 
+def _views(fit: Fitted) -> list[tuple[Fitted, np.ndarray]]:
+    """The fit in the units to profile it in, each with its parameters.
+
+    Where a coefficient depends on an exponent, its valley is too thin to follow in most units. So the
+    parameters that a change of unit only shifts are profiled with the largest time at 1.
+    """
+    plan, space, flow = _profiled(fit), fit.model.space, coupled_flow(fit.model.root)
+    if flow is None or not fit.converged:
+        return [(fit, plan.free)]
+    shifts = ~flow.unsteady(len(space))
+    if (~plan.free & ~shifts).any():
+        return [(fit, plan.free)]
+    data, unit = copy.copy(fit.data), fit.data.time.max()
+    data.lower, data.upper, data.entry = data.lower / unit, data.upper / unit, data.entry / unit
+    values = space.natural(flow.convert(fit.u[None], -np.log([unit])))
+    plain = replace(plan, fixed=np.where(plan.free, np.nan, values[0]), starts=values)
+    scaled = Fitted(plain, data, estimate(plain, single_chunk(rows_for(plain, data)[1]), Wanted()))
+    return [(scaled, plan.free & shifts), (fit, plan.free & ~shifts)] if scaled.converged else [(fit, plan.free)]
+
+
 def profile_bounds(fit: Fitted, z: float) -> np.ndarray:
-    """Unconstrained (low, high) for each free parameter: where twice the drop in log L is z^2.
+    """Unconstrained (low, high) for each parameter: where twice the drop in log L is z^2."""
+    bounds = np.column_stack([fit.u, fit.u])
+    for view, which in _views(fit):
+        if which.any():
+            bounds[which] += _reach(view, which, z)
+    return bounds
+
+
+def _reach(fit: Fitted, which: np.ndarray, z: float) -> np.ndarray:
+    """How far the bounds of the chosen parameters lie from the estimate, on either side.
 
     All the bounds walk outward together, one batch for each step, and then close in by secants.
     """
     plan, chunk, u, covariance = _profiled(fit), fit.chunk(), fit.u, fit.covariance
-    index = np.repeat(np.flatnonzero(plan.free), 2)
+    index = np.repeat(np.flatnonzero(which), 2)
     side, tasks = np.tile([-1.0, 1.0], len(index) // 2), np.arange(len(index))
     deviation = np.sqrt(covariance[index, index])
-    is_real = plan.model.space.is_real
+    is_real, flow = plan.model.space.is_real, coupled_flow(plan.model.root)
+    # The log of a coefficient can have any size, as a real parameter can.
+    is_real = is_real if flow is None else is_real | flow.unsteady(len(u))
     unit = np.where(is_real[index], np.maximum(deviation, 1), 1)
     maximum = _profile_at(plan, chunk, index[:1], u[None], u[None]).loglik[0]
 
@@ -83,9 +117,7 @@ def profile_bounds(fit: Fitted, z: float) -> np.ndarray:
         following = np.where(np.isnan(root), (near + distance) / 2, following)
         previous, previous_root = distance, root
         distance = np.where(np.isnan(answer), following, near)
-    bounds = np.column_stack([u, u])
-    bounds[plan.free] = (u[index] + side * answer).reshape(-1, 2)
-    return bounds
+    return (side * answer).reshape(-1, 2)
 
 
 def profile_curve(fit: Fitted, parameter: str, values: Sequence[float] | None) -> tuple[np.ndarray, np.ndarray]:
@@ -104,6 +136,8 @@ def profile_curve(fit: Fitted, parameter: str, values: Sequence[float] | None) -
         grid = np.linspace(low, high, 61)
     else:
         raise ValueError(f"This fit is {fit.status}, so say where to profile {parameter}, with values=.")
-    heading = fit.covariance[j] / fit.covariance[j, j] if fit.converged else np.eye(len(space))[j]
-    warm = fit.u + np.outer(grid - fit.u[j], heading)
-    return within.natural(grid), _profile_at(plan, fit.chunk(), np.full(len(grid), j), warm, fit.u).loglik
+    view = next(view for view, which in _views(fit) if which[j])
+    heading = view.covariance[j] / view.covariance[j, j] if fit.converged else np.eye(len(space))[j]
+    warm = view.u + np.outer(grid - fit.u[j], heading)
+    loglik = _profile_at(view.plan, view.chunk(), np.full(len(grid), j), warm, view.u).loglik
+    return within.natural(grid), loglik if view is fit else loglik + fit.loglik - view.loglik

@@ -56,8 +56,7 @@ def _flow_to_follow(plan: Plan) -> Flow | None:
     flow = coupled_flow(plan.model.root) if plan.starts_follow_unit else None
     if flow is None:
         return None
-    own = slice(-len(flow.moving), None)
-    if (~plan.free[own] & (flow.coupled if flow.straight else flow.moving)).any():
+    if (~plan.free & flow.unsteady(len(plan.free))).any():
         return None
     return flow if plan.method.ignores_unit(plan.model, flow) else None
 

@@ -69,6 +69,10 @@ class Flow(NamedTuple):
     # Whether v depends only on parameters that stay as they are, so that the path is a line.
     straight: bool
 
+    def unsteady(self, k: int) -> np.ndarray:
+        """Which of a model's k parameters do more than shift by a constant times the log of the unit."""
+        return np.pad(self.coupled if self.straight else self.moving, (k - len(self.moving), 0))
+
     def velocity(self, u: np.ndarray, centre: np.ndarray | float = 0.0) -> tuple[np.ndarray, np.ndarray]:
         """v and its misfit, from times near exp(centre)."""
         slopes, _ = _evaluate(self.root, u, centre)

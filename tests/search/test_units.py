@@ -5,7 +5,7 @@ import re
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 
 import jaxlife as jl
 
@@ -80,3 +80,17 @@ def test_refits_keep_what_overflows_and_a_study_says_that_it_does_not():
         study = jl.monte_carlo(BY_RATE, far.params, 40, replicates=100)
     assert str(caught[0].message).startswith(f"{study.table()['failed'][0]} of the failed")
     assert "float64" in repr(study)
+
+
+@pytest.mark.parametrize("unit", [1e-40, 1e50])
+def test_profiles_close_however_small_the_coefficient(unit):
+    fit, plain = jl.fit(BY_RATE, unit * X), jl.fit(jl.weibull, unit * X)
+    bounds, grid = fit.confint(kind="profile"), [3.0, 5.0]
+    assert bounds["g"] == pytest.approx(plain.confint(kind="profile")["shape"], rel=1e-5)
+    np.testing.assert_allclose(fit.profile("g", grid)["loglik"], plain.profile("shape", grid)["loglik"])
+    t = np.log(unit * X)
+    for log_b in np.log(bounds["b"]):
+        negative_loglik = lambda g, log_b=log_b: -np.sum(log_b + np.log(g) + (g - 1) * t - np.exp(log_b + g * t))
+        near = -log_b / t.mean()
+        best = optimize.minimize_scalar(negative_loglik, (0.999 * near, near), tol=1e-12).fun
+        assert 2 * (fit.loglik + best) == pytest.approx(stats.chi2(1).ppf(0.95), abs=1e-3)
