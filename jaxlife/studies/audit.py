@@ -32,7 +32,7 @@ def rebuilt(results: Results, family: Any, methods: Any, design: Any, targets: A
     stored = results.description
     if family is None:
         raise ValueError(
-            f"A saved study holds no code, so pass family= ({stored.family}), and any design=, targets= and "
+            f"A study from a file holds no code. With it, or with any of these arguments, pass family= ({stored.family}), and any design=, targets= and "
             "methods= of your own, as they were given to monte_carlo."
         )
     model = model_of(family)
@@ -45,6 +45,12 @@ def rebuilt(results: Results, family: Any, methods: Any, design: Any, targets: A
     for name in ("design", "methods", "targets"):
         if (given := getattr(experiment.description, name)) != getattr(stored, name):
             raise ValueError(f"The study has {name} {getattr(stored, name)}, not {given}. Pass {name}= as it was.")
+    # The file has no formulas, but it has what follows from them.
+    records = results.records
+    truth, variance, _ = experiment.expectations(records.true_values[0], [int(records.n[0])])
+    pairs = (truth, records.truth[0]), (variance[0], records.asymptotic_variance[0])
+    if not all(np.allclose(found, kept, rtol=1e-4, atol=0, equal_nan=True) for found, kept in pairs):
+        raise ValueError("The family, design or targets have the study's names, but not its formulas.")
     return experiment
 
 
@@ -72,6 +78,7 @@ def audit(results: Results, experiment: Experiment, replicates: int, level: floa
         block = {"replicates": count, "changed": int(changed[here].sum()), "share": changed[here].mean()}
         block |= dict(zip(("low", "high"), _exact_interval(int(changed[here].sum()), count, level), strict=True))
         block |= {"moved": int(moved[here].sum()), "found": int((has & ~had)[here].sum())}
+        block |= {"lost": int((had & ~has)[here].sum())}
         with np.errstate(all="ignore"):
             effects = _effect("bias", then.bias, now.bias) | _effect("mse", then.mse, now.mse)
         rows += [

@@ -158,7 +158,7 @@ class Study(Displayed):
         """Refit the first `replicates` of every cell, size and method far more widely, and say what changes.
 
         There is a row for each target. `changed` counts the replicates that `moved` to another optimum, or
-        that gained (`found`) or lost an estimate. `share` has an exact interval from `low` to `high`. `bias` and
+        that gained (`found`) or `lost` an estimate. `share` has an exact interval from `low` to `high`. `bias` and
         `mse` are over these replicates as the study has them, and `audited_bias` and `audited_mse` as refitted;
         `bias_change_mcse` and `mse_change_mcse` are the errors of the differences. The study is left as it is.
 
@@ -171,7 +171,9 @@ class Study(Displayed):
           target  replicates  changed   high
         0  shape         100        0  0.036
         """
-        experiment = self.internal.experiment or audit.rebuilt(self.internal, family, methods, design, targets)
+        experiment, code = self.internal.experiment, (family, methods, design, targets)
+        if experiment is None or any(part is not None for part in code):
+            experiment = audit.rebuilt(self.internal, *code)
         return audit.audit(self.internal, experiment, replicates, level, progress)
 
     def to_latex(

@@ -10,6 +10,7 @@ from scipy import stats
 
 import jaxlife as jl
 
+TWIN = jl.Family("weibull", cumhazard=lambda x, shape, scale: x**shape / scale)
 VERSION_1 = Path(__file__).parents[1] / "released" / "version_1"
 
 
@@ -48,6 +49,7 @@ def test_a_saved_study_is_audited_with_the_code_that_the_user_supplies(best):
     np.testing.assert_allclose(audit["audited_mse"], best.table()["mse"], rtol=1e-4)
     for options, message in [
         ({}, "pass family="),
+        ({"family": jl.marshall_olkin(TWIN)}, "not its formulas"),
         ({"family": jl.weibull}, "not of weibull"),
         ({"family": jl.marshall_olkin_weibull, "design": jl.TypeI(2.0)}, "Pass design="),
     ]:
