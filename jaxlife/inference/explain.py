@@ -49,14 +49,14 @@ def explain(plan: Plan, data: Lifetimes, estimates: Estimates) -> str:
         return ""
     best = optima.chosen
     if status == CONVERGED:
-        return _second_thoughts(plan, subject, optima)
+        return _second_thoughts(plan, subject, optima, data)
     if status == BOUNDARY:
         problem = (
             "the equations have no root"
             if isinstance(plan.method, Equations)
             else "the objective has no interior optimum"
         )
-        advice = _way_out(plan, best)
+        advice = _way_out(plan, best, data)
         return f"{subject} has no estimate (boundary): {problem}. The search ran {course(plan, best)}. {advice}"
     if status == UNIDENTIFIED:
         return (
@@ -108,7 +108,7 @@ def _untrusted(plan: Plan) -> str:
     )
 
 
-def _second_thoughts(plan: Plan, subject: str, optima: Optima) -> str:
+def _second_thoughts(plan: Plan, subject: str, optima: Optima, data: Lifetimes) -> str:
     others = optima.u[(optima.status == CONVERGED) & ~optima.is_chosen]
     if isinstance(plan.method, Equations) and len(others):
         return (
@@ -120,7 +120,7 @@ def _second_thoughts(plan: Plan, subject: str, optima: Optima) -> str:
     edge, measure = optima.select(edges[0]), "log-likelihood" if isinstance(plan.method, Likelihood) else "objective"
     return (
         f"{subject} converged to a local optimum, but the {measure} is better still (by {-edge.excess:.3g}) "
-        f"{course(plan, edge)}. {_way_out(plan, edge)}"
+        f"{course(plan, edge)}. {_way_out(plan, edge, data)}"
     )
 
 
@@ -141,8 +141,8 @@ def course(plan: Plan, edge: Optima) -> str:
     return f"toward {' and '.join(parts) or 'an edge'}"
 
 
-def _way_out(plan: Plan, edge: Optima) -> str:
-    if (law := limiting_law(plan.model, edge.u)) is None:
+def _way_out(plan: Plan, edge: Optima, data: Lifetimes) -> str:
+    if (law := limiting_law(plan.model, edge.u, data)) is None:
         return _remedy(plan)
     return f"There the fitted curve has settled: it matches {law}, to which the family tends. {_remedy(plan)}"
 

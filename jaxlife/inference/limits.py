@@ -5,6 +5,7 @@ import numpy as np
 from jax import Array
 
 from jaxlife.catalog.limits import simpler_laws
+from jaxlife.data.lifetimes import Lifetimes
 from jaxlife.distributions.model import Model
 from jaxlife.numerics.points import Point
 from jaxlife.runtime.programs import program
@@ -22,7 +23,8 @@ def _log_density(u: Array, log_x: Array, *, model: Model) -> Array:
     return model.at(u).logpdf(Point(jnp.exp(log_x), log_x)) + log_x
 
 
-def _gap(law: Model, log_x: np.ndarray, wanted: np.ndarray) -> float:
+def _gap(law: Model, log_x: np.ndarray, wanted: np.ndarray) -> tuple[float, np.ndarray]:
+    """The largest gap in the log density at the best match, and its parameters."""
     from scipy.optimize import least_squares
 
     def residuals(u: np.ndarray) -> np.ndarray:
@@ -30,10 +32,11 @@ def _gap(law: Model, log_x: np.ndarray, wanted: np.ndarray) -> float:
 
     # A law must not match by running to an edge of its own.
     starts = [np.zeros(len(law.space)), np.eye(len(law.space))[0] * np.clip(-np.log(log_x.std()), -5, 5)]
-    return min(np.abs(least_squares(residuals, u, bounds=(-8, 8), max_nfev=60).fun).max() for u in starts)
+    best = min((least_squares(residuals, u, bounds=(-8, 8), max_nfev=60) for u in starts), key=lambda found: found.cost)
+    return np.abs(best.fun).max(), best.x
 
 
-def limiting_law(model: Model, u: np.ndarray) -> str | None:
+def limiting_law(model: Model, u: np.ndarray, data: Lifetimes) -> str | None:
     """The name of a simpler law whose density matches that at u."""
     if not model.identical_rows or not np.isfinite(u).all():
         return None
@@ -41,9 +44,16 @@ def limiting_law(model: Model, u: np.ndarray) -> str | None:
     wanted = np.asarray(_log_density(u, log_x, model=model))
     if not np.isfinite(wanted).all():
         return None
+    # A spike on a few times holds no probability, so the quantiles do not show it.
+    observed = np.log(np.quantile(data.time, np.linspace(0, 1, len(log_x)), method="nearest"))
+    heights, centre = np.asarray(_log_density(u, observed, model=model)), np.median(log_x)
     best, least = None, _NEAR
     for name, family in simpler_laws(len(model.space)).items():
-        gap = _gap(family.internal, log_x - np.median(log_x), wanted)
+        gap, match = _gap(family.internal, log_x - centre, wanted)
+        if (
+            heights > np.maximum(_log_density(match, observed - centre, model=family.internal), wanted.max()) + 3
+        ).any():
+            continue
         # A later law is no simpler, so it must fit clearly better.
         if gap < least:
             best, least = name, gap / 3

@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from jaxlife.inference.explain import course, require_distinct_values
 from jaxlife.inference.fitted import Fitted
 from jaxlife.reporting.display import as_table
@@ -22,14 +24,16 @@ def optima_table(fit: Fitted) -> pd.DataFrame:
         wide = replace(plan, starts=WIDE_SEARCH) if plan.starts is None else plan
         optima = estimate(wide, chunk, Wanted(covariance=False, optima=True)).optima
         assert optima is not None
+    statuses = status_names(optima.status)
+    notes = [course(plan, optima.select(i)) if code == BOUNDARY else "" for i, code in enumerate(optima.status)]
+    for i in np.flatnonzero((statuses == "converged") & ~space.is_representable(optima.u)[:, plan.free].all(axis=1)):
+        notes[i] = "beyond float64 in this unit of time"
+    if fit.estimates.reason[0]:
+        chosen = np.argmax(optima.is_chosen)
+        statuses[chosen], notes[chosen] = fit.status, fit.message
     values = zip(space.names, space.natural(optima.u).T, plan.free, plan.fixed, strict=True)
     return as_table(
-        {
-            "status": status_names(optima.status),
-            "chosen": optima.is_chosen,
-            "loglik": optima.loglik,
-            "excess": optima.excess,
-        }
+        {"status": statuses, "chosen": optima.is_chosen, "loglik": optima.loglik, "excess": optima.excess}
         | {f"estimate_{name}": column if free else held for name, column, free, held in values}
-        | {"note": [course(plan, optima.select(i)) if code == BOUNDARY else "" for i, code in enumerate(optima.status)]}
+        | {"note": notes}
     )

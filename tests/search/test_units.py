@@ -63,6 +63,7 @@ def test_an_optimum_beyond_float64_fails_and_names_a_unit_that_works(unit):
     plain = jl.fit(jl.weibull, unit * X)
     assert (fit.status, fit.loglik) == ("failed", pytest.approx(plain.loglik))
     assert np.isnan(list(fit.stderr.values())).all()
+    assert fit.optima().query("chosen")[["status", "note"]].to_numpy().tolist() == [["failed", fit.message]]
     divisor = float(re.search(r"Divide the times by (\S+),", str(caught[0].message))[1])
     assert jl.fit(BY_RATE, unit * X / divisor).params["g"] == pytest.approx(plain.params["shape"])
     batch = jl.fit_batch(BY_RATE, [unit * X, X])
