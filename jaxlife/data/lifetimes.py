@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -178,3 +179,10 @@ def is_balanced(data: Lifetimes) -> bool:
     sizes = np.unique(data.set_size).astype(int)
     counts = (np.unique(data.rank[data.set_size == size], return_counts=True)[1] for size in sizes)
     return all(len(count) == size and np.ptp(count) == 0 for size, count in zip(sizes, counts, strict=True))
+
+
+def divided(data: Lifetimes, unit: float) -> Lifetimes:
+    """The same sample in another unit of time."""
+    other = copy.copy(data)
+    other.lower, other.upper, other.entry = data.lower / unit, data.upper / unit, data.entry / unit
+    return other

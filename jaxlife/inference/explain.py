@@ -142,7 +142,7 @@ def course(plan: Plan, edge: Optima) -> str:
 
 
 def _way_out(plan: Plan, edge: Optima, data: Lifetimes) -> str:
-    if (law := limiting_law(plan.model, edge.u, data)) is None:
+    if (law := limiting_law(plan, edge, data)) is None:
         return _remedy(plan)
     return f"There the fitted curve has settled: it matches {law}, to which the family tends. {_remedy(plan)}"
 

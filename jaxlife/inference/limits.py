@@ -5,10 +5,14 @@ import numpy as np
 from jax import Array
 
 from jaxlife.catalog.limits import simpler_laws
-from jaxlife.data.lifetimes import Lifetimes
+from jaxlife.data.lifetimes import Lifetimes, divided
 from jaxlife.distributions.model import Model
+from jaxlife.estimators.evaluation import logliks
+from jaxlife.inference.batching import rows_for, single_chunk
+from jaxlife.numerics.constraints import positive
 from jaxlife.numerics.points import Point
 from jaxlife.runtime.programs import program
+from jaxlife.search import Optima, Plan
 from jaxlife.theory.rescaling import log_quantiles
 
 # Of the tabulated quantiles, those from 1% to 96%.
@@ -23,8 +27,8 @@ def _log_density(u: Array, log_x: Array, *, model: Model) -> Array:
     return model.at(u).logpdf(Point(jnp.exp(log_x), log_x)) + log_x
 
 
-def _gap(law: Model, log_x: np.ndarray, wanted: np.ndarray) -> tuple[float, np.ndarray]:
-    """The largest gap in the log density at the best match, and its parameters."""
+def _gap(law: Model, log_x: np.ndarray, wanted: np.ndarray) -> float:
+    """The largest gap in the log density at the best match."""
     from scipy.optimize import least_squares
 
     def residuals(u: np.ndarray) -> np.ndarray:
@@ -33,30 +37,33 @@ def _gap(law: Model, log_x: np.ndarray, wanted: np.ndarray) -> tuple[float, np.n
     # A law must not match by running to an edge of its own.
     starts = [np.zeros(len(law.space)), np.eye(len(law.space))[0] * np.clip(-np.log(log_x.std()), -5, 5)]
     best = min((least_squares(residuals, u, bounds=(-8, 8), max_nfev=60) for u in starts), key=lambda found: found.cost)
-    return np.abs(best.fun).max(), best.x
+    return np.abs(best.fun).max()
 
 
-def limiting_law(model: Model, u: np.ndarray, data: Lifetimes) -> str | None:
-    """The name of a simpler law whose density matches that at u."""
-    if not model.identical_rows or not np.isfinite(u).all():
+def _is_spike(plan: Plan, edge: Optima, data: Lifetimes) -> bool:
+    """A spike on a few times holds no probability, so the quantiles do not show it. But it cannot bear them to move."""
+    nudge, logliks_nearby = 1e-3 * np.log(data.time).std(), []
+    for sign in (-1, 1):
+        chunk = single_chunk(rows_for(plan, divided(data, np.exp(sign * nudge)))[1])
+        logliks_nearby.append(logliks(plan.model, chunk, np.zeros(1, int), edge.u[None])[0])
+    return not np.fmax(*logliks_nearby) > edge.loglik - 3 - 0.01 * data.n
+
+
+def limiting_law(plan: Plan, edge: Optima, data: Lifetimes) -> str | None:
+    """The name of a simpler law whose density matches that at the edge."""
+    model, u = plan.model, edge.u
+    if not model.identical_rows or model.support != positive or not np.isfinite(u).all():
         return None
     log_x = log_quantiles(model, u[None])[0, _BULK]
     wanted = np.asarray(_log_density(u, log_x, model=model))
     if not np.isfinite(wanted).all():
         return None
-    # A spike on a few times holds no probability, so the quantiles do not show it.
-    observed = np.log(np.quantile(data.time, np.linspace(0, 1, len(log_x)), method="nearest"))
-    heights, centre = np.asarray(_log_density(u, observed, model=model)), np.median(log_x)
     best, least = None, _NEAR
     for name, family in simpler_laws(len(model.space)).items():
-        gap, match = _gap(family.internal, log_x - centre, wanted)
-        if (
-            heights > np.maximum(_log_density(match, observed - centre, model=family.internal), wanted.max()) + 3
-        ).any():
-            continue
+        gap = _gap(family.internal, log_x - np.median(log_x), wanted)
         # A later law is no simpler, so it must fit clearly better.
         if gap < least:
             best, least = name, gap / 3
         if gap < _EXACT:
             break
-    return best
+    return None if best is None or _is_spike(plan, edge, data) else best

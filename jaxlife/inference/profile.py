@@ -1,12 +1,12 @@
 """Profile likelihoods, and the intervals that they give."""
 
-import copy
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from jaxlife.data.chunks import Chunk
+from jaxlife.data.lifetimes import divided
 from jaxlife.errors import normal_quantile
 from jaxlife.estimators.kinds import MaximumLikelihood
 from jaxlife.inference.batching import rows_for, single_chunk
@@ -47,8 +47,7 @@ def _views(fit: Fitted) -> list[tuple[Fitted, np.ndarray]]:
     shifts = ~flow.unsteady(len(space))
     if (~plan.free & ~shifts).any():
         return [(fit, plan.free)]
-    data, unit = copy.copy(fit.data), fit.data.time.max()
-    data.lower, data.upper, data.entry = data.lower / unit, data.upper / unit, data.entry / unit
+    data = divided(fit.data, unit := fit.data.time.max())
     values = space.natural(flow.convert(fit.u[None], -np.log([unit])))
     plain = replace(plan, fixed=np.where(plan.free, np.nan, values[0]), starts=values)
     scaled = Fitted(plain, data, estimate(plain, single_chunk(rows_for(plain, data)[1]), Wanted()))

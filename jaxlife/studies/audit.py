@@ -32,8 +32,8 @@ def rebuilt(results: Results, family: Any, methods: Any, design: Any, targets: A
     stored = results.description
     if family is None:
         raise ValueError(
-            f"A study from a file holds no code. With it, or with any of these arguments, pass family= ({stored.family}), and any design=, targets= and "
-            "methods= of your own, as they were given to monte_carlo."
+            "A study from a file holds no code. To supply it, pass family= and any design=, targets= and "
+            f"methods= of your own, as they were given to monte_carlo. This study is of {stored.family}."
         )
     model = model_of(family)
     if (model.name, model.space.names) != (stored.family, stored.parameters):
@@ -47,8 +47,8 @@ def rebuilt(results: Results, family: Any, methods: Any, design: Any, targets: A
             raise ValueError(f"The study has {name} {getattr(stored, name)}, not {given}. Pass {name}= as it was.")
     # The file has no formulas, but it has what follows from them.
     records = results.records
-    truth, variance, _ = experiment.expectations(records.true_values[0], [int(records.n[0])])
-    pairs = (truth, records.truth[0]), (variance[0], records.asymptotic_variance[0])
+    targets_at, variance, _ = experiment.expectations(records.true_values[0], [int(records.n[0])])
+    pairs = (targets_at, records.truth[0]), (variance[0], records.asymptotic_variance[0])
     if not all(np.allclose(found, kept, rtol=1e-4, atol=0, equal_nan=True) for found, kept in pairs):
         raise ValueError("The family, design or targets have the study's names, but not its formulas.")
     return experiment

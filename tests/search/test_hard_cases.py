@@ -39,6 +39,12 @@ def test_five_parameters_converge_in_any_unit_and_only_the_runaway_is_named(aars
     assert fit.message.count("->") == 1
 
 
+def test_a_spike_on_a_simpler_law_has_not_settled(aarset):
+    message = jl.fit(NEW_MODIFIED, aarset, fixed={"lam": 1e-9}).message
+    assert "better still" in message
+    assert "settled" not in message
+
+
 def test_a_better_edge_far_from_every_usual_start_is_a_warning(aarset):
     with pytest.warns(jl.FitWarning, match="better still.*shape -> inf"):
         fit = jl.fit(jl.kumaraswamy(jl.weibull), aarset)
@@ -83,7 +89,7 @@ def test_a_fit_that_tends_to_a_simpler_family_names_it(family, times, limit):
     assert fit.loglik == pytest.approx(jl.fit(limit, times).loglik, abs=0.05)
 
 
-@pytest.mark.parametrize("truth", [EW(0.5, 2.0, 1.0), EW(2.0, 2.0, 1.0)], ids=repr)
+@pytest.mark.parametrize("truth", [EW(2.0, 2.0, 1.0), EW(5.0, 1.0, 1.0)], ids=repr)
 def test_a_correction_that_leaves_the_data_behind_is_no_estimate(truth):
     samples = np.asarray(truth.sample(jax.random.key(0), (500, 50)))
     plain, corrected = (jl.fit_batch(EW, samples, method) for method in ("mle", "mle_corrected"))

@@ -71,7 +71,7 @@ def test_an_optimum_beyond_float64_fails_and_names_a_unit_that_works(unit):
 
 
 def test_refits_keep_what_overflows_and_a_study_says_that_it_does_not():
-    near, far = jl.fit(BY_RATE, X), jl.fit(BY_RATE, 1e75 * X)
+    near, far = jl.fit(BY_RATE, X), jl.fit(BY_RATE, 1e68 * X)
     refits = far.bootstrap(100)
     assert (refits.params["b"] == 0).sum() > 5
     assert refits.confint()["g"] == pytest.approx(near.bootstrap(100).confint()["g"])
