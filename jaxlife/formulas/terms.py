@@ -39,6 +39,7 @@ class Term:
     exponent: Term | None = None  # self == exp(exponent)
     addends: tuple[Term, Term] | None = None
     is_remainder = False  # self was written as 1 - something
+    has_free_log = False  # self is a time or a parameter that came with its log
 
     def __init__(
         self,
@@ -102,7 +103,9 @@ def from_point(point: Point) -> Term:
     if point.log is None:
         return known(point.value)
     if point.log1m is None:
-        return Term(lambda: point.value, lambda: log_of(point), positive=True)
+        term = Term(lambda: point.value, lambda: log_of(point), positive=True)
+        term.has_free_log = True
+        return term
     return from_tails(*log_pair(point))
 
 
@@ -148,12 +151,19 @@ def subtract(a: Term, b: Term) -> Term:
     return add(a, negate(b))
 
 
+def _may_cancel_in_size(a: Term, b: Term) -> bool:
+    """In b x^g, each factor can leave the range of a float while their product is near 1."""
+    return (a.has_free_log and b.exponent is not None) or (b.has_free_log and a.exponent is not None)
+
+
 def multiply(a: Term, b: Term) -> Term:
     if a.negated is not None:
         return negate(multiply(a.negated, b))
     if b.negated is not None:
         return negate(multiply(a, b.negated))
     log = (lambda: a.log + b.log) if a.positive or b.positive else None
+    if _may_cancel_in_size(a, b):
+        return Term(lambda: jnp.exp(a.log + b.log), log, positive=True)
     return Term(lambda: a.value * b.value, log, positive=a.positive and b.positive)
 
 
@@ -165,6 +175,8 @@ def divide(a: Term, b: Term) -> Term:
     if b.addends is not None and a in b.addends:
         return _share(a, b.addends[b.addends[0] is a])
     log = (lambda: a.log - b.log) if a.positive or b.positive else None
+    if _may_cancel_in_size(a, b):
+        return Term(lambda: jnp.exp(a.log - b.log), log, positive=True)
     return Term(lambda: a.value / b.value, log, positive=a.positive and b.positive)
 
 

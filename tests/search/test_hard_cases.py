@@ -40,7 +40,8 @@ def test_five_parameters_converge_in_any_unit_and_only_the_runaway_is_named(aars
 
 
 def test_a_spike_on_a_simpler_law_has_not_settled(aarset):
-    message = jl.fit(NEW_MODIFIED, aarset, fixed={"lam": 1e-9}).message
+    two_terms = jl.Family("two_terms", cdf=lambda x, a, k, b, g: 1 - jnp.exp(-a * x**k - b * x**g))
+    message = jl.fit(two_terms, aarset).message
     assert "better still" in message
     assert "settled" not in message
 
