@@ -83,7 +83,7 @@ def judge(plan: Plan, chunk: Chunk, rows: np.ndarray, evidence: Runs, home: np.n
     start = home[np.argmax(doubtful)]
     near = tuple(np.where(plan.free, np.round(start), start))
     # Home may lie where the family has all but reached a limit, so a plain point must agree.
-    points = [near, tuple(np.where(plan.free, 0, start))][: plan.search_version]
+    points = [near, tuple(np.where(plan.free, 0, start))] if plan.search_version > 1 else [near]
     if not isinstance(plan.method, PenalisedLikelihood) and all(
         is_redundant(plan.model, tuple(plan.free), u) for u in points
     ):

@@ -21,6 +21,7 @@ EW, MOW, carbon = jl.exponentiated_weibull, jl.marshall_olkin_weibull, jl.datase
 SAMPLES = """
 import numpy as np
 plain = jl.Family("plain", cdf=lambda x, power, shape, scale: (1 - jnp.exp(-((x / scale) ** shape))) ** power)
+two_terms = jl.Family("two_terms", cdf=lambda x, a, b, g: 1 - jnp.exp(-a * x - b * x**g))
 draw = lambda dist, n: np.asarray(dist.sample(jax.random.key(0), (10_000, n)))
 ew_50, ew_10, mow_50 = draw(EW(2, 2, 1), 50), draw(EW(2, 2, 1), 10), draw(MOW(1.5, 1.5, 1), 50)
 """
@@ -30,6 +31,9 @@ WARM = {
     "the same at n = 50, by lse": "jl.fit_batch(EW, ew_50, 'lse')",
     "the same, typed as its CDF": "jl.fit_batch(plain, ew_50)",
     "Marshall-Olkin Weibull, 10,000 of n = 50": "jl.fit_batch(MOW, mow_50)",
+    "the same, 1,000 of them by lse": "jl.fit_batch(MOW, mow_50[:1000], 'lse')",
+    "the same, 1,000 of n = 20": "jl.fit_batch(MOW, mow_50[:1000, :20])",
+    "1 - exp(-a x - b x^g), 300 of n = 30": "jl.fit_batch(two_terms, mow_50[:300, :30])",
     "Weibull, 10,000 of n = 50": "jl.fit_batch(jl.weibull, ew_50)",
     "a study of 20,000": "jl.monte_carlo(EW, dict(power=2, shape=2, scale=1), 50, 'mle', 20_000, progress=False)",
     "one fit, with profile intervals": "jl.fit(EW, carbon).confint(kind='profile')",
