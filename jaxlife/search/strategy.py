@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from jaxlife.data.chunks import Chunk
-from jaxlife.estimators.kinds import LikelihoodLike
+from jaxlife.estimators.kinds import LikelihoodLike, VanishingDistance
 from jaxlife.numerics.matrices import invert_free
 from jaxlife.search import scouts
 from jaxlife.search.pinned import search_pinned
@@ -118,6 +118,9 @@ def _first_parties(plan: Plan, chunk: Chunk, rows: np.ndarray, first: Judged) ->
     per_parameter = chunk.outline.distinct_failures[rows] / plan.free.sum()
     ample = per_parameter >= _AMPLE
     likelihood, converged = isinstance(plan.method, LikelihoodLike), first.status == CONVERGED
+    # The minima of a vanishing distance are shallow dips on a slope to the edge, and there can be several.
+    if isinstance(plan.method, VanishingDistance) and plan.free.sum() > 1:
+        return [(wide, np.arange(len(rows)))]
     if may_fold(plan.model, tuple(plan.free)):
         widely = ~(ample & converged & one_axis & likelihood)
         return [(wide, np.flatnonzero(widely)), (_PAIR, np.flatnonzero(~widely))]

@@ -94,3 +94,11 @@ def test_optima_of_equations_are_the_roots_by_likelihood(carbon):
     roots = jl.fit(MOW, carbon, "lmoments").optima().query("status == 'converged'")
     assert list(roots["estimate_tilt"]) == pytest.approx([0.832, 122.3], rel=1e-3)
     assert list(roots["chosen"]) == [True, False]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["percentile_base", "percentile_hazard", "mps", "lmoments"])
+def test_other_methods_find_what_a_far_wider_search_finds(method):
+    truth = {"power": 2.0, "shape": 2.0, "scale": 1.0}
+    study = jl.monte_carlo(jl.exponentiated_weibull, truth, [20, 50], method, 100, intervals=False)
+    assert study.audit()["changed"].max() <= 2
