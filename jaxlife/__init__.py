@@ -32,7 +32,7 @@ from jaxlife.designs.designs import Complete, ProgressiveTypeII, RandomCensoring
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.distributions.family import Family
 from jaxlife.distributions.generator import Generator
-from jaxlife.errors import DataError, FitWarning
+from jaxlife.errors import DataError, DataWarning, FitWarning
 from jaxlife.estimators.estimator import Estimator
 from jaxlife.estimators.matching import Moments
 from jaxlife.estimators.penalized import Penalized
@@ -57,6 +57,7 @@ __all__ = [
     "METHODS",
     "Complete",
     "DataError",
+    "DataWarning",
     "Distribution",
     "Estimator",
     "Family",

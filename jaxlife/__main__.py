@@ -32,10 +32,12 @@ def _fit(arguments: argparse.Namespace) -> int:
     families, fixed = [_FAMILIES[name] for name in arguments.family], dict(arguments.fix)
     options = {name: getattr(arguments, name) for name in _READ_OPTIONS if getattr(arguments, name) is not None}
     try:
-        data = jl.read(arguments.file, **options)
+        with warnings.catch_warnings(record=True, action="always", category=jl.DataWarning) as doubts:
+            data = jl.read(arguments.file, **options)
     except ValueError as error:
-        hint = " On the command line, write name=value as --name value." if "=" in str(error) else ""
-        raise ValueError(f"{error}{hint}") from error
+        raise ValueError(_with_flags(error)) from error
+    for doubt in doubts:
+        print(f"jaxlife: warning: {_with_flags(doubt.message)}", file=sys.stderr)
     if len(families) > 1 or len(arguments.method) > 1:
         table = jl.compare(data, families, arguments.method, fixed=fixed)
         print(f"Data: {data.describe()}")
@@ -46,6 +48,11 @@ def _fit(arguments: argparse.Namespace) -> int:
         fit = jl.fit(families[0], data, arguments.method[0], fixed)
     print(fit.summary())
     return 0 if fit.converged else 1
+
+
+def _with_flags(message: object) -> str:
+    hint = " On the command line, write name=value as --name value, and a list with commas."
+    return f"{message}{hint if '=' in str(message) else ''}"
 
 
 def _paper(arguments: argparse.Namespace) -> int:
@@ -83,7 +90,10 @@ def _parser() -> argparse.ArgumentParser:
     fit.add_argument("--fix", type=_assignment, action="append", default=[], metavar="NAME=NUMBER")
     reading = fit.add_argument_group("reading the file", "The arguments of jaxlife.read; few files need any.")
     for name in _READ_OPTIONS:
-        reading.add_argument(f"--{name}")
+        if name == "dayfirst":
+            reading.add_argument("--dayfirst", nargs="?", const="yes", metavar="yes|no")
+        else:
+            reading.add_argument(f"--{name}")
     fit.set_defaults(run=_fit)
 
     paper = commands.add_parser("paper", help="redo a published study")

@@ -1,6 +1,8 @@
 """The exceptions and warnings that users catch."""
 
 import difflib
+import inspect
+import warnings
 from collections.abc import Iterable
 from numbers import Integral, Real
 from statistics import NormalDist
@@ -11,8 +13,25 @@ class DataError(ValueError):
     """The data cannot be used. The message names the value and its position."""
 
 
+class DataWarning(UserWarning):
+    """The data were read, but a column that was left out may change their meaning."""
+
+
 class FitWarning(UserWarning):
     """A fit did not converge, or converged to a point that needs a second look."""
+
+
+def warn_caller(message: str, category: type[Warning]) -> None:
+    """Warn at the user's own line, however deep the call."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "jaxlife":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def as_sentence(text: object) -> str:
+    """Another's message, with exactly one full stop."""
+    return str(text).rstrip(". \n") + "."
 
 
 def unknown_name(kind: str, name: object, valid: Iterable[str]) -> ValueError:

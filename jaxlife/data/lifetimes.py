@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from jaxlife.data.dates import ages
 from jaxlife.data.validation import column, reject
 from jaxlife.errors import DataError
 
 _ZERO_TIME = (
-    "times must be positive. A unit found failed at a first inspection, at time t, is left-censored: "
-    "use Lifetimes.from_intervals, or columns lower and upper, with lower 0 and upper t. "
+    "times must be positive. If they were rounded down to whole units, then every failure time t, and not only 0, is "
+    "the interval (t, t + 1]: use Lifetimes.from_intervals(t, t + 1), or columns lower and upper. "
+    "A unit found failed at a first inspection, at time t, is left-censored, with lower 0 and upper t. "
     "A unit withdrawn at time 0 carries no information: leave it out."
 )
 
@@ -26,7 +28,7 @@ class Lifetimes:
     Args:
         time: Positive times.
         event: 1 or True for a failure, 0 or False for a right-censored unit. Default: all failed.
-        count: How many units share each row. Default: one.
+        count: How many units share each row. Default: one. Fractions are case weights, for the likelihood methods.
         entry: The age at which each unit came under observation (left truncation). Default: 0.
 
     >>> jl.Lifetimes([12, 30, 45], event=[1, 1, 0], count=[1, 2, 7])
@@ -76,6 +78,38 @@ class Lifetimes:
         return data
 
     @classmethod
+    def from_dates(
+        cls,
+        start: Any,
+        end: Any,
+        event: Any = None,
+        unit: str = "days",
+        until: Any = None,
+        *,
+        count: Any = None,
+        entry: Any = None,
+        dayfirst: bool | None = None,
+    ) -> Lifetimes:
+        """The time from each `start` to its `end`.
+
+        A date is text (ISO, day first, month first, or with the month's name), a Python, NumPy or pandas
+        date, or a spreadsheet's serial number. One date may stand for a whole column.
+
+        Args:
+            event: 1 if the unit failed at `end`, 0 if it left in working order. Default: 1 wherever there is an end.
+            unit: From "seconds" to "years". A year is 365.25 days, and a month a twelfth of that.
+            until: The end of observation, at which a unit with a blank `end` is censored.
+            entry: The date from which failures were recorded. Units that started earlier are left-truncated.
+            dayfirst: Whether 03/04/2020 is in April. It is needed where no date in the columns shows the order.
+
+        >>> data = jl.Lifetimes.from_dates(["2020-01-06", "2020-02-03"], ["2020-09-14", None], until="2021-05-10")
+        >>> data, data.time.tolist()
+        (Lifetimes(2 units: 1 failed, 1 right-censored), [252.0, 462.0])
+        """
+        found = ages({"start": start, "end": end, "until": until, "entry": entry}, event, unit, dayfirst)
+        return cls(found.time, found.event, count, found.entry)
+
+    @classmethod
     def from_ranked_sets(cls, time: Any, rank: Any, set_size: Any) -> Lifetimes:
         """A ranked-set sample: each time is the `rank`-th smallest of its own set of `set_size` units.
 
@@ -98,8 +132,7 @@ class Lifetimes:
         self.count = column("count", 1 if count is None else count, len(lower))
         self.entry = column("entry", 0 if entry is None else entry, len(lower))
         if count is not None:
-            bad = ~_is_whole(self.count) | (self.count < 0)
-            reject(bad, "count", self.count, "counts must be whole numbers, zero or more.")
+            reject(~np.isfinite(self.count) | (self.count < 0), "count", self.count, "counts must be zero or more.")
             if not self.count.any():
                 raise DataError("The sample is empty: every count is zero.")
         if entry is not None:
@@ -139,23 +172,28 @@ class Lifetimes:
         return (~self.is_right).astype(int)
 
     @property
-    def n(self) -> int:
-        """The number of units."""
-        return int(self.count.sum())
+    def n(self) -> Any:
+        """The number of units: the sum of the counts, which is an int if it is whole."""
+        total = float(self.count.sum())
+        return int(total) if total.is_integer() else total
 
     @property
     def features(self) -> frozenset[str]:
         """How the data depart from a complete random sample; empty if they do not."""
         rows = self._censored_rows() | {"left-truncated": self.entry > 0}
         found = {name for name, where in rows.items() if self.count[where].any()}
+        if not _is_whole(self.count).all():
+            found.add("weighted")
         return frozenset(found if self.rank is None else found | {"ranked"})
 
     def describe(self) -> str:
         """The number of units of each kind, in words."""
         rows = {"failed": self.is_exact, **self._censored_rows(), "left-truncated": self.entry > 0}
-        totals = {name: int(self.count[where].sum()) for name, where in rows.items()}
-        parts = [f"{total} {name}" for name, total in totals.items() if total]
-        return f"{self.n} units: " + ", ".join(parts if self.rank is None else [*parts, "ranked sets"])
+        totals = {name: float(self.count[where].sum()) for name, where in rows.items()}
+        parts = [f"{_in_words(total)} {name}" for name, total in totals.items() if total]
+        return f"{_in_words(float(self.n))} units: " + ", ".join(
+            parts if self.rank is None else [*parts, "ranked sets"]
+        )
 
     def _censored_rows(self) -> dict[str, np.ndarray]:
         return {"right-censored": self.is_right, "left-censored": self.is_left, "interval-censored": self.is_interval}
@@ -166,6 +204,10 @@ class Lifetimes:
 
     def __repr__(self) -> str:
         return f"Lifetimes({self.describe()})"
+
+
+def _in_words(units: float) -> str:
+    return f"{units:.0f}" if units.is_integer() else f"{units:.7g}"
 
 
 def _is_whole(values: np.ndarray) -> np.ndarray:

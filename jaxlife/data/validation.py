@@ -7,6 +7,8 @@ import numpy as np
 
 from jaxlife.errors import DataError
 
+MISSING = frozenset({"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "nil", "?", ".", "-"})
+
 
 def column(name: str, values: Any, length: int | None = None, *, booleans: bool = False) -> np.ndarray:
     """A read-only float64 copy, with NaN for missing entries. A scalar fills `length` rows."""
@@ -37,7 +39,7 @@ def numbers(name: str, values: Any, *, booleans: bool = False) -> np.ndarray:
     if array.dtype.kind in "mM":
         raise DataError(
             f"{name} holds dates or durations ({array.dtype}). Give numbers in a unit of your choice, "
-            "such as durations / np.timedelta64(1, 'h')."
+            "such as durations / np.timedelta64(1, 'h'), or use Lifetimes.from_dates or jl.read(frame, unit=...)."
         )
     if array.dtype.kind == "b" and not booleans:
         raise DataError(f"{name} holds True and False, not numbers.")

@@ -34,13 +34,20 @@ def read(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
+    survived: str | float | Iterable[str | float] | None = None,
+    ignore: str | int | Iterable[str | int] | None = None,
+    start: Any = None,
+    end: str | int | None = None,
+    until: Any = None,
+    unit: str | None = None,
+    dayfirst: bool | str | None = None,
 ) -> Lifetimes:
     """Read lifetimes from CSV, TSV, xlsx, a plain list of numbers or a DataFrame.
 
     Most files need no arguments. What is ambiguous raises a `DataError` that names the argument
-    which settles it. A column is given by its name, in any letter case, or by its number from 1;
-    "none" says that there is no such column. The limits are 200 MB (for xlsx, unpacked),
-    5 million rows and 20 million cells.
+    which settles it, and a column that was left out but may matter gives a `DataWarning`. A column is
+    given by its name, in any letter case, or by its number from 1; "none" says that there is no such
+    column. The limits are 200 MB (for xlsx, unpacked), 5 million rows and 20 million cells.
 
     Args:
         source: A path, an open file (`io.StringIO` for pasted text) or a DataFrame.
@@ -58,6 +65,12 @@ def read(
         decimal: The decimal mark, "." or ",". The other one groups thousands.
         encoding: The text encoding, such as "cp1251".
         sheet: The worksheet, by name or by number from 1.
+        survived: The status values that mean right-censored; "blank" is an empty cell. Every other is a failure.
+        ignore: Columns that say nothing of the lifetimes, whatever they seem to.
+        start, end: The columns of dates between which each life runs. `start` and `entry` may be one date.
+        until: The date, or column of dates, at which a unit with a blank `end` is censored.
+        unit: The unit of the result, such as "hours". Durations need it; dates give days without it.
+        dayfirst: Whether 03/04/2020 is in April, where no date in the file shows the order.
 
     >>> import io
     >>> jl.read(io.StringIO("6, 7, 9+, 10, 11+, 13."))
@@ -73,8 +86,21 @@ def read(
         "entry": entry,
         "lower": lower,
         "upper": upper,
+        "start": start,
+        "end": end,
+        "until": until,
     }
-    options = Options.checked(columns, failed=failed, header=header, delimiter=delimiter, decimal=decimal)
+    options = Options.checked(
+        columns,
+        failed=failed,
+        survived=survived,
+        ignore=ignore,
+        unit=unit,
+        dayfirst=dayfirst,
+        header=header,
+        delimiter=delimiter,
+        decimal=decimal,
+    )
     if is_frame(source):
         _refuse_unused("a DataFrame", header=header, delimiter=delimiter, encoding=encoding, sheet=sheet)
         return assemble(frame_table(source), options)

@@ -1,13 +1,16 @@
 """Choosing which column plays which role."""
 
+from jaxlife.data.durations import seconds_in
 from jaxlife.errors import DataError
+from jaxlife.reading.dated import holds_dates, life_span, refuse_loose_dates
 from jaxlife.reading.names import hints_at, is_label, role_of, same_name
 from jaxlife.reading.numerals import has_plus, is_number
 from jaxlife.reading.options import Options
-from jaxlife.reading.status import code, explains_itself, looks_like_status
+from jaxlife.reading.status import code, explains_itself, looks_like_status, others_failed, survivors_in_words
 from jaxlife.reading.tables import Table
 
-_STATUS = {"event", "censored"}
+STATUS = frozenset({"event", "censored"})
+_TIMES = {"time", "lower", "upper"}
 _SAMPLE = 200
 
 
@@ -17,29 +20,69 @@ def choose_columns(table: Table, options: Options) -> dict[str, int]:
     for role, index in chosen.items():
         if twins := [other for other in chosen if other != role and chosen[other] == index]:
             raise DataError(f"{role}= and {twins[0]}= both choose {table.column(index)}.")
-    settled = set(chosen) | options.absent
+    if _TIMES.isdisjoint(chosen):
+        chosen |= _dates(table, chosen, options)
+    settled = {*chosen, *options.absent, *options.dates}
     if "time" in chosen:
         settled |= {"lower", "upper"}
     if chosen.keys() & {"lower", "upper"}:
         settled.add("time")
-    for roles in [_STATUS, {"count"}, {"entry"}, {"lower"}, {"upper"}, {"time"}]:
+    if "end" in chosen:
+        settled |= _TIMES
+    for roles in [STATUS, {"count"}, {"entry"}, {"lower"}, {"upper"}, {"time"}]:
         if settled.isdisjoint(roles):
-            chosen |= _by_name(table, roles, chosen)
-    has_status = not _STATUS.isdisjoint(settled | chosen.keys())
+            chosen |= _by_name(table, set(roles), unused_columns(table, chosen, options))
     if chosen.keys() & {"lower", "upper"}:
         _check_bounds(table, chosen)
-    else:
-        worded = [index for index in _unused(table, chosen) if explains_itself(table.columns[index])]
-        if not has_status and len(worded) == 1:
-            chosen["event"], has_status = worded[0], True
-        if "time" not in chosen:
-            chosen["time"] = _only_numeric_column(table, chosen)
-        if not has_status and not any(map(has_plus, table.columns[chosen["time"]])):
-            _refuse_possible_status(table, chosen)
-    for role in ("count", "entry"):
-        if role not in settled | chosen.keys():
-            _refuse_possible(role, table, chosen)
+        return chosen
+    if STATUS.isdisjoint({*settled, *chosen}):
+        chosen |= _by_words(table, chosen, options)
+    if chosen.keys().isdisjoint({"time", "end"}):
+        chosen["time"] = _only_numeric_column(table, unused_columns(table, chosen, options), options)
     return chosen
+
+
+def unused_columns(table: Table, chosen: dict[str, int], options: Options) -> list[int]:
+    used = {*chosen.values(), *(_find(table, "ignore", name) for name in options.ignore)}
+    return [index for index in range(len(table.names)) if index not in used]
+
+
+def _dates(table: Table, chosen: dict[str, int], options: Options) -> dict[str, int]:
+    """Dates are used unasked only where no column could hold the times."""
+    unused, given = unused_columns(table, chosen, options), {*chosen, *options.dates} & {"start", "end"}
+    if not options.absent.isdisjoint({"start", "end"}):
+        return {}
+    found = life_span(table, unused, given)
+    if len(given | found.keys()) < 2:
+        if given:
+            raise DataError(f"A life needs two dates. Pass {'end' if 'start' in given else 'start'}= as well.")
+        return {}
+    others = [index for index in unused if not holds_dates(table, index) and index not in found.values()]
+    is_asked = given or options.dates or "until" in chosen or options.dayfirst is not None
+    return found if is_asked or not any(_could_be_times(table, index) for index in others) else {}
+
+
+def _could_be_times(table: Table, index: int) -> bool:
+    name = table.names[index]
+    if role_of(name) is not None:
+        return role_of(name) in _TIMES
+    is_other = is_serial(table, index) or looks_like_status(table.columns[index]) or _steps_by_one(table, index)
+    return bool(name) and _holds_numbers(table, index) and not is_other
+
+
+def _by_words(table: Table, chosen: dict[str, int], options: Options) -> dict[str, int]:
+    """A column whose words say which units failed is the status, whatever its name."""
+    unused = unused_columns(table, chosen, options)
+    worded = [index for index in unused if explains_itself(table.columns[index])]
+    if not worded and (options.failed or options.survived):
+        wanted = set(map(code, options.failed + options.survived))
+        worded = [index for index in unused if hints_at("outcome", table.names[index])]
+        worded = [index for index in worded if not wanted.isdisjoint(map(code, table.distinct(index)))]
+    elif not worded and not ("time" in chosen and any(map(has_plus, table.columns[chosen["time"]]))):
+        survivors = {index: survivors_in_words(table, index) for index in unused}
+        worded = [index for index in unused if survivors[index]]
+        worded = worded if len(worded) == 1 and others_failed(table, worded[0], survivors[worded[0]]) else []
+    return {"event": worded[0]} if len(worded) == 1 else {}
 
 
 def _find(table: Table, role: str, wanted: str) -> int:
@@ -61,12 +104,10 @@ def _selectors(table: Table, indices: list[int]) -> str:
     return ", ".join(map(table.selector, indices[:20])) + (", ..." if len(indices) > 20 else "")
 
 
-def _unused(table: Table, chosen: dict[str, int]) -> list[int]:
-    return [index for index in range(len(table.names)) if index not in chosen.values()]
-
-
-def _by_name(table: Table, roles: set[str], chosen: dict[str, int]) -> dict[str, int]:
-    found = {index: role for index in _unused(table, chosen) if (role := role_of(table.names[index])) in roles}
+def _by_name(table: Table, roles: set[str], unused: list[int]) -> dict[str, int]:
+    found = {index: role for index in unused if (role := role_of(table.names[index])) in roles}
+    if "entry" not in roles:  # "failed" and "end time" may head dates
+        found = {index: role for index, role in found.items() if not _is_all_dates(table, index)}
     if len(found) > 1:
         arguments = " or ".join(f"{role}=" for role in sorted(roles, reverse=True))
         raise DataError(
@@ -85,16 +126,26 @@ def _check_bounds(table: Table, chosen: dict[str, int]) -> None:
         )
     if not chosen.keys() >= {"lower", "upper"}:
         raise DataError(f"Intervals need two bounds, not only {bound}. Give lower= and upper=, or time=.")
-    for role in _STATUS & chosen.keys():
+    for role in STATUS & chosen.keys():
         raise DataError(
             f"Bounds already say which units failed, so {table.column(chosen[role])} has no use. Pass "
             "event='none' to ignore it, or entry= and time= if the bounds are ages at entry and exit."
         )
 
 
-def _only_numeric_column(table: Table, chosen: dict[str, int]) -> int:
-    unused = _unused(table, chosen)
-    numeric = [index for index in unused if any(map(is_number, table.columns[index][:_SAMPLE]))]
+def _holds_numbers(table: Table, index: int) -> bool:
+    return any(map(is_number, table.columns[index][:_SAMPLE]))
+
+
+def _is_all_dates(table: Table, index: int) -> bool:
+    return holds_dates(table, index) and not _holds_numbers(table, index)
+
+
+def _only_numeric_column(table: Table, unused: list[int], options: Options) -> int:
+    numeric = [index for index in unused if _holds_numbers(table, index)]
+    durations = [index for index in unused if seconds_in(str(table.columns[index][0])) is not None]
+    if durations and (options.unit or all(is_label(table.names[index]) for index in numeric)):
+        numeric = durations
     if not any(table.names):
         candidates = numeric or unused[:1]
     else:
@@ -104,6 +155,8 @@ def _only_numeric_column(table: Table, chosen: dict[str, int]) -> int:
         if len(unused) == 1:
             candidates = unused
     if len(candidates) == 1:
+        if looks_like_status(table.columns[candidates[0]]):
+            refuse_loose_dates(table, unused)
         return candidates[0]
     if not any(table.names) and candidates:
         raise DataError(
@@ -111,35 +164,21 @@ def _only_numeric_column(table: Table, chosen: dict[str, int]) -> int:
             "such as time=1, event=2 (or censored=, count=, lower=, upper=), or pass time='all' if every "
             "number is a time."
         )
+    refuse_loose_dates(table, unused)
     columns = _selectors(table, candidates or list(range(len(table.names))))
-    raise DataError(f"It is not clear which column holds the times: {columns}. Choose one with time=.")
+    raise DataError(
+        f"It is not clear which column holds the times: {columns}. Choose one with time=, or two columns of "
+        "dates with start= and end=."
+    )
 
 
-def _refuse_possible_status(table: Table, chosen: dict[str, int]) -> None:
-    for index in _unused(table, chosen):
-        name, cells = table.names[index], table.columns[index]
-        is_suggestive = hints_at("event", name) and role_of(name) != "time" and any(cells)
-        if is_suggestive or (looks_like_status(cells) and not _is_serial(table, index)):
-            selector = table.selector(index)
-            raise DataError(
-                f"Column {selector} may say which units failed. Pass event={selector} if 1 or yes is a "
-                f"failure, censored={selector} if it is a survivor, or event='none' if every unit failed."
-            )
-
-
-def _refuse_possible(role: str, table: Table, chosen: dict[str, int]) -> None:
-    meaning = {"count": "how many units share each row", "entry": "when units came under observation"}[role]
-    for index in _unused(table, chosen):
-        holds_numbers = any(map(is_number, table.columns[index][:_SAMPLE]))
-        if hints_at(role, table.names[index]) and holds_numbers and not _is_serial(table, index):
-            selector = table.selector(index)
-            raise DataError(
-                f"Column {selector} may say {meaning}. Pass {role}={selector} if it does, or {role}='none'."
-            )
-
-
-def _is_serial(table: Table, index: int) -> bool:
+def is_serial(table: Table, index: int) -> bool:
     """Whether a column numbers the rows."""
     codes = list(map(code, table.columns[index][:_SAMPLE]))
     counts_up = any(codes == [str(first + n) for n in range(len(codes))] for first in (0, 1))
     return is_label(table.names[index]) or (counts_up and len(codes) > 3)
+
+
+def _steps_by_one(table: Table, index: int) -> bool:
+    codes = list(map(code, table.columns[index][:_SAMPLE]))
+    return len(codes) > 1 and codes[0].isdecimal() and codes == [str(int(codes[0]) + n) for n in range(len(codes))]

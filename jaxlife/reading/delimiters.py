@@ -2,6 +2,7 @@
 
 import re
 
+from jaxlife.data.durations import seconds_in
 from jaxlife.errors import DataError
 from jaxlife.reading.names import is_known, role_of
 from jaxlife.reading.numerals import SPACED_THOUSANDS, is_number, parse
@@ -23,6 +24,8 @@ def find_delimiter(lines: list[str], options: Options) -> str | None:
         separating = [line for line in unquoted if delimiter in line.replace(",\t", ",").lstrip()]
         if separating and 2 * len(separating) >= len(unquoted):
             return delimiter
+    if (above or options.unit) and unquoted and all(seconds_in(line.strip(" +")) is not None for line in unquoted):
+        return None
     several = [line.strip() for line in unquoted if len(re.sub(r"\s+\+", "+", line).split()) > 1]
     spaced = bool(several) and not _is_grouped_column(several, len(unquoted), above, options)
     without_commas = " " if spaced else None
@@ -67,7 +70,13 @@ def _sample(lines: list[str], header: int | None) -> tuple[str, dict[int, str]]:
         data = (number for number in with_digits if not _is_text(filled[number].strip()))
         header = next(data, with_digits[len(with_digits) // 2] if with_digits else 1) - 1
     above = [line for number, line in filled.items() if number <= header and line.strip(", ")]
+    if len(above) > 1 and _known_names(above[-2]) > max(1, _known_names(above[-1])):
+        above.pop()  # a row of units
     return above[-1] if above else "", {number: line for number, line in filled.items() if number > header}
+
+
+def _known_names(line: str) -> int:
+    return sum(role_of(name.strip('" ')) is not None for name in line.split(","))
 
 
 def _is_text(line: str) -> bool:

@@ -23,6 +23,8 @@ def frame_table(frame: Any) -> Table:
 
 
 def _cells(column: Any) -> list[Cell]:
+    if column.dtype.kind in "fiu" and not column.hasnans:
+        return column.to_numpy(float).tolist()
     values = zip(column.tolist(), column.isna().tolist(), strict=True)
     return ["" if missing else to_cell(value) for value, missing in values]
 

@@ -3,7 +3,8 @@
 from bisect import bisect_right
 
 from jaxlife.errors import DataError
-from jaxlife.reading.names import hints_at, is_known, is_label, role_of, words
+from jaxlife.reading.dated import is_date
+from jaxlife.reading.names import date_role, hints_at, is_known, is_label, role_of, words
 from jaxlife.reading.numerals import is_number
 from jaxlife.reading.options import Options
 from jaxlife.reading.status import explains_itself
@@ -54,18 +55,30 @@ def _best_named_row(grid: Grid, stop: int, options: Options) -> int | None:
     """The row with the most known names, then the widest, then the first that has numbers below."""
     scores = {}
     for index, row in enumerate(grid.rows[:stop]):
-        known = sum(is_known(cell, options) for cell in row[:_ROWS_TO_SEARCH])
+        known = sum(
+            is_known(cell, options) or _heads_dates(grid, index, column)
+            for column, cell in enumerate(row[:_ROWS_TO_SEARCH])
+        )
         if known and not any(map(is_number, row)) and _is_names(grid, index) and _fits_below(grid, index, options):
             has_numbers_below = any(is_number(cell) for row in grid.rows[index + 1 : index + 2] for cell in row)
             scores[index] = (known, len(_filled(row)), has_numbers_below)
     return max(scores, key=scores.__getitem__, default=None)
 
 
+def _heads_dates(grid: Grid, index: int, column: int) -> bool:
+    name = grid.rows[index][column]
+    if not isinstance(name, str) or date_role(name) is None:
+        return False
+    return any(is_date(row[column]) for row in grid.rows[index + 1 : index + 20] if column < len(row))
+
+
 def _is_names(grid: Grid, index: int) -> bool:
     """False for a damaged row of data, such as "n/a, failed"."""
     row = _filled(grid.rows[index])
     has_time = any(role_of(str(cell)) == "time" for cell in row)
-    return (has_time and len(row) > 1) or (is_text_row(row) and not _has_status_value(grid, index))
+    return (has_time and len(row) > 1) or (
+        is_text_row(row) and not any(map(is_date, row)) and not _has_status_value(grid, index)
+    )
 
 
 def _has_status_value(grid: Grid, index: int) -> bool:
@@ -95,7 +108,11 @@ def _fits_below(grid: Grid, index: int, options: Options) -> bool:
 
 
 def _refuse_data_above(grid: Grid, named: int, options: Options) -> None:
-    used = [index for index, cell in enumerate(grid.rows[named]) if is_known(cell, options)]
+    used = [
+        index
+        for index, cell in enumerate(grid.rows[named])
+        if is_known(cell, options) or _heads_dates(grid, named, index)
+    ]
     for number, row in zip(grid.numbers[:named], grid.rows, strict=False):
         first = _filled(row)[0]
         is_setting = not is_number(first) and (used[0] == 0 or str(first).endswith((":", "=")))

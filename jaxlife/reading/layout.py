@@ -6,16 +6,20 @@ from statistics import median_low
 
 from jaxlife.errors import DataError
 from jaxlife.reading.headers import find_header
+from jaxlife.reading.legends import take_legend
 from jaxlife.reading.limits import check_size
 from jaxlife.reading.lists import is_list, list_table
+from jaxlife.reading.numerals import is_number
 from jaxlife.reading.options import Options
 from jaxlife.reading.tables import Grid, Table, show
+from jaxlife.reading.titles import could_be_title
 
 _SUMMARY = re.compile(r"(grand )?totals?|sum|mean|average|median|std\.? ?dev\.?", re.I)
 
 
 def arrange(grid: Grid, options: Options) -> Table:
     """The data in a grid, without the rows above them."""
+    grid, legends = take_legend(grid, options)
     names, start = find_header(grid, options)
     body = replace(grid, rows=grid.rows[start:], numbers=grid.numbers[start:])
     if not body.rows:
@@ -30,6 +34,7 @@ def arrange(grid: Grid, options: Options) -> Table:
         table = _transpose(body, names or [])
     # Semicolons come from countries where 1.234 is often a whole number.
     table.point_may_group = grid.delimiter == ";"
+    table.legends, table.has_uncalculated = legends, grid.has_uncalculated
     return table
 
 
@@ -48,7 +53,9 @@ def _refuse_misaligned(body: Grid, width: int) -> None:
         is_short = len(row) < width and body.delimiter == " "
         if is_short or (len(row) > width and any(row[width:])):
             text = show(str(body.delimiter).join(map(str, row)))
-            advice = f" If it is a title, pass header={number}." if row is body.rows[0] else ""
+            is_title = row is body.rows[0] and sum(map(is_number, row)) < 2
+            is_title = is_title and could_be_title([" ".join(map(str, row))] if body.delimiter == " " else row[:1])
+            advice = f" If it is a title, pass header={number}." if is_title else ""
             raise DataError(
                 f"Row {number}: {text} does not fit a table that is {width} wide. Correct it, put quotes "
                 "around a number with a comma in it, or give delimiter=. If every number is a time, pass "

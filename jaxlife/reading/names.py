@@ -2,40 +2,81 @@
 
 import re
 
+from jaxlife.data.durations import time_unit
 from jaxlife.reading.options import Options
 from jaxlife.reading.tables import Cell
 
 
-def _listed(text: str) -> frozenset[str]:
+def listed(text: str) -> frozenset[str]:
     return frozenset(name.strip() for name in text.split(","))
 
 
 _NAMES = {
-    "event": _listed(
+    "event": listed(
         "event, status, state, failed, failure, fail, dead, death, died, delta, observed, is failed, "
         "event observed, event indicator, event status, failure indicator, failure status, f s, f or s"
     ),
-    "censored": _listed("censored, is censored, right censored, suspended, is suspended, suspension"),
-    "count": _listed("count, counts, freq, frequency, qty, quantity, number of units, number in state"),
-    "entry": _listed("entry, entry time, entry age, age at entry, time of entry, left truncation"),
-    "lower": _listed("lower, lower bound, lower time, time lower, left"),
-    "upper": _listed("upper, upper bound, upper time, time upper, right"),
+    "censored": listed("censored, is censored, right censored, suspended, is suspended, suspension"),
+    "count": listed("count, counts, freq, frequency, qty, quantity, number of units, number in state"),
+    "entry": listed("entry, entry time, entry age, age at entry, time of entry, left truncation"),
+    "lower": listed("lower, lower bound, lower time, time lower, left"),
+    "upper": listed("upper, upper bound, upper time, time upper, right"),
 }
-_TIME_WORDS = _listed(
+_TIME_WORDS = listed(
     "time, times, lifetime, lifetimes, life, futime, survtime, ttf, tbf, duration, survival, seconds, "
     "minutes, hours, hrs, days, weeks, months, years, cycles, miles, mileage, km, distance, "
     "zeit, lebensdauer, temps, durée, tiempo, tempo"
 )
 # Words that suggest a role without settling it. In R's data sets, for one, `cens` is 1 for a failure.
 _HINTS = {
-    "event": _listed(
+    "event": listed(
         "event, events, status, state, cens, censor, censoring, censored, suspended, suspensions, "
         "failed, failure, failures, outcome"
     ),
-    "count": _listed("n, number, num, units, count, counts, qty, quantity, freq, weights"),
-    "entry": _listed("entry, enter, start, tstart, begin, truncation, truncated"),
+    "count": listed("n, number, num, units, count, counts, qty, quantity, freq, weights"),
+    "entry": listed("entry, enter, start, tstart, begin, truncation, truncated"),
+    "mode": listed("mode, modes, cause, causes, mechanism, defect, fault, damage, ursache, causa"),
+    "verdict": listed("result, outcome, disposition, fate, ergebnis, résultat, resultado, zustand, état, estado"),
+    "censoring": listed(
+        "cens, censor, censored, censoring, censure, censura, zensiert, susp, suspended, suspensions, runout"
+    ),
+    "unseen": listed("lcens, icens, leftcensored, leftcens"),
+    "note": listed("note, notes, comment, comments, remark, remarks"),
+    "group": listed(
+        "failures, failed, deaths, events, suspensions, suspended, survivors, censored, removed, removals, withdrawn, "
+        "withdrawals, risk, remaining"
+    ),
+    "exclusion": listed("exclude, excluded, invalid, outlier, omit, ignore, discard, void, skip, drop"),
+    "inclusion": listed("include, included, valid, keep"),
+    "unit": listed("unit, units, uom, einheit, unité, unidad"),
 }
-_LABEL_WORDS = _listed("id, serial, index, unnamed, no, nr, obs, row, unit, item, specimen, sample, patient")
+_HINTS["outcome"] = _HINTS["event"] | _HINTS["mode"] | _HINTS["verdict"] | listed("condition, reason")
+_COUNT_WORDS = listed(
+    "weight, weights, wt, wts, wgt, wght, w, count, counts, cnt, qty, quantity, freq, frequency, multiplicity, "
+    "replicates, reps, repeats, occurrences, amount, tally, population, pcs, pieces, parts, items, samples, specimens, "
+    "cases, patients, subjects, nb, anzahl, gewicht, nombre, effectif, poids, cantidad, peso"
+)
+_COUNT_PHRASES = re.compile(r"^(no|nr) of |^total$|\b(sample|group|batch|lot|cohort|fleet) size\b")
+_MEASURED = listed("kg, g, mg, lb, lbs, oz, tonnes, kn, body, birth, loss, gain, molecular, hz, khz, rpm, power")
+_EARLIER = listed(
+    "initial, prior, previous, starting, baseline, onset, enrolment, enrollment, install, installation, last"
+)
+_AGES = listed("from, t 0, time 0, ltrunc, trunc, delay, last ok, last good, last seen, last inspection")
+_DATE_WORDS = {
+    "start": listed(
+        "start, started, begin, began, from, installed, install, installation, commissioned, commissioning, fitted, "
+        "deployed, born, birth, dob, purchase, purchased, sold, sale, shipped, built, manufactured, diagnosis, "
+        "diagnosed, enrolled, enrolment, enrollment, randomised, randomized, in, on"
+    ),
+    "end": listed(
+        "end, ended, stop, stopped, finish, finished, to, removed, removal, failed, fail, failure, exit, death, died, "
+        "last, returned, return, replaced, replacement, retired, decommissioned, scrapped, out, off"
+    ),
+}
+_PREPOSITIONS = listed("in, on, from, to, out, off")
+_OTHER_UNITS = {"km": "km", "kilometres": "km", "kilometers": "km", "mi": "miles", "miles": "miles", "cycles": "cycles"}
+_MEASURES = listed("mpa, gpa, kpa, psi, ksi, kn, kv, kg, mm, °c, %, rev, revs, kcycles, pcs")
+_LABEL_WORDS = listed("id, serial, index, unnamed, no, nr, obs, row, unit, item, specimen, sample, patient")
 _BRACKETED = re.compile(r"\(.*?\)|\[.*?\]")
 
 
@@ -61,8 +102,61 @@ def role_of(name: str) -> str | None:
 
 
 def hints_at(role: str, name: str) -> bool:
-    """Whether a name suggests the role "event", "count" or "entry"."""
-    return not _HINTS[role].isdisjoint(words(name))
+    """Whether a name suggests what its column is about."""
+    found = words(name)
+    if role == "numbering":
+        return name == "#" or found in (["no"], ["nr"])
+    if role == "unseen" and {"left", "interval"} & set(found):
+        return hints_at("censoring", name) or found == ["interval"]
+    if role == "mode" and {"failure", "type"} <= set(found):
+        return True
+    return not _HINTS[role].isdisjoint(found)
+
+
+def may_be_count(name: str) -> bool:
+    """ "weight" may be a number of units; "weight (kg)" is not."""
+    found = words(name.replace("#", " no "))
+    is_named = not _COUNT_WORDS.isdisjoint(found) or _COUNT_PHRASES.search(" ".join(found)) is not None
+    return is_named and _MEASURED.isdisjoint(found) and _TIME_WORDS.isdisjoint(found) and "(W)" not in name
+
+
+def may_be_age(name: str) -> bool:
+    """Whether a name suggests an age before that of failure, as "initial hours" does."""
+    found = words(name)
+    is_time = "age" in found or not _TIME_WORDS.isdisjoint(found)
+    return (is_time and not _EARLIER.isdisjoint(found)) or " ".join(words(_BRACKETED.sub(" ", name))) in _AGES
+
+
+def date_role(name: str) -> str | None:
+    """ "start" or "end", for a column of dates. In "removed on", the verb counts."""
+    found = set(words(name))
+    for telling in (
+        found - _PREPOSITIONS,
+        found & _PREPOSITIONS if found <= _PREPOSITIONS | _TIME_WORDS | {"date", "service"} else set(),
+    ):
+        roles = [role for role, known in _DATE_WORDS.items() if not known.isdisjoint(telling)]
+        if roles:
+            return roles[0] if len(roles) == 1 else None
+    return None
+
+
+def life_unit(word: str) -> str | None:
+    """The unit of time or of use that a word stands for."""
+    return time_unit(word) or _OTHER_UNITS.get(word.casefold())
+
+
+def is_unit(word: str) -> bool:
+    return life_unit(word) is not None or word.casefold() in _MEASURES
+
+
+def unit_in_name(name: str, legend: str) -> str | None:
+    """The unit of "Life (h)" or "days". Outside brackets, "min" and "s" may mean something else."""
+    inner = [text.strip("()[]{} ").removeprefix("in ") for text in (legend, *_BRACKETED.findall(name))]
+    if any(character.isdigit() for text in inner for character in text):  # "(1000 h)"
+        return None
+    bare = [word for word in words(name) if (len(word) > 1 or word == "h") and word not in ("min", "second", "ms")]
+    units = set(filter(None, map(life_unit, inner))) or set(filter(None, map(life_unit, bare)))
+    return units.pop() if len(units) == 1 else None
 
 
 def is_label(name: str) -> bool:

@@ -1,11 +1,12 @@
 """Numbers as people write them: either decimal mark, grouped thousands, and `34+`."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+
+import numpy as np
 
 from jaxlife.reading.tables import Cell
 
-MISSING = frozenset({"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "nil", "?", ".", "-"})
 _SPACERS = " \u00a0\u2009\u202f'\u2019"
 # The minus sign and full-width forms. Unicode's own folding would also turn 10² into 102.
 _TO_ASCII = {0x2212: "-"} | {ord(character) + 0xFEE0: character for character in "0123456789."}
@@ -31,6 +32,16 @@ def parse(cell: Cell, decimal: str) -> float | None:
         return None
     number, group = match.group("number", "group")
     return float((number.replace(group, "") if group else number).replace(",", "."))
+
+
+def parse_plain(cells: Sequence[Cell]) -> np.ndarray | None:
+    """A whole column at once, if each cell is a stored number, or digits with at most a point."""
+    try:
+        if set(map(type, cells)) == {float} or not "".join(cells).encode().translate(None, b"0123456789."):  # type: ignore[arg-type]
+            return np.fromiter(map(float, cells), float, len(cells))
+    except (TypeError, ValueError):
+        pass
+    return None
 
 
 def is_number(cell: Cell) -> bool:

@@ -1,30 +1,28 @@
 """Which rows of a status column are failures."""
 
-from collections.abc import Sequence
+import re
+from collections import Counter
+from collections.abc import Collection, Sequence
+from itertools import islice
 
 import numpy as np
 
+from jaxlife.data.validation import MISSING
 from jaxlife.errors import DataError
-from jaxlife.reading.numerals import MISSING, is_number, parse
+from jaxlife.reading.names import hints_at
+from jaxlife.reading.numerals import is_number, parse
+from jaxlife.reading.options import Options
+from jaxlife.reading.outcomes import Says, all_that_is_said, may_be_survivor, says
 from jaxlife.reading.tables import Cell, Table, show
 
 # Spreadsheets write truth values in the language of the computer.
-_TRUE = {"1", "true", "yes", "y", "wahr", "vrai", "verdadero", "ja", "oui"}
-_FALSE = {"0", "false", "no", "n", "falsch", "faux", "falso", "nein", "non"}
+TRUE = {"1", "true", "yes", "y", "wahr", "vrai", "verdadero", "ja", "oui"}
+FALSE = {"0", "false", "no", "n", "falsch", "faux", "falso", "nein", "non"}
 _FAILED = {"f", "fail", "failed", "failure", "dead", "died", "death"}
-_SURVIVED = {
-    "s",
-    "c",
-    "suspended",
-    "suspension",
-    "censored",
-    "right censored",
-    "survived",
-    "alive",
-    "running",
-}
-_FLAGS = _TRUE | _FALSE | _FAILED | _SURVIVED | {"2", "-1", "t", "+", "*", "x"}
+_SURVIVED = {"s", "c", "suspended", "suspension", "censored", "right censored", "survived", "alive", "running"}
+_FLAGS = TRUE | FALSE | _FAILED | _SURVIVED | {"2", "-1", "t", "+", "*", "x"}
 _SAMPLE = 1000
+_KEY = re.compile(r"([^=:,;/()\[\]]+?)\s*[=:]\s*([^=:,;/()\[\]]+?)(?=$|[,;/)\]]|\s+\w+\s*[=:])")
 
 
 def code(cell: Cell) -> str:
@@ -37,52 +35,125 @@ def code(cell: Cell) -> str:
 
 def is_status_word(cell: Cell) -> bool:
     """Whether a cell is a word that a status column may hold."""
-    return not is_number(cell) and code(cell) in _FLAGS
+    return not is_number(cell) and (code(cell) in _FLAGS or says(cell) is Says.SURVIVED)
 
 
 def looks_like_status(cells: Sequence[Cell]) -> bool:
-    """Whether a column holds flags, allowing for a few bad cells."""
-    codes = [value for value in map(code, cells[:_SAMPLE]) if value not in MISSING]
-    return bool(codes) and sum(value in _FLAGS for value in codes) > 0.6 * len(codes)
+    """Whether a column holds flags, allowing for a few bad cells. The first mark may be far down."""
+    counts = Counter(islice((cell for cell in cells if cell != ""), _SAMPLE))
+    known = {cell: code(cell) in _FLAGS for cell in counts if code(cell) not in MISSING}
+    return sum(counts[cell] * is_flag for cell, is_flag in known.items()) > 0.6 * sum(map(counts.__getitem__, known))
 
 
 def explains_itself(cells: Sequence[Cell]) -> bool:
     """Whether a column says failed and suspended in words, so that it needs no name."""
-    codes = set(map(code, cells[:_SAMPLE]))
+    codes = set(map(code, set(cells[:_SAMPLE])))
     # F or C alone could as well be a sex or a grade.
     is_clear = bool(codes - {"f", "s", "c"}) or {"f", "s"} <= codes
     return codes <= _FAILED | _SURVIVED and is_clear
 
 
-def failures(table: Table, index: int, role: str, failed: Sequence[str]) -> np.ndarray:
+def said_in(table: Table, index: int) -> dict[Cell, Says]:
+    if index not in table.said:
+        table.said[index] = all_that_is_said(table.distinct(index))
+    return table.said[index]
+
+
+def survivors_in_words(table: Table, index: int) -> list[Cell]:
+    """The cells of a column that surely stand for a survivor. A weak word needs a column about outcomes."""
+    name, said = table.names[index], said_in(table, index)
+    sure = {Says.SURVIVED}
+    if Says.FAILED in said.values() and hints_at("outcome", name):
+        sure |= {Says.WORKING, Says.FINE}
+    has_no_mode = hints_at("mode", name) and len(said) > 1
+    return [cell for cell in said if said[cell] in sure or (has_no_mode and code(cell) == "none")]
+
+
+def others_failed(table: Table, index: int, survivors: Collection[Cell]) -> bool:
+    """Whether every other cell of a column stands for a failure."""
+    said = said_in(table, index)
+    others = {cell: Says.FAILED if code(cell) == "f" else said[cell] for cell in said.keys() - survivors}
+    if hints_at("mode", table.names[index]):
+        others = {
+            cell: Says.FAILED if kind is Says.NOTHING and code(cell) != "0" and not may_be_survivor(cell) else kind
+            for cell, kind in others.items()
+        }
+    # A column may mark only the exceptions.
+    return set(others.values()) <= {Says.FAILED} or (
+        others.keys() == {""} and not hints_at("event", table.names[index])
+    )
+
+
+def failures(table: Table, index: int, role: str, options: Options) -> np.ndarray:
     """True for each failure in a column whose role is "event" or "censored"."""
-    cells = table.columns[index]
-    codes = {cell: code(cell) for cell in dict.fromkeys(cells)}
-    present = list(dict.fromkeys(codes.values()))
-    found = ", ".join(value or "blank" for value in present[:8])
-    if failed:
-        failure_codes = set(map(code, failed))
-        if failure_codes.isdisjoint(present):
-            raise DataError(f"failed={','.join(failed)!r} is not in {table.column(index)}, which has: {found}.")
-        valid = failure_codes | _other_codes(present, failure_codes)
-        advice = "Every row needs a status, coded like the others."
+    codes = {cell: code(cell) for cell in table.distinct(index)}
+    if options.failed or options.survived:
+        meaning, advice = _as_told(table, index, codes, options), "Every row needs a status, coded like the others."
     else:
-        failure_codes = _FAILED | (_TRUE if role == "event" else _FALSE)
-        valid = _TRUE | _FALSE | _FAILED | _SURVIVED
+        meaning = _as_usual(table, index, codes, role)
+        _refuse_other_key(table, index, role)
         advice = (
-            f"The column has: {found}. Use 1/0, true/false, yes/no, F/S or failed/suspended, "
-            "or say which values mean failure with failed=."
+            f"The column has: {_listed(codes)}. Use 1/0, true/false, yes/no, F/S or failed/suspended, or say "
+            "which values mean failure with failed=, or which mean survival with survived=."
         )
-    for cell, value in codes.items():
-        if value not in valid:
-            where = f"{table.row(cells.index(cell))}, {table.column(index)}"
-            raise DataError(f"{where}: the status is {show(cell)}. {advice}")
-    meaning = {cell: value in failure_codes for cell, value in codes.items()}
-    return np.array([meaning[cell] for cell in cells])
+    for cell in codes:
+        if cell not in meaning:
+            raise DataError(f"{table.place(index, cell)}: the status is {show(cell)}. {advice}")
+    cells = table.columns[index]
+    return np.fromiter(map(meaning.__getitem__, cells), bool, len(cells))
 
 
-def _other_codes(present: list[str], failure_codes: set[str]) -> set[str]:
-    """The codes that may stand for a censored unit: not a gap, and not text among numbers."""
-    others = set(present) - failure_codes - (MISSING - {"none", "-"})
+def _listed(codes: dict[Cell, str]) -> str:
+    return ", ".join(value or "blank" for value in islice(dict.fromkeys(codes.values()), 8))
+
+
+def _usual_codes(role: str) -> dict[str, bool]:
+    truth = dict.fromkeys(TRUE, role == "event") | dict.fromkeys(FALSE, role != "event")
+    return truth | dict.fromkeys(_FAILED, True) | dict.fromkeys(_SURVIVED, False)
+
+
+def _as_usual(table: Table, index: int, codes: dict[Cell, str], role: str) -> dict[Cell, bool]:
+    usual = _usual_codes(role)
+    meaning = {cell: usual[value] for cell, value in codes.items() if value in usual}
+    if len(meaning) == len(codes):
+        return meaning
+    survivors = set(survivors_in_words(table, index))
+    if survivors and others_failed(table, index, survivors):
+        return {cell: cell not in survivors for cell in codes}
+    plain = {Says.FAILED: True, Says.SURVIVED: False, Says.WORKING: False}
+    return {cell: plain[says(cell)] for cell in codes if says(cell) in plain} | meaning
+
+
+def _as_told(table: Table, index: int, codes: dict[Cell, str], options: Options) -> dict[Cell, bool]:
+    """Each list covers what the other leaves out: but not a gap, and not text among numbers."""
+    present = set(codes.values())
+    told: dict[str, bool] = {}
+    for argument, values in {"survived": options.survived, "failed": options.failed}.items():
+        wanted = {"" if value == "blank" and value not in present else code(value) for value in values}
+        if values and wanted.isdisjoint(present):
+            where = f"{table.column(index)}, which has: {_listed(codes)}"
+            raise DataError(f"{argument}={','.join(values)!r} is not in {where}.")
+        told |= dict.fromkeys(wanted, argument == "failed")
+    # A unit that has not failed has no mode.
+    gaps = set() if options.failed and hints_at("mode", table.names[index]) else MISSING - {"none", "-"}
+    others = (
+        present - told.keys() - (gaps - {""} if options.survived and hints_at("note", table.names[index]) else gaps)
+    )
     numeric = {value for value in others if is_number(value)}
-    return numeric if numeric and all(map(is_number, failure_codes)) else others
+    if not (options.failed and options.survived):
+        for value in numeric if numeric and all(map(is_number, told)) else others:
+            told[value] = not options.failed and says(value) is not Says.SURVIVED
+    return {cell: told[value] for cell, value in codes.items() if value in told}
+
+
+def _refuse_other_key(table: Table, index: int, role: str) -> None:
+    """A row of units may give the codes another meaning than the usual one, as "(1 = running)" does."""
+    usual = _usual_codes(role)
+    for sides in _KEY.findall(table.legend(index)):
+        key, meaning = sorted((side.strip() for side in sides), key=len)
+        said = {Says.FAILED: True, Says.SURVIVED: False, Says.WORKING: False, Says.FINE: False}.get(says(meaning))
+        if said is None:
+            said = usual.get(code(meaning))
+        if code(key) in usual and said != usual[code(key)]:
+            choice = {True: f"failed={key!r}", False: f"survived={key!r}", None: "failed= or survived="}[said]
+            raise DataError(f"Under {table.column(index)} stands {table.legend(index)!r}. Pass {choice} to follow it.")

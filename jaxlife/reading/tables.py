@@ -1,10 +1,20 @@
 """What the stages of the reader hand to each other."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 # Text is stripped, and "" is blank. A float is a number that its source already stored as one.
 Cell = str | float
+
+
+class Uncalculated(str):
+    """The text of a formula for which the workbook has no result."""
+
+    PROBLEM = (
+        "holds formulas that were never calculated, so the file has only placeholders for them. "
+        "Open it in a spreadsheet, recalculate it, and save it."
+    )
 
 
 @dataclass
@@ -15,6 +25,7 @@ class Grid:
     numbers: list[int]
     delimiter: str | None = None
     ends_with_full_stop: bool = False
+    has_uncalculated: bool = False
 
 
 @dataclass
@@ -26,6 +37,26 @@ class Table:
     row_labels: Sequence[object]
     row_word: str = "Row"
     point_may_group: bool = False
+    has_uncalculated: bool = False
+    legends: Sequence[str] = ()
+    # By column, what has been worked out already.
+    said: dict[int, Any] = field(default_factory=dict)
+    _distinct: dict[int, dict[Cell, None]] = field(default_factory=dict)
+
+    def distinct(self, index: int) -> dict[Cell, None]:
+        """The different cells of a column, in their order."""
+        if index not in self._distinct:
+            self._distinct[index] = dict.fromkeys(self.columns[index])
+        return self._distinct[index]
+
+    def legend(self, index: int) -> str:
+        """What the row of units says under a column's name."""
+        return self.legends[index] if index < len(self.legends) else ""
+
+    def place(self, index: int, cell: Cell) -> str:
+        """Where the user first finds a cell."""
+        row = self.row(self.columns[index].index(cell))
+        return row if len(self.columns) == 1 else f"{row}, {self.column(index)}"
 
     def row(self, position: int) -> str:
         """Where the user finds a row."""

@@ -4,7 +4,9 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 
-from jaxlife.reading.numerals import MISSING, is_number
+from jaxlife.data.validation import MISSING
+from jaxlife.reading.dated import is_date
+from jaxlife.reading.numerals import is_number
 from jaxlife.reading.status import is_status_word
 from jaxlife.reading.tables import Cell
 
@@ -20,6 +22,20 @@ _NO_VALUE = re.compile(
 )
 
 
+def is_no_value(text: str) -> bool:
+    """Whether a cell stands where a value should be."""
+    return text.casefold() in MISSING or _NO_VALUE.fullmatch(text) is not None
+
+
+def could_be_title(cells: Sequence[Cell]) -> bool:
+    """Whether a row that is not data might be skipped with nothing lost."""
+    filled = [cell for cell in cells if cell != ""]
+    if any(is_number(cell) or is_status_word(cell) or is_date(cell) or is_no_value(str(cell)) for cell in filled):
+        return False
+    # "12x" and "<5" are values gone wrong, where "85 C" may be a heading.
+    return not any(re.fullmatch(r"\W*\w?\W?\d\S*", str(cell)) for cell in filled)
+
+
 def is_text_row(cells: Sequence[Cell]) -> bool:
     """Whether a row is a title or column names, and could not be a damaged row of data."""
     filled = [cell for cell in cells if cell != ""]
@@ -28,7 +44,7 @@ def is_text_row(cells: Sequence[Cell]) -> bool:
     texts = list(map(str, filled))
     if _RULE.fullmatch("".join(texts)):
         return True
-    if any(text.casefold() in MISSING or _NO_VALUE.fullmatch(text) for text in texts):
+    if any(map(is_no_value, texts)) or sum(map(is_date, texts)) > 1:
         return False
     if len(texts) > 1 and any(text.casefold() in ("f", "s", "true", "false", "yes") for text in texts[1:]):
         return False

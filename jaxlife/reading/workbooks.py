@@ -1,6 +1,7 @@
 """From an xlsx workbook to rows of cells."""
 
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -12,9 +13,11 @@ from jaxlife.errors import DataError
 from jaxlife.reading.frames import to_cell
 from jaxlife.reading.limits import check_size
 from jaxlife.reading.numerals import is_number
-from jaxlife.reading.tables import Cell, Grid
+from jaxlife.reading.tables import Cell, Grid, Uncalculated
 
 _ROWS_TO_PEEK = 200
+# A program that writes formulas without calculating them sets one of these.
+_NEVER_CALCULATED = re.compile(rb"""fullCalcOnLoad=["'](1|true)|calcOnSave=["'](0|false)""")
 
 
 def is_workbook(content: bytes) -> bool:
@@ -28,27 +31,30 @@ def workbook_grid(content: bytes, sheet: str | int | None) -> Grid:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             # zipfile never unpacks more than a member declares, so the declared sizes are a bound.
             check_size(sum(part.file_size for part in archive.infolist()), "bytes", "The unpacked workbook")
+            # openpyxl reports its own default where the file has no such flag.
+            parts = (archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml"))
+            has_placeholders = any(map(_NEVER_CALCULATED.search, parts))
         with warnings.catch_warnings():
             # openpyxl warns of styles and extensions that it would lose on saving.
             warnings.filterwarnings("ignore", category=UserWarning, module="openpyxl")
-            return _read(content, sheet)
+            return _read(content, sheet, has_placeholders)
     except (DataError, ImportError, MemoryError):
         raise
     except Exception as error:  # A damaged archive surfaces as almost any type.
         raise DataError(f"The file is not a readable xlsx workbook ({error}). Save it as xlsx or CSV.") from error
 
 
-def _read(content: bytes, sheet: str | int | None) -> Grid:
+def _read(content: bytes, sheet: str | int | None, has_placeholders: bool) -> Grid:
     from openpyxl import load_workbook
 
     with closing(load_workbook(io.BytesIO(content), read_only=True, keep_links=False)) as book:
         title = _choose_sheet(book.worksheets, sheet).title
         rows = dict(_rows(book[title]))
-    if any(_is_formula(cell) for row in rows.values() for cell in row):
+    if has_formulas := any(_is_formula(cell) for row in rows.values() for cell in row):
         with closing(load_workbook(io.BytesIO(content), read_only=True, data_only=True)) as book:
-            _fill_in_results(rows, book[title])
+            _fill_in_results(rows, book[title], has_placeholders)
     numbers = [number for number, row in rows.items() if row.count("") < len(row)]
-    return Grid([rows[number] for number in numbers], numbers)
+    return Grid([rows[number] for number in numbers], numbers, has_uncalculated=has_formulas)
 
 
 def _rows(worksheet: Any) -> Iterator[tuple[int, list[Cell]]]:
@@ -67,17 +73,29 @@ def _cell(value: Any) -> Cell:
     return "=array formula" if type(value).__name__.endswith("Formula") else to_cell(value)
 
 
-def _is_formula(cell: Cell) -> bool:
+def _is_formula(cell: Cell | None) -> bool:
     return isinstance(cell, str) and cell.startswith("=")
 
 
-def _fill_in_results(rows: dict[int, list[Cell]], worksheet: Any) -> None:
-    """A formula that was never calculated stays as text, so that it cannot pass for a blank."""
+def _fill_in_results(rows: dict[int, list[Cell]], worksheet: Any, has_placeholders: bool) -> None:
+    """A formula that was never calculated stays as text, so that it cannot pass for a blank or a zero.
+
+    The placeholder is 0. A column with any other result had its results supplied by the program that wrote it.
+    """
     worksheet.reset_dimensions()
-    for number, results in enumerate(worksheet.iter_rows(), 1):
-        for index, result in enumerate(results):
-            if result.value is not None or result.data_type == "str":
-                rows[number][index] = to_cell(result.value)
+    results: dict[tuple[int, int], Cell | None] = {}
+    for number, cells in enumerate(worksheet.iter_rows(), 1):
+        for index, cell in enumerate(cells):
+            if _is_formula(rows[number][index]):
+                results[number, index] = (
+                    to_cell(cell.value) if cell.value is not None or cell.data_type == "str" else None
+                )
+    supplied = {
+        index for (_, index), result in results.items() if result not in (None, 0.0) and not _is_formula(result)
+    }
+    for (number, index), result in results.items():
+        is_placeholder = result == 0.0 and has_placeholders and index not in supplied
+        rows[number][index] = Uncalculated(rows[number][index]) if result is None or is_placeholder else result
 
 
 def _choose_sheet(worksheets: list[Any], sheet: str | int | None) -> Any:

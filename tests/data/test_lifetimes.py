@@ -10,7 +10,7 @@ from jaxlife.data.kaplan_meier import empirical
     [
         (lambda: jl.Lifetimes([1, 2], event=[1, 2]), "event at position 1 is 2"),
         (lambda: jl.Lifetimes([1, 2], event=[1]), "1 values, but there are 2"),
-        (lambda: jl.Lifetimes([1, 2], count=[1, 0.5]), "count at position 1"),
+        (lambda: jl.Lifetimes([1, 2], count=[1, -0.5]), "count at position 1"),
         (lambda: jl.Lifetimes([1, 2], entry=[0, 2]), "entry at position 1"),
         (lambda: jl.Lifetimes.from_intervals([1, 3], [2, 2]), "upper at position 1"),
         (lambda: jl.Lifetimes.from_ranked_sets([1, 2], [1, 3], 2), "rank at position 1"),

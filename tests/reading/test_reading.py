@@ -252,7 +252,7 @@ def test_a_bad_cell_is_reported_with_its_row(form, row, bad):
         ("time,event\n5,1\n,1", "Row 3.*blank"),
         ("time,event\n5,1\n7", "Row 3.*blank"),
         ("time,event\n5+,1", "Row 2.*marked as censored"),
-        ("time,count\n5,2.5", "Row 2: count"),
+        ("time,count\n5,-2", "Row 2: count"),
         ("time,count\n5,2+", "Row 2.*plus"),
         ("time,event\n5,1\n1,234,1", "Row 3.*2 wide"),
         ("time;event\n1.5;1\n2.5;1\n3,5;1", "Row 4.*decimal mark"),

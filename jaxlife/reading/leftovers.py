@@ -1,0 +1,294 @@
+"""Accounting for the columns that have no role: could one of them change the meaning of a row?
+
+A doubt is an error where leaving the column out is surely wrong, or was always refused. Otherwise it is a warning.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxlife.data.durations import seconds_in
+from jaxlife.data.lifetimes import Lifetimes
+from jaxlife.data.validation import MISSING
+from jaxlife.errors import DataError, DataWarning, warn_caller
+from jaxlife.reading.columns import STATUS, is_serial, unused_columns
+from jaxlife.reading.dated import holds_dates
+from jaxlife.reading.names import date_role, hints_at, is_label, may_be_age, may_be_count, role_of
+from jaxlife.reading.numerals import is_number, parse
+from jaxlife.reading.options import Options
+from jaxlife.reading.outcomes import Says
+from jaxlife.reading.status import FALSE, TRUE, code, looks_like_status, said_in, survivors_in_words
+from jaxlife.reading.tables import Cell, Table, Uncalculated, show
+
+_SAMPLE = 200
+_BEFORE, _AFTER = {"<", "<=", "≤"}, {">", ">=", "≥"}
+_RELATIONS = _BEFORE | _AFTER | {"=", ""}
+
+
+class Doubt(NamedTuple):
+    text: str
+    is_error: bool = False
+
+
+@dataclass
+class _Leftover:
+    table: Table
+    index: int
+    chosen: dict[str, int]
+    options: Options
+    data: Lifetimes
+
+    def __post_init__(self) -> None:
+        self.name, self.selector = self.table.names[self.index], self.table.selector(self.index)
+        self.cells = self.table.columns[self.index]
+
+    def is_settled(self, *roles: str) -> bool:
+        """By an argument."""
+        return not {*self.options.columns, *self.options.absent}.isdisjoint(roles)
+
+    @property
+    def has_status(self) -> bool:
+        has_bounds = "lower" in self.chosen
+        return (
+            has_bounds
+            or not STATUS.isdisjoint(self.chosen)
+            or ("time" in self.chosen and bool(self.data.is_right.any()))
+        )
+
+    @property
+    def first_filled(self) -> list[Cell]:
+        return list(islice((cell for cell in self.cells if cell != ""), _SAMPLE))
+
+    @property
+    def holds_numbers(self) -> bool:
+        return any(is_number(cell) or isinstance(cell, Uncalculated) for cell in self.first_filled)
+
+    def saying(self, *kinds: Says) -> list[Cell]:
+        return [cell for cell, said in said_in(self.table, self.index).items() if said in kinds]
+
+    def rows_with(self, cells: Iterable[Cell]) -> np.ndarray:
+        return np.fromiter(map(set(cells).__contains__, self.cells), bool, len(self.cells))
+
+    def quote(self, cell: Cell) -> str:
+        return f"{self.table.place(self.index, cell)} says {show(cell)}"
+
+    def or_ignore(self, remedy: str) -> str:
+        return f"{remedy}, or pass ignore={self.selector} if the column says nothing of that."
+
+
+def account_for_columns(table: Table, chosen: dict[str, int], options: Options, data: Lifetimes) -> None:
+    """Each column raises or warns at most once, and an error comes before any warning."""
+    doubts = []
+    for index in unused_columns(table, chosen, options):
+        column = _Leftover(table, index, chosen, options, data)
+        found = [doubt for check in _CHECKS if (doubt := check(column))]
+        doubts += sorted(found, key=lambda doubt: not doubt.is_error)[:1]
+    if errors := [doubt.text for doubt in doubts if doubt.is_error]:
+        raise DataError(errors[0])
+    for doubt in doubts:
+        warn_caller(doubt.text, DataWarning)
+
+
+def _failures_before_their_time(column: _Leftover) -> Doubt | None:
+    if "lower" in column.chosen:
+        return None
+    marks = column.saying(Says.FAILED_UNSEEN)
+    distinct = column.table.distinct(column.index)
+    if len(distinct) < 10 and _RELATIONS.issuperset(distinct):
+        marks = [cell for cell in distinct if cell in _BEFORE]
+    elif hints_at("unseen", column.name) and looks_like_status(column.cells):
+        marks = [cell for cell in distinct if code(cell) not in FALSE | MISSING]
+    elif hints_at("censoring", column.name):
+        marks += [cell for cell in distinct if str(cell).casefold() in ("left", "interval")]
+    if not marks:
+        return None
+    remedy = column.or_ignore("Give such units bounds, with lower= and upper=")
+    return Doubt(f"{column.quote(marks[0])}, so that unit failed at some time that is not known. {remedy}", True)
+
+
+def _survivors_read_as_failures(column: _Leftover) -> Doubt | None:
+    if column.is_settled(*STATUS):
+        return None
+    sure = survivors_in_words(column.table, column.index)
+    distinct = column.table.distinct(column.index)
+    if len(distinct) < 10 and _RELATIONS.issuperset(distinct):
+        sure = [cell for cell in distinct if cell in _AFTER]
+    doubted = [Says.WORKING, Says.MAYBE_SURVIVED] if not column.has_status else []
+    is_verdicts = set(said_in(column.table, column.index).values()) == {Says.FINE, Says.FAILED}
+    if not column.has_status and (hints_at("outcome", column.name) or is_verdicts):
+        doubted.append(Says.FINE)
+    if not (words := sure or column.saying(*doubted)):
+        return None
+    wrong = column.rows_with(words) & ~column.data.is_right
+    if not wrong.any():
+        return None
+    row = int(np.argmax(wrong))
+    problem = f"{column.table.row(row)}, column {column.selector} says {show(column.cells[row])}"
+    if column.has_status:
+        status = next((role for role in sorted(STATUS) if role in column.chosen), None)
+        keep = f"{status}={column.table.selector(column.chosen[status])}" if status else f"ignore={column.selector}"
+        is_reversed = (wrong == ~column.data.is_right).all() and len(wrong) > 2
+        return Doubt(
+            f"{problem}, but the row is read as a failure. Pass {keep} if that is right, or follow the words with "
+            f"event={column.selector}, survived={words[:8]!r}.",
+            bool(is_reversed),
+        )
+    if hints_at("mode", column.name) and "" in distinct:
+        words = [*words[:7], "blank"]
+    return Doubt(
+        f"{problem}, but every row {'would be' if sure else 'is'} read as a failure. Pass event={column.selector}, "
+        f"survived={words[:8]!r} if those units had not failed, or event='none' if every unit failed.",
+        bool(sure),
+    )
+
+
+def _possible_status(column: _Leftover) -> Doubt | None:
+    if column.is_settled(*STATUS) or column.has_status or not (filled := column.first_filled):
+        return None
+    name, selector = column.name, column.selector
+    codes, has_gaps = set(map(code, filled)), bool(column.saying(Says.BLANK))
+    if isinstance(filled[0], Uncalculated):
+        return Doubt(f"Column {selector} {Uncalculated.PROBLEM} If it is not needed, pass ignore={selector}.", True)
+    if holds_dates(column.table, column.index):
+        if not has_gaps or date_role(name) != "end":
+            return None
+        remedy = "Add a status column, pass start= and end= to use the dates, or event='none' if every unit failed."
+        return Doubt(f"Column {selector} has no date for some units, which may not have failed. {remedy}")
+    is_flag = looks_like_status(column.cells)
+    is_named = hints_at("event", name) and role_of(name) != "time"
+    if is_named or (is_flag and not is_serial(column.table, column.index)):
+        is_error = True
+    elif is_flag:
+        is_error = False
+        if not (is_label(name) and codes <= TRUE | FALSE and codes & FALSE and len(filled) > len(codes)):
+            return None
+    elif hints_at("mode", name) and (has_gaps or "0" in codes):
+        gaps = ["blank" if cell == "" else cell for cell in column.saying(Says.BLANK)] or ["0"]
+        return Doubt(
+            f"Column {selector} has no mode for some units, and every row is read as a failure. Pass event={selector}, "
+            f"survived={gaps!r} if those units had not failed, or event='none' if every unit failed."
+        )
+    elif hints_at("censoring", name) or (hints_at("verdict", name) and _is_few_labels(column)):
+        is_error = False
+    else:
+        return None
+    return Doubt(
+        f"Column {selector} may say which units failed. Pass event={selector} if 1 or yes is a failure, "
+        f"censored={selector} if it is a survivor, failed= with either for other codes, or event='none' if every "
+        "unit failed.",
+        is_error,
+    )
+
+
+def _is_few_labels(column: _Leftover) -> bool:
+    said = said_in(column.table, column.index)
+    is_measurement = column.holds_numbers and any("." in code(cell) or len(code(cell)) > 1 for cell in said)
+    return 1 < len(said) < 6 and not is_measurement and set(said.values()) != {Says.FAILED}
+
+
+def _second_status(column: _Leftover) -> Doubt | None:
+    is_named = hints_at("censoring", column.name) and not hints_at("unseen", column.name)
+    if column.is_settled(*STATUS) or not column.has_status or not is_named or not looks_like_status(column.cells):
+        return None
+    flagged = column.rows_with(cell for cell in column.table.distinct(column.index) if code(cell) in TRUE | {"x"})
+    if not flagged.any() or len(set((flagged == column.data.is_right).tolist())) == 1:
+        return None
+    remedy = column.or_ignore(f"Pass censored={column.selector} or event={column.selector} to follow it")
+    return Doubt(f"Column {column.selector} disagrees with the status that was read. {remedy}")
+
+
+def _possible_count(column: _Leftover) -> Doubt | None:
+    if column.is_settled("count") or not column.holds_numbers:
+        return None
+    name, selector = column.name, column.selector
+    is_plain = "count" not in column.chosen and hints_at("count", name) and not is_serial(column.table, column.index)
+    if not is_plain:
+        numbers = [
+            number for cell in column.first_filled if (number := parse(cell, ".") or parse(cell, ",")) is not None
+        ]
+        if hints_at("group", name) and max(numbers, default=0) > 1 and not may_be_age(name):
+            remedy = column.or_ignore("Give them rows of their own, with count= and event=")
+            return Doubt(f"Column {selector} may count units that are not in the rows as they are read. {remedy}")
+        is_repeated_number = hints_at("numbering", name) and len(set(numbers)) < len(numbers)
+        if not (may_be_count(name) or is_repeated_number) or min(numbers, default=0) < 0:
+            return None
+        if all(code(cell) == "1" for cell in column.table.distinct(column.index)):
+            return None
+    other = column.table.selector(column.chosen["count"]) if "count" in column.chosen else "'none'"
+    return Doubt(
+        f"Column {selector} may say how many units share each row{'' if is_plain else ', and was left out'}. "
+        f"Pass count={selector} if it does, or count={other}.",
+        is_plain,
+    )
+
+
+def _possible_entry(column: _Leftover) -> Doubt | None:
+    if column.is_settled("entry") or "entry" in column.chosen or not column.holds_numbers:
+        return None
+    name, selector = column.name, column.selector
+    problem = f"Column {selector} may say when units came under observation"
+    remedy = f"Pass entry={selector} if it does, or entry='none'."
+    if hints_at("entry", name) and not is_serial(column.table, column.index):
+        return Doubt(f"{problem}. {remedy}", True)
+    if not may_be_age(name):
+        return None
+    ages = np.array([parse(cell, ".") or parse(cell, ",") or 0 for cell in column.cells[:_SAMPLE]])
+    if ages.any() and (ages <= column.data.time[:_SAMPLE]).all():
+        return Doubt(f"{problem}, or were last seen working (for that, use lower= and upper=). {remedy}")
+    return None
+
+
+def _rows_to_leave_out(column: _Leftover) -> Doubt | None:
+    marks = column.saying(Says.EXCLUDED)
+    for hint, harmless in (("exclusion", FALSE | MISSING), ("inclusion", TRUE)):
+        if not marks and hints_at(hint, column.name) and looks_like_status(column.cells):
+            marks = [cell for cell in column.table.distinct(column.index) if code(cell) not in harmless]
+    if not marks:
+        return None
+    return Doubt(f"{column.quote(marks[0])}, but every row is read. {column.or_ignore('Remove those not wanted')}")
+
+
+def _other_times(column: _Leftover) -> Doubt | None:
+    """The only column of numbers may be a load or a serial number, where the lives are dates or durations."""
+    if "time" not in column.chosen or column.is_settled("time"):
+        return None
+    time = column.chosen["time"]
+    if role_of(column.table.names[time]) == "time":
+        return None
+    taken = f"The times are taken from {column.table.column(time)}, but column {column.selector} holds"
+    keep = f"or time={column.table.selector(time)}."
+    if holds_dates(column.table, column.index):
+        dated = [index for index in range(len(column.table.names)) if holds_dates(column.table, index)]
+        if column.index == dated[-1] and (len(dated) > 1 or date_role(column.name) == "end"):
+            return Doubt(f"{taken} dates. Pass start= and end= if the lives run between two dates, {keep}")
+    if (cells := column.first_filled) and all(seconds_in(str(cell)) is not None for cell in cells):
+        return Doubt(f"{taken} durations. Pass time={column.selector} and unit= if those are the lives, {keep}")
+    return None
+
+
+def _other_ends(column: _Leftover) -> Doubt | None:
+    if "end" not in column.chosen or date_role(column.name) != "end" or not holds_dates(column.table, column.index):
+        return None
+    ends = column.table.columns[column.chosen["end"]]
+    if (cell := next((cell for cell, end in zip(column.cells, ends, strict=True) if cell and not end), None)) is None:
+        return None
+    remedy = column.or_ignore(f"Pass until={column.selector} if observation ended then")
+    return Doubt(f"{column.quote(cell)}, but that unit is censored at until. {remedy}")
+
+
+_CHECKS: tuple[Callable[[_Leftover], Doubt | None], ...] = (
+    _failures_before_their_time,
+    _survivors_read_as_failures,
+    _possible_status,
+    _second_status,
+    _possible_count,
+    _possible_entry,
+    _rows_to_leave_out,
+    _other_times,
+    _other_ends,
+)
