@@ -68,7 +68,10 @@ def empirical(data: Lifetimes) -> Empirical:
     if data.features & {"left-censored", "interval-censored"}:
         return _turnbull(data)
     times, at_risk, failed, censored = risk_table(data)
-    return Empirical("Kaplan-Meier", times, 1 - np.cumprod(1 - failed / at_risk), failed, censored > 0)
+    # Fractional counts leave rounding error in the numbers at risk.
+    return Empirical(
+        "Kaplan-Meier", times, 1 - np.cumprod(1 - failed / np.maximum(at_risk, failed + 1e-300)), failed, censored > 0
+    )
 
 
 def _turnbull(data: Lifetimes) -> Empirical:

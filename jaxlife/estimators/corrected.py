@@ -10,9 +10,9 @@ from jaxlife.theory.bias import first_order_bias
 
 class _Corrected(CorrectedLikelihood):
     def for_data(self, model: Model, free: np.ndarray, features: frozenset[str]) -> Method:
-        if features:
+        if foreign := features - {"weighted"}:
             raise DataError(
-                f"mle_corrected needs a complete random sample, not {' or '.join(sorted(features))} data. "
+                f"mle_corrected needs a complete random sample, not {' or '.join(sorted(foreign))} data. "
                 "fit.bootstrap() estimates the bias under censoring."
             )
         return self

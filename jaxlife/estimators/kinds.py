@@ -19,7 +19,7 @@ from jaxlife.theory.flow import Flow
 # The features of data (see `Lifetimes.features`) that a method may accept.
 UNCENSORED = frozenset({"ranked"})
 RIGHT_CENSORED = UNCENSORED | {"right-censored"}
-EVERY_KIND = RIGHT_CENSORED | {"left-censored", "interval-censored", "left-truncated"}
+EVERY_KIND = RIGHT_CENSORED | {"left-censored", "interval-censored", "left-truncated", "weighted"}
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,11 @@ class Method:
 
     def for_data(self, model: Model, free: np.ndarray, features: frozenset[str]) -> Method:
         """The method to run on such data, or an error that says why there is none."""
+        if "weighted" in features - self.accepts:
+            raise DataError(
+                f"The method {self.name} gives each unit a rank, so it cannot use fractional counts. "
+                "mle, mle_corrected and mle_penalized take them as weights."
+            )
         if foreign := features - self.accepts:
             raise DataError(
                 f"The method {self.name} cannot use {' or '.join(sorted(foreign))} data. mle and mle_penalized "

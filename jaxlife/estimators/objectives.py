@@ -5,6 +5,7 @@ Equal objectives share a program, as `mle` and `mle_corrected` do.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -19,6 +20,13 @@ OfSample = Callable[[Distribution, Sample], Array]
 Penalty = tuple[tuple[int, float, float], ...]
 
 
+class Data(NamedTuple):
+    sample: Sample
+    free_count: Any
+    # The solver takes a gain of 1 as telling, so small case weights are scaled up to about one for each time.
+    emphasis: Any
+
+
 @dataclass(frozen=True)
 class Objective:
     model: Model
@@ -28,9 +36,8 @@ class Objective:
         """The value as the method defines it."""
         return jnp.asarray(self.function(self.model.at(u, sample), sample), u[0].dtype)
 
-    def __call__(self, u: list[Array], data: tuple[Sample, Array]) -> Array:
-        """`data` is a sample and the number of free parameters."""
-        return self.at(u, data[0])
+    def __call__(self, u: list[Array], data: Data) -> Array:
+        return self.at(u, data.sample) * data.emphasis
 
 
 @dataclass(frozen=True)
@@ -49,9 +56,8 @@ class Residuals(Objective):
     def scaled(self, u: list[Array], sample: Sample) -> Array:
         return self.at(u, sample)
 
-    def __call__(self, u: list[Array], data: tuple[Sample, Array]) -> Array:
-        sample, free_count = data
-        return jnp.where(jnp.arange(len(u)) < free_count, self.scaled(u, sample), 0)
+    def __call__(self, u: list[Array], data: Data) -> Array:
+        return jnp.where(jnp.arange(len(u)) < data.free_count, self.scaled(u, data.sample), 0)
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,8 @@ class _Unbiased(AdjustedLikelihood):
                 f"umvue estimates {model.space.names[0]} alone, from a known base: "
                 f"fix {' and '.join(base.space.names)}, and nothing else."
             )
+        if "weighted" in features:
+            raise DataError("umvue is unbiased only for whole units, so it cannot use fractional counts. Use mle.")
         if features:
             raise DataError(f"umvue needs a complete random sample, not {' or '.join(sorted(features))} data.")
         return self

@@ -62,7 +62,7 @@ class FitBatch(Criteria, Displayed):
         estimates = {f"estimate_{name}": values for name, values in self.params.items()}
         errors = {f"stderr_{name}": values for name, values in self.stderr.items()}
         table = as_table({"status": self.status, "n": self.n, **estimates, **errors, "loglik": self.loglik})
-        return table.astype({"n": "Int64"})
+        return table.astype({"n": "Float64" if (self.n % 1 > 0).any() else "Int64"})
 
     def __len__(self) -> int:
         return len(self.status)

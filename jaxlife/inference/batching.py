@@ -16,6 +16,9 @@ from jaxlife.runtime.devices import split_evenly
 from jaxlife.runtime.layout import Layout, bucket, layout_for
 from jaxlife.search import Estimates, Plan, Wanted, estimate
 
+# Below this, all log-likelihoods are equal to within what the search can tell apart.
+_LEAST_TOTAL = 1e-3
+
 
 class Piece(NamedTuple):
     """Samples that share a program. Their chunk is built by the thread that fits it."""
@@ -28,6 +31,11 @@ class Piece(NamedTuple):
 def rows_for(plan: Plan, data: Lifetimes) -> tuple[Plan, packing.Rows]:
     """The plan and the rows for one sample, or a DataError that says why it cannot be fitted."""
     plan = plan.for_data(data.features)
+    if data.n < _LEAST_TOTAL:
+        raise DataError(
+            f"The counts add up to {data.n:.3g}, and they stand for numbers of units. Multiply them all by one "
+            "factor, which changes the standard errors and not the maximum."
+        )
     if not isinstance(plan.method, Likelihood) and not is_balanced(data):
         raise DataError(f"The method {plan.method.name} pools the ranks, so it needs each rank equally often. Use mle.")
     ordered = not isinstance(plan.method, Likelihood)

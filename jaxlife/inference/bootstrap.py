@@ -121,7 +121,9 @@ def _resample(data: Lifetimes, rng: np.random.Generator) -> Lifetimes:
     """Units drawn with replacement; in a ranked-set sample, within each rank."""
     if data.rank is None or data.set_size is None:
         redrawn = copy.copy(data)
-        redrawn.count = rng.multinomial(data.n, data.count / data.n).astype(float)
+        if (draws := round(data.n)) < 2 and "weighted" in data.features:
+            raise ValueError(f"The counts add up to {data.n:g}, too few to resample. Scale them to the sample's size.")
+        redrawn.count = rng.multinomial(draws, data.count / data.n) * (data.n / draws)
         return redrawn
     strata = np.unique(np.column_stack([data.rank, data.set_size]), axis=0, return_inverse=True)[1].ravel()
     times = data.time

@@ -69,7 +69,7 @@ def compare(
     if by not in _MEASURES:
         raise unknown_name("criterion", by, _MEASURES)
     if by in goodness.TESTS and not data.features <= {"right-censored"}:
-        raise DataError(f"{by} needs complete or right-censored data. Rank by aic instead.")
+        raise DataError(f"{by} needs complete or right-censored data with whole counts. Rank by aic instead.")
     names = list(dict.fromkeys(name for family in chosen for name in family.parameters))
     if stray := [name for name in fixed or {} if name not in names]:
         raise unknown_name("parameter", stray[0], names)

@@ -177,7 +177,9 @@ def draw(
     labelled = _labelled(fits)
     if not labelled:
         raise ValueError("There is no fit to plot.")
-    kind = kind or ("survival" if any(fit.data.features - {"ranked"} for fit in labelled.values()) else "density")
+    kind = kind or (
+        "survival" if any(fit.data.features - {"ranked", "weighted"} for fit in labelled.values()) else "density"
+    )
     if kind not in _KINDS:
         raise unknown_name("kind of plot", kind, _KINDS)
     scene = _Scene(plots.axes(ax), labelled, None if level is None else confidence_level(level), parameter)

@@ -72,7 +72,7 @@ def goodness_of_fit(fit: Fitted, replicates: int, seed: int) -> pd.DataFrame:
     fit.require_estimate("A test of fit")
     if not has_statistics(fit):
         raise DataError(
-            f"The tests of fit take complete or right-censored data, and these are "
+            f"The tests of fit take complete or right-censored data with whole counts, and these are "
             f"{' and '.join(sorted(fit.data.features))}. Compare families with jl.compare instead."
         )
     replicates, (source, plan) = whole_number("replicates", replicates), fit.simulation(seed)

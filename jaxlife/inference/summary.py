@@ -22,6 +22,8 @@ def notes(fit: Fitted, by: Criteria) -> list[str]:
     lines = [", ".join(f"{name} {value:.3f}" for name, value in criteria.items())]
     if fit.converged:
         lines.append(_source_of_errors(fit))
+    if "weighted" in fit.data.features:
+        lines.append(f"The counts are weights: errors and criteria are those of a sample of {fit.n:.7g} units.")
     if fit.design is not None:
         lines.append(f"Design{'' if fit.given_design else ' (assumed)'}: {fit.design!r}.")
     return [*lines, fit.message] if fit.message else lines

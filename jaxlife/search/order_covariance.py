@@ -17,7 +17,7 @@ from jaxlife.data.sample import Sample
 from jaxlife.distributions.distribution import invert
 from jaxlife.distributions.model import Model
 from jaxlife.estimators.evaluation import at_estimates
-from jaxlife.estimators.objectives import BalancedResiduals, Objective, Residuals
+from jaxlife.estimators.objectives import BalancedResiduals, Data, Objective, Residuals
 from jaxlife.numerics import logspace, points
 from jaxlife.numerics.autodiff import along
 from jaxlife.numerics.matrices import invert_free
@@ -51,7 +51,7 @@ class _Sandwich:
         (sample, log_quantile_slope), u = ideal, list(point)
 
         def at(u: list[Array], log_x: Array) -> Array:
-            return self.function(u, (replace(sample, x=jnp.exp(log_x), log_x=log_x), jnp.asarray(len(u))))
+            return self.function(u, Data(replace(sample, x=jnp.exp(log_x), log_x=log_x), len(u), 1.0))
 
         if isinstance(self.function, Residuals):
             bread = jnp.stack(jax.jacfwd(at)(u, sample.log_x), axis=1)

@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from jaxlife.data.chunks import Chunk
+from jaxlife.estimators.objectives import Data
 from jaxlife.runtime.layout import layout_for
 from jaxlife.runtime.programs import in_pieces
 from jaxlife.search.plan import Plan
@@ -69,7 +70,9 @@ def run(
 ) -> Runs:
     problem, k, scale = plan.problem, origin.shape[1], np.where(stretch == 0, 1, stretch)
     stepper = as_stepper(plan.solver, problem.twice_differentiable)
-    data = (chunk.sample, np.full(chunk.layout.capacity, float(plan.free.sum())))
+    emphasis = np.ones(chunk.layout.capacity)
+    emphasis[: chunk.count] = np.maximum(1, chunk.outline.distinct_failures / chunk.outline.n)
+    data = Data(chunk.sample, np.full(chunk.layout.capacity, float(plan.free.sum())), emphasis)
 
     def solve(origin: np.ndarray, drift: np.ndarray, budget: Budget, dtype: str) -> np.ndarray:
         def piece(tasks: np.ndarray, rows: np.ndarray, count: int) -> Array:
@@ -89,5 +92,6 @@ def run(
         rough_steps, drift = rough[:, 2], np.where(astray, np.minimum(rough[:, 3], 1), 0)
     result = solve(origin, drift, budget, "float64")
     hessian = result[:, 4 + k :].reshape(-1, k, k) / scale[:, None] / scale[:, :, None]
+    value, hessian = result[:, 1] / emphasis[rows], hessian / emphasis[rows, None, None]
     steps = np.column_stack([rough_steps, result[:, 2]])
-    return Runs(result[:, 0].astype(int), result[:, 1], result[:, 4 : 4 + k], stretch, hessian, steps)
+    return Runs(result[:, 0].astype(int), value, result[:, 4 : 4 + k], stretch, hessian, steps)
