@@ -13,6 +13,10 @@ class DataError(ValueError):
     """The data cannot be used. The message names the value and its position."""
 
 
+class TracedError(TypeError, ValueError):
+    """JAX's own error here is a TypeError, and other bad arguments give a ValueError."""
+
+
 class DataWarning(UserWarning):
     """The data were read, but a column that was left out may change their meaning."""
 

@@ -3,9 +3,7 @@
 import hashlib
 import json
 import os
-import re
 import warnings
-from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
@@ -13,18 +11,37 @@ import numpy as np
 
 from jaxlife.errors import FitWarning
 from jaxlife.search import SEARCH_VERSION
-from jaxlife.studies import archive, fingerprint
+from jaxlife.studies import archive, drives, fingerprint
+from jaxlife.studies.chunk_store import ChunkStore
 from jaxlife.studies.experiment import Experiment
 
-_MANIFEST, _MANIFEST_KIND, _CHUNK_KIND = "manifest.npz", "jaxlife checkpoint", "jaxlife chunk"
-_CHUNK_NAME = re.compile(r"([0-9a-f]{24})-(\d+)-(\d+)\.npz")
+_MANIFEST, _MANIFEST_KIND = "manifest.npz", "jaxlife checkpoint"
 
 
-def search_version_of(folder: str | os.PathLike[str]) -> int:
-    """The search that the folder's study began with, or the present one for a new folder."""
-    if not (path := Path(folder).expanduser() / _MANIFEST).exists():
-        return SEARCH_VERSION
-    return archive.read(path, _MANIFEST_KIND)[0]["settings"].get("search", 1)
+class Folder:
+    """What is in a checkpoint's folder. `manifest` is None if it is new."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path).expanduser()
+        names = drives.names_in(self.path)
+        self.chunks = ChunkStore(self.path, names)
+        self.manifest: dict[str, Any] | None = None
+        try:
+            # A drive's listing can lag, so the file is tried even if it is not listed.
+            header, _ = archive.read(self.path / _MANIFEST, _MANIFEST_KIND, expected=_MANIFEST in names)
+            self.manifest = {key: header[key] for key in ("settings", "centre", "probes")}
+        except FileNotFoundError:
+            if _MANIFEST in names:
+                raise
+            if self.chunks:
+                raise ValueError(
+                    f"{self.path} has chunks but no {_MANIFEST} to say whose they are. Use another folder."
+                ) from None
+
+    @property
+    def search_version(self) -> int:
+        """The search that its study began with."""
+        return SEARCH_VERSION if self.manifest is None else self.manifest["settings"].get("search", 1)
 
 
 class Checkpoint:
@@ -34,19 +51,11 @@ class Checkpoint:
     and replicates all reuse what is there.
     """
 
-    def __init__(
-        self, folder: str | os.PathLike[str], experiment: Experiment, cell: np.ndarray, sizes: list[int]
-    ) -> None:
-        self.folder = Path(folder).expanduser()
-        self.folder.mkdir(parents=True, exist_ok=True)
-        self.methods = experiment.description.methods
-        self.stored: dict[str, list[range]] = defaultdict(list)
-        for name in os.listdir(self.folder):
-            if match := _CHUNK_NAME.fullmatch(name):
-                self.stored[match[1]].append(range(int(match[2]), int(match[3])))
-        # A folder of version 1 stays one throughout.
+    def __init__(self, folder: Folder, experiment: Experiment, cell: np.ndarray, sizes: list[int]) -> None:
+        self.folder, self.chunks, self.methods = folder.path, folder.chunks, experiment.description.methods
+        # A manifest of version 1 stays one.
         self.version = 1 if experiment.plans[0].search_version == 1 else archive.VERSION
-        self.manifest = self._agree(experiment, cell, sizes)
+        self.manifest = self._agree(folder.manifest, experiment, cell, sizes)
         if self.version == 1:
             warnings.warn(
                 f"The checkpoint in {self.folder} is of format version 1, so this study is finished with the search "
@@ -56,7 +65,9 @@ class Checkpoint:
                 stacklevel=3,
             )
 
-    def _agree(self, experiment: Experiment, cell: np.ndarray, sizes: list[int]) -> dict[str, Any]:
+    def _agree(
+        self, stored: dict[str, Any] | None, experiment: Experiment, cell: np.ndarray, sizes: list[int]
+    ) -> dict[str, Any]:
         """Check this study against the manifest, and add to it whatever is new."""
         description, plan, path = experiment.description, experiment.plans[0], self.folder / _MANIFEST
         settings = {
@@ -73,13 +84,7 @@ class Checkpoint:
         }
         if self.version > 1:
             settings["search"] = plan.search_version
-        if path.exists():
-            header, _ = archive.read(path, _MANIFEST_KIND)
-            manifest = {key: header[key] for key in ("settings", "centre", "probes")}
-        elif self.stored:
-            raise ValueError(f"{self.folder} has chunks but no {_MANIFEST} to say whose they are. Use another folder.")
-        else:
-            manifest = {"settings": settings, "centre": cell.tolist(), "probes": {}}
+        manifest = stored or {"settings": settings, "centre": cell.tolist(), "probes": {}}
         for key, value in settings.items():
             if manifest["settings"].get(key) != value:
                 raise self._foreign(f"its {key} is {manifest['settings'].get(key)!r}, not {value!r}")
@@ -110,34 +115,9 @@ class Checkpoint:
         identity = json.dumps([self.manifest["settings"], probes, truth.tolist(), n], sort_keys=True)
         return hashlib.sha256(identity.encode()).hexdigest()[:24]
 
-    def _path(self, key: str, indices: range) -> Path:
-        return self.folder / f"{key}-{indices.start}-{indices.stop}.npz"
-
     def read(self, method: int, truth: np.ndarray, n: int, wanted: range, into: np.ndarray) -> int:
-        """Fill the rows of `into` from the top as far as stored chunks reach, and return how far that is."""
-        key, reached = self._key(method, truth, n), wanted.start
-        for held in sorted(self.stored.get(key, ()), key=lambda indices: indices.start):
-            if reached in held and reached < wanted.stop and (rows := self._load(key, held, into.shape[1])) is not None:
-                stop = min(held.stop, wanted.stop)
-                into[reached - wanted.start : stop - wanted.start] = rows[reached - held.start : stop - held.start]
-                reached = stop
-        return reached - wanted.start
-
-    def _load(self, key: str, held: range, columns: int) -> np.ndarray | None:
-        path = self._path(key, held)
-        try:
-            header, arrays = archive.read(path, _CHUNK_KIND)
-            if header.get("name") != path.name or np.shape(arrays.get("rows", ())) != (len(held), columns):
-                raise archive.DamagedFileError(f"{path} holds another chunk than its name says")
-        except archive.DamagedFileError as error:
-            warnings.warn(f"{error}. Its replicates are computed again.", stacklevel=1)
-            path.unlink(missing_ok=True)
-            return None
-        except FileNotFoundError:  # another thread found it damaged
-            return None
-        return arrays["rows"]
+        return self.chunks.read(self._key(method, truth, n), wanted, into)
 
     def write(self, method: int, truth: np.ndarray, n: int, indices: range, rows: np.ndarray) -> None:
-        path = self._path(self._key(method, truth, n), indices)
-        header = {"name": path.name, "method": self.methods[method], "true_values": truth.tolist(), "n": n}
-        archive.write(path, _CHUNK_KIND, header, {"rows": rows}, self.version)
+        header = {"method": self.methods[method], "true_values": truth.tolist(), "n": n}
+        self.chunks.write(self._key(method, truth, n), indices, header, rows)

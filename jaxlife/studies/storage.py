@@ -18,7 +18,7 @@ def save(path: str | os.PathLike[str], description: Description, records: Record
 
 
 def load(path: str | os.PathLike[str]) -> tuple[Description, Records]:
-    if (file := Path(path).expanduser()).is_dir():
+    if os.path.isdir(file := Path(path).expanduser()):
         raise ValueError(f"{file} is a folder. To resume from a checkpoint, repeat the call to monte_carlo.")
     header, arrays = archive.read(file, _KIND)
     if header["version"] == 1:

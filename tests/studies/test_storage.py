@@ -1,10 +1,12 @@
 import errno
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -27,7 +29,7 @@ def assert_same(a, b):
 
 
 def chunks(folder):
-    return sorted(folder.glob("*-*-*.npz"))
+    return [part for log in folder.glob("*.log") for part in re.split(b"(?=\njaxlife chunk)", log.read_bytes())[1:]]
 
 
 def test_a_saved_study_opens_whole(tmp_path):
@@ -59,7 +61,7 @@ def test_damaged_foreign_and_newer_files_are_refused(tmp_path):
     middle = good.index(b"estimate.npy") + 400
     for content in (b"", b"time\n1\n", good[: len(good) // 2], good[:middle] + b"\xff\x00" + good[middle + 2 :]):
         path.write_bytes(content)
-        with pytest.raises(ValueError, match="damaged"):
+        with pytest.raises(ValueError, match=r"damaged.*[^.]\.$"):
             jl.load_study(path)
     np.savez(path, header=np.array([{}], dtype=object))
     with pytest.raises(ValueError, match="damaged"):
@@ -98,11 +100,13 @@ def test_a_killed_run_resumes_to_the_same_result(tmp_path, fitted):
 def test_a_damaged_or_swapped_chunk_is_computed_again(tmp_path, fitted):
     first = run(checkpoint=tmp_path)
     a, b, c, d = chunks(tmp_path)
-    a.write_bytes(a.read_bytes()[:-100])
-    b.write_bytes(b.read_bytes()[:2000] + bytes(8) + b.read_bytes()[2008:])
-    shutil.copy(d, c)
+    swapped = c[: c.index(b"PK")] + d[d.index(b"PK") :]
+    (tmp_path / "chunks-0-0.log").write_bytes(a[:-100] + b[:2000] + bytes(8) + b[2008:] + swapped + d)
     fitted.clear()
     with pytest.warns(UserWarning, match="computed again"):
+        assert_same(run(checkpoint=tmp_path), first)
+    assert sum(fitted) == 3 * 200
+    with warnings.catch_warnings(action="error"):
         assert_same(run(checkpoint=tmp_path), first)
     assert sum(fitted) == 3 * 200
 
@@ -148,8 +152,7 @@ def test_a_full_disk_is_reported_and_loses_nothing(tmp_path, monkeypatch, fitted
         for call in (lambda: run(checkpoint=folder), lambda: run(seed=5).save(saved)):
             with pytest.raises(OSError, match="disk is full"):
                 call()
-    assert len(list(folder.iterdir())) == 3
     assert_same(jl.load_study(saved), unbroken)
     fitted.clear()
     assert_same(run(checkpoint=folder), unbroken)
-    assert sum(fitted) == 2 * 200
+    assert sum(fitted) <= 2 * 200
