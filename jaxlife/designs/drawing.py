@@ -12,6 +12,7 @@ from jaxlife.data.sample import Sample
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.numerics import logspace, points
 from jaxlife.numerics.sums import running_sum
+from jaxlife.numerics.uniforms import uniforms
 
 # A function of (arguments, distribution, key), and its arguments.
 Draw = tuple[Callable[[Any, Distribution, Array], Sample], Any]
@@ -31,11 +32,12 @@ def schedule(n: int, removals: np.ndarray, width: int) -> Schedule:
 
 
 def _uniforms(key: Array, width: int) -> Array:
-    return jax.random.uniform(key, (width,), "float64", minval=2.0**-54, maxval=1 - 2.0**-53)
+    return uniforms(key, (width,), 2.0**-54, 1 - 2.0**-53)
 
 
 def _at_cumhazard(dist: Distribution, cumhazard: Array) -> Array:
-    return dist.quantile(points.probability(logspace.log1mexp(-cumhazard), -cumhazard))
+    x = dist.quantile(points.probability(logspace.log1mexp(-cumhazard), -cumhazard))
+    return dist.internal.or_never(x, -cumhazard)
 
 
 def _hold_last(x: Array, weight: Array) -> Array:

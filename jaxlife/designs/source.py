@@ -53,7 +53,13 @@ class Source(NamedTuple):
         key = np.frombuffer(hashlib.sha256(label.encode()).digest()[:8], "<u4")
         draw, arguments = self.scheme.draw(self.n, layout.width)
         u = self.model.space.unconstrained(self.truth)
-        return _draw(key, indices.start, len(indices), u, arguments, model=self.model, draw=draw, layout=layout)
+        sample = _draw(key, indices.start, len(indices), u, arguments, model=self.model, draw=draw, layout=layout)
+        if self.model.typed_parts and np.isposinf(np.asarray(sample.x)[: len(indices)]).any():
+            raise ValueError(
+                f"Under {self.model.at_values(self.truth)!r} some units never fail, and {self.scheme.label} would wait "
+                "for one. Use a design that censors them, such as TypeI or RandomCensoring by a distribution."
+            )
+        return sample
 
     def chunk(self, indices: range, layout: Layout) -> Chunk:
         return load(self.draw(indices, layout), len(indices), layout)

@@ -12,13 +12,16 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxlife.distributions import moments
+from jaxlife.distributions import moments, vetting
 from jaxlife.distributions.hazard_shape import hazard_shape
 from jaxlife.distributions.law import Law
 from jaxlife.errors import whole_number
+from jaxlife.formulas.formula import FormulaError
 from jaxlife.numerics import points
 from jaxlife.numerics.points import Parameters, Point
 from jaxlife.numerics.precision import require_float64
+from jaxlife.numerics.uniforms import uniforms
+from jaxlife.runtime.tracing import is_traced
 
 # Estimators pass Points, which are known to lie inside the support and already carry their logs.
 Times = ArrayLike | Sequence[float] | Point
@@ -87,18 +90,19 @@ class Distribution:
         """The x at which F(x) = p."""
         if isinstance(p, Point):
             return invert(self, p).value
-        return _quantile(self, _probabilities(p), upper=False)
+        return _vetted_quantile(self, _probabilities(p), upper=False)
 
     def isf(self, p: ArrayLike | Sequence[float]) -> Array:
         """The x at which S(x) = p."""
-        return _quantile(self, _probabilities(p), upper=True)
+        return _vetted_quantile(self, _probabilities(p), upper=True)
 
     def sample(self, key: Array, shape: int | Sequence[int] = ()) -> Array:
         """Independent draws, by inversion, from a key such as `jax.random.key(0)`."""
         require_float64()
         size = (shape,) if isinstance(shape, int | np.integer) else tuple(shape)
         size = np.broadcast_shapes(size, *map(jnp.shape, self._values))
-        return self.isf(jax.random.uniform(key, size, "float64", minval=2.0**-54))
+        require_sound(self, "sample")
+        return _quantile(self, uniforms(key, size, 2.0**-54), upper=True)
 
     def mean(self) -> Array:
         """E[X]. Like every moment, it is infinite where it does not exist."""
@@ -106,7 +110,7 @@ class Distribution:
 
     def var(self) -> Array:
         """E[(X - E[X])^2]."""
-        return _integral(self, moments.variance, _floats(0.0))
+        return _vetted_integral(self, moments.variance, _floats(0.0))
 
     def std(self) -> Array:
         """The standard deviation."""
@@ -114,15 +118,15 @@ class Distribution:
 
     def moment(self, order: ArrayLike) -> Array:
         """The raw moment E[X^order], for any real order."""
-        return _integral(self, moments.raw_moment, _floats(order))
+        return _vetted_integral(self, moments.raw_moment, _floats(order))
 
     def lmoment(self, order: int) -> Array:
         """The L-moment: the integral over p of Q(p) times the shifted Legendre polynomial P[order - 1]."""
-        return _integral(self, moments.lmoment_of_order(whole_number("order", order)), _floats(0.0))
+        return _vetted_integral(self, moments.lmoment_of_order(whole_number("order", order)), _floats(0.0))
 
     def mean_residual_life(self, t: ArrayLike | Sequence[float]) -> Array:
         """E[X - t | X > t]."""
-        return _integral(self, moments.mean_residual_life, _floats(t))
+        return _vetted_integral(self, moments.mean_residual_life, _floats(t))
 
     def hazard_shape(self) -> str:
         """The hazard's course, read from the sign of its derivative far into both tails.
@@ -145,13 +149,15 @@ class Distribution:
     @property
     def internal(self) -> Law:
         model, parameters = self.family.internal, self._located
+        forms = model.forms
         if parameters is None:
+            forms = model.precise_forms or forms
             # Traced values escape the range check, so they turn into NaN here.
             parameters = tuple(
                 points.at_value(within, jnp.where(within.contains(value), value, jnp.nan))
                 for within, value in zip(model.space.constraints.values(), self._values, strict=True)
             )
-        return Law(model.forms, model.support, parameters)
+        return Law(forms, model.support, parameters)
 
 
 def log_tails(dist: Distribution, x: Times) -> tuple[Array, Array]:
@@ -173,7 +179,39 @@ def scalar_values(dist: Distribution) -> np.ndarray:
 
 
 def _of_time(dist: Distribution, form: str, x: Times) -> Any:
-    return dist.internal.inside(form, x) if isinstance(x, Point) else _anywhere(dist, _floats(x), form)
+    if isinstance(x, Point):
+        return dist.internal.inside(form, x)
+    require_sound(dist, form, x := _floats(x))
+    return _anywhere(dist, x, form)
+
+
+def _vetted_quantile(dist: Distribution, p: Array, upper: bool) -> Array:
+    if _can_be_vetted(dist, p):
+        require_sound(dist, "quantile", 1 - np.asarray(p) if upper else p)
+    return _quantile(dist, p, upper)
+
+
+def _vetted_integral(dist: Distribution, integral: Callable[..., Array], argument: Array) -> Array:
+    require_sound(dist, "moments")
+    return _integral(dist, integral, argument)
+
+
+def _can_be_vetted(dist: Distribution, argument: Any) -> bool:
+    if not dist.family.internal.typed_parts or not vetting.is_on():
+        return False
+    return not is_traced([dist, argument])
+
+
+def require_sound(dist: Distribution, form: str, argument: Any = None) -> None:
+    """Raise if a flaw of a typed formula would spoil this form. Under a JAX transformation nothing can be looked at."""
+    if not _can_be_vetted(dist, argument):
+        return
+    model, values = dist.family.internal, np.stack(np.broadcast_arrays(*dist.params.values()), -1).astype(float)
+    values = values.reshape(-1, values.shape[-1])
+    if len(values) and (
+        found := vetting.objection(model.typed_parts, model.space.unconstrained(values), form, argument)
+    ):
+        raise FormulaError(f"For {model.at_values(values[found[0]])!r}, {found[1]}.")
 
 
 def _floats(values: Any) -> Array:

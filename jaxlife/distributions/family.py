@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import copy
+import uuid
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
+from weakref import WeakValueDictionary
 
 import jax
 import numpy as np
@@ -13,12 +17,22 @@ from jax import Array
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.distributions.model import Generated, Model
 from jaxlife.distributions.parameters import ParameterSpace
+from jaxlife.distributions.vetting import Part
 from jaxlife.formulas.forms import DEFINING_FORMS, Forms, derive
 from jaxlife.formulas.formula import Formula, FormulaError, parameter_names
 from jaxlife.numerics.constraints import Constraint, interval, positive
 from jaxlife.numerics.precision import require_float64
 
 Function = Callable[..., Any]
+# By token. A family that is made or unpickled again is the same object, so its compiled programs are reused.
+FAMILIES: WeakValueDictionary[str, Family] = WeakValueDictionary()
+
+
+class Origin(NamedTuple):
+    """How to make a family again in another process, where `token` will stand for it too."""
+
+    token: str
+    make: Callable[[], Family] | None  # None for a built-in family, which importing jaxlife makes
 
 
 class Family:
@@ -80,7 +94,15 @@ class Family:
         if within.low < 0:
             raise ValueError(f"Lifetimes are positive, so the support cannot begin at {within.low:g}.")
         formulas = {kind: Formula(f"The {kind} of {name}", function, space.names) for kind, function in given.items()}
-        FamilyModel(self, space, within, derive(formulas, within), formulas, start).attach()
+        if all(str(getattr(function, "__module__", "")).startswith("jaxlife.") for function in given.values()):
+            origin = Origin(f"{name} by {' '.join(given)}", None)
+            FamilyModel(self, origin, space, within, derive(formulas, within), formulas, start).attach()
+            return
+        options: dict[str, Any] = {**given, "constraints": dict(space.constraints), "support": within, "start": start}
+        origin, part = Origin(uuid.uuid4().hex, partial(Family, name, **options)), Part.of(space, within, formulas)
+        model = FamilyModel(self, origin, space, within, part.typed.forms, formulas, start, typed_parts=(part,))
+        model.precise_forms = None if part.precise is part.typed else part.precise.forms
+        model.attach()
 
     def __call__(self, /, *values: Any, **named: Any) -> Distribution:
         """The distribution at these parameter values, given in order or by name."""
@@ -99,8 +121,21 @@ class Family:
     def __copy__(self) -> Family:
         """A copy has a record of its own, so that it can be renamed."""
         twin = type(self).__new__(type(self))
-        vars(twin).update(vars(self), internal=replace(self.internal, face=twin))
+        origin = Origin(uuid.uuid4().hex, partial(copy.copy, self))
+        vars(twin).update(vars(self), internal=replace(self.internal, face=twin, origin=origin))
+        return FAMILIES.setdefault(origin.token, twin)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Family:
+        twin = copy.copy(self)
+        vars(twin).update(copy.deepcopy(self._attributes(), memo))
         return twin
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        origin = self.internal.origin
+        return _unpickle, (origin, type(self), {} if origin.make is None else self._attributes())
+
+    def _attributes(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "internal"}
 
     def __repr__(self) -> str:
         return f"{self.name}({', '.join(self.parameters)})"
@@ -111,12 +146,15 @@ class FamilyModel(Model):
     """The simplest model: every row has the same distribution. A generated one has no `formulas` of its own."""
 
     face: Family
+    origin: Origin
     space: ParameterSpace
     support: Constraint
     forms: Forms
     formulas: Mapping[str, Formula] = field(default_factory=dict)
     start: Function | None = None
     generated: Generated | None = None
+    typed_parts: tuple[Part, ...] = ()
+    precise_forms: Forms | None = None  # for a distribution that a user made, if they differ
     identical_rows = True
 
     def attach(self) -> Family:
@@ -124,7 +162,11 @@ class FamilyModel(Model):
         face, space = self.face, self.space
         face.name, face.parameters, face.constraints = space.owner, space.names, dict(space.constraints)
         face.support, face.internal = (self.support.low, self.support.high), self
+        FAMILIES.setdefault(self.origin.token, face)
         return face
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return getattr, (self.face, "internal")
 
     def at(self, u: Sequence[Array] | Array, rows: Any = None) -> Distribution:
         located = self.space.locate(u)
@@ -135,6 +177,16 @@ class FamilyModel(Model):
 
     def is_elementary(self) -> bool:
         return all(formula.is_elementary() for formula in self.formulas.values())
+
+
+def _unpickle(origin: Origin, kind: type[Family], attributes: dict[str, Any]) -> Family:
+    if (family := FAMILIES.get(origin.token)) is None:
+        if origin.make is None:
+            raise ValueError(f"This version of jaxlife has no family {origin.token}.")
+        family = FAMILIES[origin.token] = origin.make()
+        family.__class__, family.internal.origin = kind, origin
+        vars(family).update(attributes)
+    return family
 
 
 def model_of(family: Any) -> FamilyModel:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 from itertools import count
 
 import jax.numpy as jnp
 from jax import Array
 
-from jaxlife.distributions.family import Family, FamilyModel, Function, model_of
+from jaxlife.distributions.family import FAMILIES, Family, FamilyModel, Function, Origin, model_of
 from jaxlife.distributions.model import Generated
 from jaxlife.distributions.parameters import ParameterSpace
 from jaxlife.formulas.forms import Forms
@@ -46,21 +47,19 @@ class Generator:
     ) -> None:
         self.internal = Family(name, cdf=cdf, constraints=constraints, support=(0, 1), **forms).internal
         self.name, self.parameters = name, self.internal.space.names
-        # The same family each time, so that its compiled programs are reused.
-        self._made: dict[tuple[FamilyModel, str], Family] = {}
 
     def __call__(self, family: Family, name: str | None = None) -> Family:
         """The generated family, named `<generator>_<family>` unless `name` is given."""
-        key = (model_of(family), name or f"{self.name}_{family.name}")
-        if key not in self._made:
-            self._made[key] = _compose(self.internal, *key)
-        return self._made[key]
+        return _compose(self.internal, model_of(family), name or f"{self.name}_{family.name}")
 
     def __repr__(self) -> str:
         return f"Generator({self.internal.face!r})"
 
 
 def _compose(outer: FamilyModel, base: FamilyModel, name: str) -> Family:
+    origin = Origin(f"{name}: ({outer.origin.token}) of ({base.origin.token})", partial(_compose, outer, base, name))
+    if (made := FAMILIES.get(origin.token)) is not None:
+        return made
     added: dict[str, Constraint] = {}
     for wanted, constraint in outer.space.constraints.items():
         candidates = (wanted if suffix == 1 else f"{wanted}_{suffix}" for suffix in count(1))
@@ -69,7 +68,13 @@ def _compose(outer: FamilyModel, base: FamilyModel, name: str) -> Family:
         ParameterSpace(name, {**added, **base.space.constraints}),
         _chain(outer.forms, base.forms, len(added)),
     )
-    return FamilyModel(Family.__new__(Family), space, base.support, forms, generated=Generated(outer, base)).attach()
+    parts = [part._replace(of_time=False) for part in outer.typed_parts]
+    parts += [part._replace(first=part.first + len(added)) for part in base.typed_parts]
+    face, generated = Family.__new__(Family), Generated(outer, base)
+    model = FamilyModel(face, origin, space, base.support, forms, generated=generated, typed_parts=tuple(parts))
+    if outer.precise_forms or base.precise_forms:
+        model.precise_forms = _chain(outer.precise_forms or outer.forms, base.precise_forms or base.forms, len(added))
+    return model.attach()
 
 
 def _chain(outer: Forms, base: Forms, split: int) -> Forms:
@@ -92,4 +97,7 @@ def _chain(outer: Forms, base: Forms, split: int) -> Forms:
     def invert(p: Point, parameters: Parameters) -> Point:
         return base.invert(outer.invert(p, parameters[:split]), parameters[split:])
 
-    return Forms(tails, logpdf, loghazard, invert)
+    def plateau(parameters: Parameters) -> Array:
+        return base.plateau(parameters[split:])  # type: ignore[misc]
+
+    return Forms(tails, logpdf, loghazard, invert, plateau if base.plateau else None)

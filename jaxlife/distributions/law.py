@@ -40,7 +40,9 @@ class Law(NamedTuple):
                 return jnp.where(unknown, jnp.nan, jnp.where(x <= support.low, below, above))
 
             if form == "tails":
-                edges = outside(-jnp.inf, 0.0), outside(0.0, -jnp.inf)
+                far = jax.tree.map(lambda leaf: jnp.where(x == jnp.inf, leaf, jax.lax.stop_gradient(leaf)), parameters)
+                log_cdf, log_sf = self._replace(parameters=far).at_the_end()
+                edges = outside(-jnp.inf, log_cdf), outside(0.0, log_sf)
                 return tuple(jnp.where(inside, a, b) for a, b in zip(result, edges, strict=True))
             at_low, at_high = _limits(function, support, jax.lax.stop_gradient(parameters))
             beyond = -jnp.inf if form == "logpdf" else jnp.nan
@@ -49,6 +51,21 @@ class Law(NamedTuple):
             return jnp.where(inside, result, edge)
 
         return elementwise(at, x, self.parameters)
+
+    def at_the_end(self) -> tuple[Any, Any]:
+        """The logs of the shares that fail in the end and that never do, for scalar parameters."""
+        if self.forms.plateau is None:
+            return 0.0, -jnp.inf
+        is_proper = jnp.isnan(s := self.forms.plateau(self.parameters))
+        held = jax.tree.map(lambda leaf: jnp.where(is_proper, jax.lax.stop_gradient(leaf), leaf), self.parameters)
+        log_cdf, log_sf = self.forms.tails(points.at_coordinate(self.support, jnp.where(is_proper, 0, s)), held)
+        return jnp.where(is_proper, 0, log_cdf), jnp.where(is_proper, -jnp.inf, log_sf)
+
+    def or_never(self, x: Array, log_sf: Array) -> Array:
+        """x, or infinity where the survival never falls as far as `log_sf`. The root finder stops short of that."""
+        if self.forms.plateau is None:
+            return x
+        return jnp.where((log_sf <= self.at_the_end()[1]) | (x > 4e307), jnp.inf, x)
 
     def invert(self, p: Point) -> Point:
         """The quantiles at probabilities that are known to lie inside (0, 1)."""
@@ -62,9 +79,11 @@ class Law(NamedTuple):
             inside = (p > 0) & (p < 1)
             safe = jnp.where(inside, p, 0.5)
             tails = logspace.log(safe), logspace.log1p(-safe)
-            x = self.forms.invert(points.probability(*(tails[::-1] if upper else tails)), parameters)
+            log_p, log_q = tails[::-1] if upper else tails
+            x = self.forms.invert(points.probability(log_p, log_q), parameters).value
+            x = self._replace(parameters=parameters).or_never(x, log_q)
             at_zero, at_one = ends[::-1] if upper else ends
-            return jnp.where(inside, x.value, jnp.where(p == 0, at_zero, jnp.where(p == 1, at_one, jnp.nan)))
+            return jnp.where(inside, x, jnp.where(p == 0, at_zero, jnp.where(p == 1, at_one, jnp.nan)))
 
         return elementwise(at, p, self.parameters)
 

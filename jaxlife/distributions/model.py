@@ -14,6 +14,8 @@ from jax import Array
 
 from jaxlife.distributions.distribution import Distribution, log_tails
 from jaxlife.distributions.parameters import ParameterSpace
+from jaxlife.distributions.vetting import Part
+from jaxlife.errors import as_sentence
 from jaxlife.formulas.formula import FormulaError
 from jaxlife.numerics import points
 from jaxlife.numerics.constraints import Constraint
@@ -37,6 +39,7 @@ class Model(ABC):
         start: A closed-form start, as `Family` takes it. Without one, starts are looked up in a table.
         identical_rows: Whether every row has the typical row's distribution. Simulation and expected information
             have no rows to go by, so they need this.
+        typed_parts: The formulas in it that a user wrote, which may not be distributions.
     """
 
     face: Any
@@ -45,6 +48,7 @@ class Model(ABC):
     start: Callable[..., Any] | None = None
     generated: Generated | None = None
     identical_rows = False
+    typed_parts: tuple[Part, ...] = ()
 
     @abstractmethod
     def at(self, u: Sequence[Array] | Array, rows: Any = None) -> Distribution:
@@ -92,7 +96,7 @@ def twice_differentiable(model: Model) -> bool:
         jax.eval_shape(jax.grad(total), u)
     except (NotImplementedError, ValueError, TypeError) as error:
         raise FormulaError(
-            f"JAX cannot differentiate {model.name} in its parameters: {error}. "
+            f"JAX cannot differentiate {model.name} in its parameters: {as_sentence(error)} "
             "If the trouble is in a special function of the CDF, define the family by its pdf."
         ) from error
     try:

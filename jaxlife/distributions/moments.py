@@ -14,6 +14,7 @@ from jax import Array, lax
 from jaxlife.distributions.law import Law, elementwise
 from jaxlife.numerics import logspace, points
 from jaxlife.numerics.autodiff import forward_mode
+from jaxlife.numerics.points import Parameters
 from jaxlife.numerics.quadrature import UnitRule, unit_rule
 
 FINE_RULE = unit_rule(32, 1e6, 1e6)
@@ -95,8 +96,18 @@ def _continue(log_x: Array, depth: Array, found: Array) -> tuple[Array, Array, T
 
 def evaluate(law: Law, integral: Callable[[Law, Array], Array], argument: Array) -> Array:
     """One of the integrals below, broadcast, and safe under every mode of differentiation."""
-    scalar = forward_mode(lambda argument, parameters: integral(law._replace(parameters=parameters), argument))
-    return elementwise(scalar, argument, law.parameters)
+
+    def scalar(argument: Array, parameters: Parameters) -> Array:
+        own = law._replace(parameters=parameters)
+        if own.forms.plateau is None:
+            return integral(own, argument)
+        # With units that never fail, a negative moment is finite, but the rule cannot follow the jump in Q.
+        endless = (
+            jnp.select([argument > 0, argument == 0], [jnp.inf, 1], jnp.nan) if integral is raw_moment else jnp.inf
+        )
+        return jnp.where(own.at_the_end()[1] > -jnp.inf, endless, integral(own, argument))
+
+    return elementwise(forward_mode(scalar), argument, law.parameters)
 
 
 def raw_moment(law: Law, order: Array) -> Array:

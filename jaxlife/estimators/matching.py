@@ -4,7 +4,7 @@ The equations are written in standardised form (mean, relative spread, skewness,
 the same roots as matching raw moments, and is far better conditioned.
 """
 
-from functools import cache
+from dataclasses import dataclass
 
 import jax.numpy as jnp
 from jax import Array
@@ -15,7 +15,6 @@ from jaxlife.distributions.distribution import Distribution
 from jaxlife.errors import whole_number
 from jaxlife.estimators.estimator import Estimator
 from jaxlife.estimators.kinds import Equations, Method
-from jaxlife.estimators.objectives import OfSample
 from jaxlife.numerics.quadrature import unit_rule
 
 # 64 nodes. The right tail reaches further, since that is where high moments lie.
@@ -32,18 +31,18 @@ def _from_central(mean: Array, central: list[Array]) -> Array:
     return _standardised(mean, [jnp.sqrt(variance) for variance in central[:1]], higher)
 
 
-@cache
-def _moment_equations(ddof: int) -> OfSample:
-    def equations(dist: Distribution, sample: Sample) -> Array:
+@dataclass(frozen=True)
+class _MomentEquations:
+    ddof: int
+
+    def __call__(self, dist: Distribution, sample: Sample) -> Array:
         orders = range(2, len(dist.family.parameters) + 1)
         nodes = moments.quantiles(dist.internal, _RULE)
         mean, sample_mean = nodes.expect(nodes.log_x, 1), sample.mean(sample.x)
         expected = [moments.central_moment(nodes, mean, order) for order in orders]
         observed = [sample.mean((sample.x / sample_mean - 1) ** order) for order in orders]
-        observed[:1] = [variance * sample.n / (sample.n - ddof) for variance in observed[:1]]
+        observed[:1] = [variance * sample.n / (sample.n - self.ddof) for variance in observed[:1]]
         return _from_central(mean, expected) - _from_central(sample_mean, observed)
-
-    return equations
 
 
 class Moments(Estimator):
@@ -56,7 +55,7 @@ class Moments(Estimator):
     def __init__(self, ddof: int = 0, *, name: str | None = None) -> None:
         self.ddof = whole_number("ddof", ddof, 0)
         default = f"moments(ddof={self.ddof})" if self.ddof else "moments"
-        super().__init__(name or default, _moment_equations(self.ddof), equations=True)
+        super().__init__(name or default, _MomentEquations(self.ddof), equations=True)
 
     @property
     def internal(self) -> Method:

@@ -31,19 +31,27 @@ INVERSE_FORMS = ("quantile", "isf")
 # Below this tail probability, 1 - p has too few digits left for a formula that subtracts.
 _LOG_THIN_TAIL = math.log(1e-4)
 _LOG_SPENT = -1e7
+# Logs of times. Terms carry the last ones by their logs alone.
+_FAR_OUT = (5.0, 10.0, 20.0, 40.0, 80.0, 160.0, 320.0, 700.0, 1e4, 1e6, 1e8)
+_LOG_NO_SURVIVORS = math.log(1e-12)
 
 
 class Forms(NamedTuple):
-    """`tails` gives (log CDF, log survival); `invert` takes a probability to a time."""
+    """`tails` gives (log CDF, log survival); `invert` takes a probability to a time.
+
+    `plateau` gives a coordinate from which the CDF stays level below 1, so that some units never fail, or NaN.
+    It is None for a family that is known to have none.
+    """
 
     tails: Tails
     logpdf: Scalar
     loghazard: Scalar
     invert: Invert
+    plateau: Callable[[Parameters], Array] | None = None
 
 
-def derive(given: Mapping[str, Formula], support: Constraint) -> Forms:
-    """Use every closed form that is given, and fill in the rest."""
+def derive(given: Mapping[str, Formula], support: Constraint, *, may_level_off: bool = False, nodes: int = 9) -> Forms:
+    """Use every closed form that is given, and fill in the rest. `nodes` is the density of any quadrature."""
     lower, upper, density = (_first(given, kinds) for kinds in (LOWER_FORMS, UPPER_FORMS, DENSITY_FORMS))
     hazard = given.get("hazard")
 
@@ -66,8 +74,8 @@ def derive(given: Mapping[str, Formula], support: Constraint) -> Forms:
             return (logpdf if density else loghazard)(x, parameters) + points.velocity(support, x)[1]
 
         if density:
-            return jnp.stack(logspace.both_tails(*log_tail_integral(log_integrand, s)))
-        log_cumhazard, _ = log_tail_integral(log_integrand, s, leftward=True)
+            return jnp.stack(logspace.both_tails(*log_tail_integral(log_integrand, s, density=nodes)))
+        log_cumhazard, _ = log_tail_integral(log_integrand, s, leftward=True, density=nodes)
         return jnp.stack([logspace.log1mexp_exp(log_cumhazard), -jnp.exp(log_cumhazard)])
 
     def survival(x: Point, parameters: Parameters) -> Term | None:
@@ -107,7 +115,18 @@ def derive(given: Mapping[str, Formula], support: Constraint) -> Forms:
             return logpdf(x, parameters) - tails(x, parameters)[1]
         return log_derivative(lambda x: terms.negate(terms.log(survival(x, parameters))), x)  # type: ignore[arg-type]
 
-    return Forms(tails, logpdf, loghazard, _inverter(given, tails, support))
+    def plateau(parameters: Parameters) -> Array:
+        s = jnp.asarray(_FAR_OUT, parameters[0].value.dtype)
+        log_sf = jax.vmap(lambda s: tails(points.at_coordinate(support, s), jax.lax.stop_gradient(parameters))[1])(s)
+        # Past an overflow a formula may give anything, but the survival cannot rise again.
+        least = jnp.nanmin(log_sf)
+        level = log_sf - least < 1e-9
+        return jnp.where(
+            (jnp.sum(level) > 1) & (least > _LOG_NO_SURVIVORS) & (least < 0), s[jnp.argmax(level)], jnp.nan
+        )
+
+    has_plateau = may_level_off and math.isinf(support.high) and bool(lower or upper)
+    return Forms(tails, logpdf, loghazard, _inverter(given, tails, support), plateau if has_plateau else None)
 
 
 def _first(given: Mapping[str, Formula], kinds: tuple[str, ...]) -> Callable[..., Term] | None:

@@ -12,12 +12,13 @@ from jaxlife.data.lifetimes import Lifetimes
 from jaxlife.errors import DataError, normal_quantile
 from jaxlife.inference.batching import rows_for, single_chunk
 from jaxlife.inference.criteria import Criteria
-from jaxlife.inference.explain import beyond_float64_note, explain, require_distinct_values
+from jaxlife.inference.explain import beyond_float64_note, explain, require_distinct_values, unsound_note
 from jaxlife.inference.fitted import Fitted
 from jaxlife.inference.result import Fit
 from jaxlife.reporting.display import Displayed, as_table
 from jaxlife.search import (
     BEYOND_FLOAT64,
+    UNSOUND_FORMULA,
     Estimates,
     Plan,
     count_statuses,
@@ -87,9 +88,10 @@ class FitBatch(Criteria, Displayed):
 
     def _display(self) -> tuple[list[str], pd.DataFrame, list[str]]:
         tally = ", ".join(f"{count} {status}" for status, count in self.counts.items() if count)
-        note = beyond_float64_note(int((self._estimates.reason == BEYOND_FLOAT64).sum()))
+        reasons = {BEYOND_FLOAT64: beyond_float64_note, UNSOUND_FORMULA: unsound_note}
+        notes = [note(int((self._estimates.reason == reason).sum())) for reason, note in reasons.items()]
         return (
             [f"{self.family.name} by {self.method} on {len(self)} samples: {tally}"],
             self.table(),
-            [note] if note else [],
+            [note for note in notes if note],
         )

@@ -10,9 +10,10 @@ import jax.numpy as jnp
 import numpy as np
 from scipy.special import chdtri
 
-from jaxlife.distributions.distribution import Distribution, log_tails
+from jaxlife.distributions.distribution import Distribution, log_tails, scalar_values
 from jaxlife.distributions.family import Family, model_of
 from jaxlife.distributions.model import twice_differentiable
+from jaxlife.distributions.vetting import objection, unvetted
 from jaxlife.formulas.forms import DEFINING_FORMS
 from jaxlife.formulas.formula import FormulaError
 from jaxlife.inference.fitting import fit_batch
@@ -110,7 +111,7 @@ def _roundable(family: Family) -> bool:
 
 def _run(name: str, test: Callable[[Distribution], str | None], dists: list[Distribution]) -> Check:
     for dist in dists:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), unvetted():
             problem = test(dist)
         if problem:
             return Check(name, "failed", f"at {dist!r}, {problem}")
@@ -153,7 +154,9 @@ def _cdf(dist: Distribution) -> str | None:
         return f"the CDF starts from {cdf[0]:.6g} at x = {x[0]:.4g}, not from 0"
     if cdf[-1] < 1 - 1e-4:
         return f"the CDF reaches only {cdf[-1]:.6g} by x = {x[-1]:.4g}, not 1"
-    return None
+    model = dist.family.internal
+    found = objection(model.typed_parts, model.space.unconstrained(scalar_values(dist))[None], "moments", None)
+    return found and found[1]
 
 
 def _density(dist: Distribution) -> str | None:
@@ -225,7 +228,7 @@ def _information(dist: Distribution) -> str | None:
 
 def _recovery(dist: Distribution, seed: int) -> str | None:
     """If the fits find the truth, twice their gain in log-likelihood over it is chi-squared."""
-    samples = np.asarray(dist.sample(jax.random.key(seed), (16, 2000)))
+    samples = np.asarray(dist.sample(jax.random.key(seed, impl="threefry2x32"), (16, 2000)))
     fits = fit_batch(dist.family, samples)
     if fits.converged.sum() < len(fits) / 4:
         return f"only {fits.converged.sum()} of {len(fits)} fits to samples of 2000 converged: {fits.counts}"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -20,12 +21,14 @@ from jaxlife.estimators.kinds import (
     MaximumLikelihood,
 )
 from jaxlife.estimators.registry import MethodLike, as_methods
+from jaxlife.formulas.formula import FormulaError
 from jaxlife.inference import goodness
 from jaxlife.inference.fitting import fit_quietly
 from jaxlife.inference.result import Fit
 from jaxlife.reading.containers import as_lifetimes
 from jaxlife.reporting.display import as_table
 from jaxlife.runtime.devices import run_locally
+from jaxlife.runtime.tracing import on_the_host
 from jaxlife.search import (
     Plan,
     make_plan,
@@ -39,6 +42,7 @@ _MEASURES = ("loglik", *_CRITERIA, *goodness.TESTS)
 _USUAL_FAMILIES = (exponential, weibull, gamma, lognormal, loglogistic, exponentiated_weibull)
 
 
+@on_the_host
 def compare(
     data: Any,
     families: Family | Iterable[Family] = _USUAL_FAMILIES,
@@ -95,7 +99,8 @@ def _row(plan: Plan, data: Lifetimes) -> dict[str, Any]:
     row |= {"status": fit.status, "loglik": fit.loglik, "note": fit.message}
     row |= {"aic": fit.aic, "aicc": fit.aicc, "bic": fit.bic, "hqc": fit.hqc}
     if goodness.has_statistics(fit.internal):
-        row |= dict(zip(goodness.TESTS, goodness.observed_statistics(fit.internal), strict=True))
+        with suppress(FormulaError):  # a likelihood may be right where the CDF is not
+            row |= dict(zip(goodness.TESTS, goodness.observed_statistics(fit.internal), strict=True))
     return row | {f"estimate_{name}": value for name, value in fit.params.items()}
 
 

@@ -7,9 +7,12 @@ import numpy as np
 
 from jaxlife.data.chunks import Chunk
 from jaxlife.data.lifetimes import Lifetimes
+from jaxlife.distributions.soundness import Flaw, Kind
+from jaxlife.distributions.vetting import flaws_at
 from jaxlife.errors import DataError
 from jaxlife.estimators.kinds import CorrectedLikelihood, Equations, Likelihood, PenalisedLikelihood
 from jaxlife.estimators.own import OwnMethod
+from jaxlife.inference.batching import rows_for, single_chunk
 from jaxlife.inference.limits import limiting_law
 from jaxlife.search import (
     ADJUSTMENT_TOO_LARGE,
@@ -17,9 +20,11 @@ from jaxlife.search import (
     BOUNDARY,
     CONVERGED,
     UNIDENTIFIED,
+    UNSOUND_FORMULA,
     Estimates,
     Optima,
     Plan,
+    objections,
     trusted_loss,
 )
 from jaxlife.theory.flow import in_other_unit
@@ -45,11 +50,15 @@ def explain(plan: Plan, data: Lifetimes, estimates: Estimates) -> str:
         return f"{subject} failed: {_beyond_float64(plan, data, estimates)}"
     if estimates.reason[0] == ADJUSTMENT_TOO_LARGE:
         return f"{subject} failed: the likelihood has a maximum, shown here, but {_untrusted(plan)}"
+    if estimates.reason[0] == UNSOUND_FORMULA:
+        chunk = single_chunk(rows_for(plan, data)[1])
+        cause = objections(plan, chunk, np.zeros(1, int), estimates.u, np.ones(1, bool)).get(0, "it is no distribution")
+        return f"{subject} failed: at {_values(plan, estimates.u[0])}, {cause}."
     if (optima := estimates.optima) is None:
         return ""
     best = optima.chosen
     if status == CONVERGED:
-        return _second_thoughts(plan, subject, optima, data)
+        return _flaw_beyond_the_data(plan, subject, estimates.u[0]) or _second_thoughts(plan, subject, optima, data)
     if status == BOUNDARY:
         problem = (
             "the equations have no root"
@@ -65,11 +74,35 @@ def explain(plan: Plan, data: Lifetimes, estimates: Estimates) -> str:
         )
     cause = "it reached no optimum" if np.isfinite(best.excess) else "the objective was not finite at any start"
     hints = ["Try more starts or your own (starts=), another method, or jl.check_family if the family is yours."]
+    if flaws := _flaws(plan, best.u, with_cdf=True):
+        hints = [f"The formula may be the cause, since there {flaws[0].text}."]
     if isinstance(plan.method, OwnMethod):
         hints.append("An objective must be smooth at its optimum: abs and max are not.")
     if plan.solver is not None:
         hints.append("The optimiser's step may be too long or too short; solver=None needs no tuning.")
     return f"{subject} failed: {cause}. It stopped at {_values(plan, best.u)}. {' '.join(hints)}"
+
+
+def _flaws(plan: Plan, u: np.ndarray, with_cdf: bool) -> list[Flaw]:
+    return [
+        flaw
+        for part in plan.model.typed_parts
+        for flaw in flaws_at(part.typed, tuple(part.own(u)), with_cdf)
+        if not flaw.is_remote
+    ]
+
+
+def _flaw_beyond_the_data(plan: Plan, subject: str, u: np.ndarray) -> str:
+    for flaw in _flaws(plan, u, with_cdf=False):
+        if flaw.kind in (Kind.SHORT, Kind.FALLING):
+            return f"{subject} converged, but the formula is not a proper distribution there: {flaw.text}."
+    return ""
+
+
+def unsound_note(count: int) -> str:
+    """For a batch. Empty if the count is 0."""
+    note = f"{count} fits failed since the formula is unsound at their estimates. Their messages give the cause."
+    return note if count else ""
 
 
 def _beyond_float64(plan: Plan, data: Lifetimes, estimates: Estimates) -> str:

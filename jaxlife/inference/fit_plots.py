@@ -11,6 +11,8 @@ from scipy.special import chdtri
 
 from jaxlife.data.kaplan_meier import Empirical, empirical
 from jaxlife.data.lifetimes import Lifetimes
+from jaxlife.distributions.distribution import require_sound
+from jaxlife.distributions.vetting import unvetted
 from jaxlife.errors import DataError, confidence_level, unknown_name
 from jaxlife.inference import intervals
 from jaxlife.inference.fitted import Fitted
@@ -183,7 +185,11 @@ def draw(
     if kind not in _KINDS:
         raise unknown_name("kind of plot", kind, _KINDS)
     scene = _Scene(plots.axes(ax), labelled, None if level is None else confidence_level(level), parameter)
-    return plots.finish(scene.ax, *_KINDS[kind](scene))
+    for fit in labelled.values():
+        if fit.converged and kind != "profile":
+            require_sound(fit.dist, "logpdf" if kind == "density" else "tails", fit.data.time)
+    with unvetted():
+        return plots.finish(scene.ax, *_KINDS[kind](scene))
 
 
 def _labelled(fits: Iterable[tuple[str | None, Fitted]]) -> dict[str, Fitted]:

@@ -10,7 +10,7 @@ from jaxlife.data.lifetimes import Lifetimes
 from jaxlife.designs.assumed import assumed_design
 from jaxlife.designs.designs import Design
 from jaxlife.designs.source import Source
-from jaxlife.distributions.distribution import Distribution
+from jaxlife.distributions.distribution import Distribution, require_sound
 from jaxlife.distributions.model import Model
 from jaxlife.inference.batching import rows_for, single_chunk
 from jaxlife.search import STATUSES, Estimates, Plan
@@ -67,6 +67,7 @@ class Fitted:
             raise ValueError(
                 f"No design simulates {' and '.join(sorted(self.data.features))} data. Use kind='resample'."
             )
+        require_sound(self.model.at_values(self.values), "draws")
         scheme = self.design.internal
         source = Source(self.model, self.values, self.data.n, scheme, seed, stream_follows_truth=False)
         return source, self.plan.for_refits().for_data(scheme.features)

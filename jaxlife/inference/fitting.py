@@ -11,6 +11,7 @@ from jaxlife.data.lifetimes import Lifetimes
 from jaxlife.data.validation import numbers
 from jaxlife.designs.assumed import assumed_design
 from jaxlife.designs.designs import Design, as_design
+from jaxlife.distributions.distribution import require_sound
 from jaxlife.distributions.family import Family, model_of
 from jaxlife.errors import DataError, FitWarning, unknown_name
 from jaxlife.estimators.kinds import Likelihood, PenalisedLikelihood
@@ -24,10 +25,12 @@ from jaxlife.numerics.matrices import invert_free
 from jaxlife.reading.containers import as_lifetimes
 from jaxlife.reading.frames import is_frame
 from jaxlife.runtime.devices import run_everywhere
+from jaxlife.runtime.tracing import on_the_host
 from jaxlife.search import CONVERGED, WIDE_SEARCH, Plan, Starts, Wanted, estimate, make_plan
 from jaxlife.theory.information import unit_information
 
 
+@on_the_host
 def fit(
     family: Family,
     data: Any,
@@ -78,6 +81,7 @@ def fit_quietly(plan: Plan, data: Lifetimes, design: Design | None = None, infor
     require_distinct_values(plan, chunk)
     estimates = estimate(plan, chunk, Wanted(optima=True))
     if expected_under is not None and estimates.status[0] == CONVERGED:
+        require_sound(plan.model.at_values(estimates.values(plan)[0]), "draws")
         per_unit = unit_information(plan.model, estimates.values(plan)[0], expected_under.internal, data.n)
         estimates.covariance[0] = invert_free(data.n * per_unit, plan.free)
     return Fit(Fitted(plan, data, estimates, explain(plan, data, estimates), design, information))
@@ -97,6 +101,7 @@ def _design_for_information(plan: Plan, data: Lifetimes, design: Design | None, 
     return design
 
 
+@on_the_host
 def fit_batch(
     family: Family,
     samples: Any,

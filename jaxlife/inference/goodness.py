@@ -10,7 +10,7 @@ from jax import Array
 
 from jaxlife.data.chunks import Chunk
 from jaxlife.data.sample import Sample, weighted_sum
-from jaxlife.distributions.distribution import Distribution, log_tails
+from jaxlife.distributions.distribution import Distribution, log_tails, require_sound
 from jaxlife.distributions.model import Model
 from jaxlife.errors import DataError, whole_number
 from jaxlife.estimators.evaluation import of_fits
@@ -65,6 +65,7 @@ def has_statistics(fit: Fitted) -> bool:
 
 
 def observed_statistics(fit: Fitted) -> np.ndarray:
+    require_sound(fit.model.at_values(fit.values), "tails", fit.data.time)
     return _statistics(fit.model, fit.chunk(), fit.u[None])[0]
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxlife.distributions.distribution import Distribution
+from jaxlife.distributions.vetting import objection
 from jaxlife.errors import FitWarning, normal_quantile, unknown_name
 from jaxlife.inference.bootstrap import Bootstrap, bootstrap, percentiles
 from jaxlife.inference.derived import Derived, Quantity, delta_stderr, wald_bounds
@@ -43,6 +44,9 @@ def of_quantity(
     if kind not in ("wald", "bootstrap"):
         raise unknown_name("kind of interval", kind, ("wald", "bootstrap"))
     value, gradient = derived.evaluate(fit.u[None], fit.n)
+    if objection(fit.model.typed_parts, fit.u[None], "any", None):
+        # Untraced, it has the finer quadrature, and raises if it rests on a flaw of the formula.
+        value = np.asarray(quantity(fit.dist), float)[None]
     if kind == "bootstrap" and fit.converged:
         refits = derived.evaluate(_refits(fit, replicates, seed).internal.u, fit.n)[0]
         with np.errstate(invalid="ignore"):

@@ -10,14 +10,16 @@ from jaxlife.data.lifetimes import Lifetimes
 from jaxlife.data.packing import unpack
 from jaxlife.designs.designs import Design, as_design
 from jaxlife.designs.source import Source
-from jaxlife.distributions.distribution import Distribution, scalar_values
+from jaxlife.distributions.distribution import Distribution, require_sound, scalar_values
 from jaxlife.errors import whole_number
 from jaxlife.numerics.precision import require_float64
 from jaxlife.runtime.devices import run_locally, split_evenly
 from jaxlife.runtime.layout import layout_for, study_layout
 from jaxlife.runtime.memory import require_memory
+from jaxlife.runtime.tracing import on_the_host
 
 
+@on_the_host
 def simulate(
     dist: Distribution, n: int, replicates: int = 1, *, design: Design | None = None, seed: int = 0
 ) -> list[Lifetimes]:
@@ -30,6 +32,7 @@ def simulate(
     n, replicates = whole_number("n", n), whole_number("replicates", replicates)
     require_memory(32 * n * replicates, "These samples", "Ask for fewer replicates.")
     values = scalar_values(dist)
+    require_sound(dist, "draws")
     source = Source(dist.family.internal, values, n, as_design(design).internal, seed)
     layout = study_layout(n, replicates)
     samples = []

@@ -7,6 +7,7 @@ from jaxlife.search.entry import REFITS, Wanted, estimate
 from jaxlife.search.estimates import Estimates
 from jaxlife.search.optima import Optima
 from jaxlife.search.plan import SEARCH_VERSION, Pinned, Plan, Starts, make_plan
+from jaxlife.search.propriety import objections
 from jaxlife.search.starts import WIDE_SEARCH
 from jaxlife.search.status import (
     ADJUSTMENT_TOO_LARGE,
@@ -15,6 +16,7 @@ from jaxlife.search.status import (
     CONVERGED,
     STATUSES,
     UNIDENTIFIED,
+    UNSOUND_FORMULA,
     count_statuses,
     status_names,
     trusted_loss,
@@ -29,6 +31,7 @@ __all__ = [
     "SEARCH_VERSION",
     "STATUSES",
     "UNIDENTIFIED",
+    "UNSOUND_FORMULA",
     "WIDE_SEARCH",
     "Estimates",
     "Optima",
@@ -39,6 +42,7 @@ __all__ = [
     "count_statuses",
     "estimate",
     "make_plan",
+    "objections",
     "status_names",
     "trusted_loss",
 ]

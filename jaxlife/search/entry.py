@@ -53,6 +53,8 @@ def _estimate_valid(plan: Plan, chunk: Chunk, wanted: Wanted, rows: np.ndarray) 
         units.parameters(best.u, rows),
     )
     estimates.code[:], estimates.reason[:] = status.judge_estimates(plan, best.status, estimates.u, wanted.natural)
+    unsound = list(status.judge_formula(plan, chunk, rows, estimates.code, estimates.u))
+    estimates.code[unsound], estimates.reason[unsound] = status.FAILED, status.UNSOUND_FORMULA
 
     if isinstance(plan.method, MaximumLikelihood):
         estimates.loglik[:] = units.loglik(-best.value, rows)
@@ -61,6 +63,7 @@ def _estimate_valid(plan: Plan, chunk: Chunk, wanted: Wanted, rows: np.ndarray) 
         _adjust(plan, plan.method, chunk, rows, estimates, wanted)
     elif wanted.loglik:
         estimates.loglik[:] = units.loglik(logliks(plan.model, scaled, rows, best.u), rows)
+    estimates.loglik[unsound] = np.nan
     if wanted.covariance and (good := estimates.code == status.CONVERGED).any():
         covariance = _covariance(scaled_plan, scaled, rows[good], best.select(good))
         estimates.covariance[good] = units.covariance(covariance, best.u[good], rows[good])

@@ -10,7 +10,8 @@ from scipy.special import chdtri
 
 from jaxlife.data.chunks import Chunk
 from jaxlife.estimators.kinds import Equations, PenalisedLikelihood
-from jaxlife.search.plan import Plan
+from jaxlife.search.plan import Pinned, Plan
+from jaxlife.search.propriety import objections
 from jaxlife.search.runs import ORDINARY, Runs, run
 from jaxlife.solver.evidence import AT_MINIMUM, FLAT, JOINED, RAN_OFF, SHORT_OF_ROOT, Budget
 from jaxlife.theory.redundancy import is_redundant
@@ -18,7 +19,7 @@ from jaxlife.theory.redundancy import is_redundant
 STATUSES = ("converged", "boundary", "unidentified", "failed", "invalid")
 CONVERGED, BOUNDARY, UNIDENTIFIED, FAILED, INVALID = range(5)
 # Why a fit has failed although its optimum was found. 0 is no such reason.
-BEYOND_FLOAT64, ADJUSTMENT_TOO_LARGE = 1, 2
+BEYOND_FLOAT64, ADJUSTMENT_TOO_LARGE, UNSOUND_FORMULA = 1, 2, 3
 
 _ONE_LOOK = Budget(steps=0.0, drift=0.0)
 _FAR_ALONG_A_PLATEAU, _TRUSTED_REACH = 3.0, 4.0
@@ -144,6 +145,13 @@ def judge_estimates(plan: Plan, codes: np.ndarray, u: np.ndarray, natural: bool)
     lost &= ~(np.abs(u) < (20 if natural else np.inf)).all(axis=1)
     lost[lost] = ~plan.model.space.is_representable(u[lost])[:, plan.free].all(axis=1)
     return np.where(lost, FAILED, codes), lost * BEYOND_FLOAT64
+
+
+def judge_formula(plan: Plan, chunk: Chunk, rows: np.ndarray, codes: np.ndarray, u: np.ndarray) -> dict[int, str]:
+    """The fits that have FAILED, whatever the search found, since a typed formula is no distribution there."""
+    if plan.search_version == 1 or isinstance(plan.starts, Pinned):
+        return {}
+    return objections(plan, chunk, rows, u, codes == CONVERGED)
 
 
 def trusted_loss(plan: Plan) -> float:

@@ -12,16 +12,18 @@ from typing import Any
 import numpy as np
 
 from jaxlife.designs.designs import Design, as_design
+from jaxlife.distributions.distribution import require_sound
 from jaxlife.distributions.family import Family, model_of
 from jaxlife.errors import FitWarning, whole_number
 from jaxlife.estimators.registry import MethodLike, as_methods
 from jaxlife.runtime.layout import bucket
 from jaxlife.runtime.memory import require_memory
+from jaxlife.runtime.tracing import on_the_host
 from jaxlife.search import (
     make_plan,
 )
 from jaxlife.studies import grid
-from jaxlife.studies.checkpoint import Checkpoint, search_version_of
+from jaxlife.studies.checkpoint import Checkpoint, Folder
 from jaxlife.studies.experiment import Experiment, Targets
 from jaxlife.studies.jobs import run_jobs
 from jaxlife.studies.records import Records
@@ -29,6 +31,7 @@ from jaxlife.studies.results import Results
 from jaxlife.studies.study import Study
 
 
+@on_the_host
 def monte_carlo(
     family: Family,
     params: Mapping[str, Any] | Iterable[Mapping[str, Any]],
@@ -75,9 +78,11 @@ def monte_carlo(
     held = {name: value for name, value, hold in zip(family.parameters, cells[0], is_known, strict=True) if hold}
     starts = None if starts is None else whole_number("starts", starts)
     plans = [make_plan(family.internal, method, held, starts, solver, precision) for method in as_methods(methods)]
-    if checkpoint is not None:
-        began_with = search_version_of(checkpoint)
-        plans = [replace(plan, search_version=began_with) for plan in plans]
+    folder = None if checkpoint is None else Folder(checkpoint)
+    if folder is not None:
+        plans = [replace(plan, search_version=folder.search_version) for plan in plans]
+    for cell in cells if plans[0].search_version > 1 and family.internal.typed_parts else ():
+        require_sound(family.internal.at_values(cell), "draws")
     width = len(family.parameters) - len(held) + len(targets or {})
     _require_room(len(cells) * len(sizes) * len(plans), replicates, width, max(sizes))
     for n in sizes:
@@ -89,7 +94,7 @@ def monte_carlo(
     )
 
     settings = list(product(cells, sizes))
-    store = None if checkpoint is None else Checkpoint(checkpoint, experiment, cells[0], sizes)
+    store = None if folder is None else Checkpoint(folder, experiment, cells[0], sizes)
     outcomes = run_jobs(experiment, settings, replicates, store, progress)
     truths, variances, ranges = zip(*(experiment.expectations(cell, sizes) for cell in cells), strict=True)
     records = Records(

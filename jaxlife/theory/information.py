@@ -8,7 +8,7 @@ from scipy.special import betaln
 
 from jaxlife.designs.designs import Design, as_design
 from jaxlife.designs.schemes import Exposure, Scheme
-from jaxlife.distributions.distribution import Distribution, invert, log_tails, scalar_values
+from jaxlife.distributions.distribution import Distribution, invert, log_tails, require_sound, scalar_values
 from jaxlife.distributions.model import Model
 from jaxlife.errors import whole_number
 from jaxlife.numerics import points
@@ -101,6 +101,7 @@ def fisher_information(dist: Distribution, design: Design | None = None, *, n: i
     """
     require_float64()
     values = scalar_values(dist)
+    require_sound(dist, "draws")
     size = None if n is None else whole_number("n", n)
     model = dist.family.internal
     slopes = model.space.slopes(values)

@@ -32,17 +32,19 @@ def _log_remainder(u: Array, power: Array, n: Array, exponent: Array) -> Array:
     return jnp.where(share < 1, exponent * jnp.log1p(-jnp.where(share < 1, share, 0)), -jnp.inf)
 
 
+# The unbiased CDF is itself a distribution function of G.
+_unbiased = Generator(
+    "unbiased",
+    logcdf=lambda u, n, power: _log_remainder(u, power, n, n - 1),
+    logpdf=lambda u, n, power: jnp.log(power / u) + _log_remainder(u, power, n, n - 2),
+    quantile=lambda p, n, power: jnp.exp((p ** (1 / (n - 1)) - 1) * (n - 1) / power),
+)
+
+
 @cache
 def _unbiased_family(family: Family) -> Family:
-    """The unbiased CDF is itself a distribution function of G. Its parameters are `family`'s and n."""
-    base = exponentiated_base(family.internal, "umvue").face
-    generator = Generator(
-        "unbiased",
-        logcdf=lambda u, n, power: _log_remainder(u, power, n, n - 1),
-        logpdf=lambda u, n, power: jnp.log(power / u) + _log_remainder(u, power, n, n - 2),
-        quantile=lambda p, n, power: jnp.exp((p ** (1 / (n - 1)) - 1) * (n - 1) / power),
-    )
-    return generator(base, name=f"unbiased_{family.name}")
+    """Its parameters are `family`'s and n."""
+    return _unbiased(exponentiated_base(family.internal, "umvue").face, name=f"unbiased_{family.name}")
 
 
 def unbiased_distribution(dist: Distribution, n: Any) -> Distribution:

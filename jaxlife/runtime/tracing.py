@@ -1,0 +1,41 @@
+"""Refusing to run the search under a user's own JAX transformation."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import ParamSpec, TypeVar
+
+import jax
+
+from jaxlife.errors import TracedError
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+
+def on_the_host(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """For a function that looks at its results as it goes."""
+    refusal = (
+        f"jl.{function.__name__} cannot run under jax.vmap, jit or grad, since its search looks at each result. "
+        "To fit many samples at once, use jl.fit_batch. For a likelihood in your own JAX code, use jl.loglik."
+    )
+
+    @wraps(function)
+    def checked(*arguments: Arguments.args, **named: Arguments.kwargs) -> Result:
+        if is_traced([*arguments, *named.values()]):
+            raise TracedError(refusal)
+        return function(*arguments, **named)
+
+    return checked
+
+
+def is_traced(value: object) -> bool:
+    """Whether a value, or anything computed here, is a tracer. Under jit even a constant becomes one."""
+    return _holds_tracer([jax.device_put(0), value])
+
+
+def _holds_tracer(value: object) -> bool:
+    """The first items of a long list speak for the rest."""
+    if isinstance(value, list | tuple | dict):
+        items = list(value.values()) if isinstance(value, dict) else value
+        return any(map(_holds_tracer, items[:20]))
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))

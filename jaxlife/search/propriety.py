@@ -1,0 +1,94 @@
+"""Whether a typed formula is a distribution at an estimate. If it is not, the objective there means nothing."""
+
+from collections.abc import Iterator
+from functools import cache
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxlife.data.chunks import Chunk
+from jaxlife.data.sample import Sample
+from jaxlife.distributions.distribution import Distribution, log_tails
+from jaxlife.distributions.soundness import ACCURACY, Flaw, Kind, Typed, examine, leaves_range, signed_cdf
+from jaxlife.distributions.vetting import Part, flaws_at
+from jaxlife.estimators.evaluation import of_fits
+from jaxlife.estimators.kinds import Likelihood
+from jaxlife.numerics.points import Point
+from jaxlife.search.plan import Plan
+from jaxlife.theory.rescaling import spread_points
+
+
+def objections(plan: Plan, chunk: Chunk, rows: np.ndarray, u: np.ndarray, converged: np.ndarray) -> dict[int, str]:
+    """Why each fit that cannot stand cannot, by its position in `rows`.
+
+    At the absurd parameters of an edge any formula may break down, so a fit that has not converged
+    is held against a formula only if that has flaws at plain parameters too.
+    """
+    found: dict[int, str] = {}
+    for part in plan.model.typed_parts:
+        looked = np.flatnonzero(np.isfinite(u).all(axis=1))
+        if not converged[looked].all() and not _is_often_flawed(part.typed):
+            looked = looked[converged[looked]]
+        if not looked.size:
+            continue
+        checks = [_at_the_data] if part.typed.has_closed_cdf else []
+        checks.append(_over_the_support)
+        for check in checks:
+            for position, text in check(plan, part, chunk, rows[looked], u[looked]):
+                found.setdefault(int(looked[position]), text)
+    return found
+
+
+@cache
+def _is_often_flawed(typed: Typed) -> bool:
+    probes = 1.6 * spread_points(5, len(typed.space))[1:] - 0.65
+    flaws = (flaws_at(typed, tuple(u), with_cdf=False) for u in probes)
+    return sum(any(flaw.kind is not Kind.SHORT for flaw in each) for each in flaws) > len(probes) / 2
+
+
+def _worst_point(dist: Distribution, sample: Sample) -> Array:
+    """The CDF and the time where it is furthest outside [0, 1], and its largest fall and the time of that."""
+    x = jnp.concatenate([part for part in (sample.x, sample.upper, sample.entry) if part is not None])
+    cdf = jnp.nan_to_num(signed_cdf(*log_tails(dist, Point(x, jnp.log(x)))), nan=0.5)
+    falls = -jnp.diff(cdf[: len(sample.x)])
+    worst = jnp.argmax(jnp.abs(cdf - 0.5))
+    return jnp.stack([cdf[worst], x[worst], jnp.max(falls), x[jnp.argmax(falls)]])
+
+
+def _at_the_data(plan: Plan, part: Part, chunk: Chunk, rows: np.ndarray, u: np.ndarray) -> Iterator[tuple[int, str]]:
+    """If the CDF rises within [0, 1] across the data, then cut off at 0 and 1 it is a distribution that gives them."""
+    cdf, x, fall, x_of_fall = of_fits(_worst_point, plan.model, chunk, rows, u).T
+    is_outside = np.abs(cdf - 0.5) > 0.5 + ACCURACY
+    for i in np.flatnonzero(is_outside | (fall > ACCURACY)).tolist():
+        yield (
+            i,
+            leaves_range(cdf[i], f"x = {x[i]:.4g}")
+            if is_outside[i]
+            else f"the CDF decreases at x = {x_of_fall[i]:.4g}",
+        )
+
+
+def _over_the_support(
+    plan: Plan, part: Part, chunk: Chunk, rows: np.ndarray, u: np.ndarray
+) -> Iterator[tuple[int, str]]:
+    typed, sample = part.typed, chunk.sample
+    is_exact = all(kind is None for kind in (sample.right, sample.left, sample.inside, sample.entered, sample.rank))
+    needs_cdf = not (is_exact and isinstance(plan.method, Likelihood) and typed.integrand != "hazard")
+    needs_cdf |= len(typed.space) < u.shape[1]
+    if part.of_time:
+        low, centre, high = typed.support.unconstrained(chunk.outline.x[rows][:, [2, 6, 9]]).T
+        first, last = typed.support.unconstrained(np.asarray(sample.x)[rows][:, [0, -1]]).T
+        first = np.where(sample.entered is None, first, -np.inf)
+        last = np.where(sample.inside is None, last, np.inf)
+    else:
+        low, centre, high, first, last = (np.full(len(u), value) for value in (-1, 0, 1, -np.inf, np.inf))
+    spread = np.clip((high - low) / 2, 1e-3, 5)
+
+    def is_fatal(flaw: Flaw, i: int) -> bool:
+        if typed.has_closed_cdf or flaw.kind is Kind.IMPROPER:
+            return flaw.kind is Kind.IMPROPER
+        return needs_cdf and flaw.span[0] <= last[i] and flaw.span[1] >= first[i]
+
+    for i, flaws in enumerate(examine(typed, part.own(u), centre, spread, with_cdf=needs_cdf)):
+        yield from ((i, flaw.text) for flaw in flaws if is_fatal(flaw, i))
