@@ -41,6 +41,7 @@ from jaxlife.inference.batch import FitBatch
 from jaxlife.inference.checking import check_family
 from jaxlife.inference.comparison import compare, likelihood_ratio_test
 from jaxlife.inference.fitting import fit, fit_batch
+from jaxlife.inference.loglik import loglik
 from jaxlife.inference.result import Fit, plot
 from jaxlife.inference.simulation import simulate
 from jaxlife.numerics.constraints import interval, positive, real
@@ -101,6 +102,7 @@ __all__ = [
     "likelihood_ratio_test",
     "lindley",
     "load_study",
+    "loglik",
     "loglogistic",
     "lognormal",
     "lomax",

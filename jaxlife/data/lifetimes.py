@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 from typing import Any
 
+import jax
 import numpy as np
 
 from jaxlife.data.dates import ages
@@ -23,7 +24,7 @@ class Lifetimes:
     """A sample. Row i says that `count[i]` units failed between `lower[i]` and `upper[i]`.
 
     Equal bounds are an exact failure, an infinite `upper` is right-censored, and a zero `lower`
-    is left-censored.
+    is left-censored. It is a pytree, so it can be an argument of your own `jax.jit`, as for `loglik`.
 
     Args:
         time: Positive times.
@@ -204,6 +205,20 @@ class Lifetimes:
 
     def __repr__(self) -> str:
         return f"Lifetimes({self.describe()})"
+
+
+def _flatten(data: Lifetimes) -> tuple[list[Any], None]:
+    return [getattr(data, name) for name in _FIELDS], None
+
+
+def _unflatten(_: None, columns: Any) -> Lifetimes:
+    data = Lifetimes.__new__(Lifetimes)
+    vars(data).update(zip(_FIELDS, columns, strict=True))
+    return data
+
+
+_FIELDS = ("lower", "upper", "count", "entry", "rank", "set_size")
+jax.tree_util.register_pytree_node(Lifetimes, _flatten, _unflatten)
 
 
 def _in_words(units: float) -> str:

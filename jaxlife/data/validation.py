@@ -3,9 +3,10 @@
 from numbers import Number
 from typing import Any
 
+import jax
 import numpy as np
 
-from jaxlife.errors import DataError
+from jaxlife.errors import DataError, TracedError
 
 MISSING = frozenset({"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "nil", "?", ".", "-"})
 
@@ -34,6 +35,11 @@ def numbers(name: str, values: Any, *, booleans: bool = False) -> np.ndarray:
         return np.where(np.ma.getmaskarray(values), np.nan, numbers(name, values.data, booleans=booleans))
     try:
         array = np.asarray(values)
+    except jax.errors.TracerArrayConversionError:
+        raise TracedError(
+            f"{name} is traced, so it cannot be checked. Make the Lifetimes outside jax.jit or vmap, and pass it in "
+            "to jl.loglik. To fit many samples at once, use jl.fit_batch."
+        ) from None
     except ValueError:
         raise DataError(f"{name} is ragged. To fit many samples at once, use fit_batch.") from None
     if array.dtype.kind in "mM":
