@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import jax
 import numpy as np
 
-from jaxlife.numerics.precision import require_float64
+from jaxlife.numerics.precision import in_float64, require_float64
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -38,7 +38,7 @@ def run_locally(function: Callable[[Job], Result], jobs: Sequence[Job]) -> list[
     def on_idle_device(job: Job) -> Result:
         device = idle.get()
         try:
-            with jax.default_device(device):
+            with jax.default_device(device), in_float64():
                 return function(job)
         finally:
             idle.put(device)
