@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxlife.errors import as_sentence
 from jaxlife.solver.linear import descend, dot, length
 from jaxlife.solver.problem import Probe
 
@@ -132,4 +133,26 @@ def as_stepper(solver: Any, twice_differentiable: bool) -> Stepper:
         return Newton() if twice_differentiable else lbfgs()
     if not (hasattr(solver, "init") and hasattr(solver, "update")):
         raise ValueError(f"solver must be None or an optax optimiser, such as optax.lbfgs(), not {solver!r}.")
-    return Optax(solver)
+    return _checked(solver)
+
+
+@cache
+def _checked(optimiser: Any) -> Optax:
+    """One step is traced here, so that a failure is not met deep inside the solver."""
+    stepper, point = Optax(optimiser), jnp.zeros((2, 1))
+
+    def step() -> Any:
+        probe = Probe(point, point[0], point, jnp.zeros((2, 2, 1)))
+        outcome = Outcome(point[0] == 0, point[0] != 0)
+        return stepper.propose(stepper.init(point), probe, probe, outcome, (jnp.sum, ()))
+
+    try:
+        jax.eval_shape(step)
+    except Exception as error:  # each optimiser fails in its own way
+        first_line = str(error).partition("\n")[0]
+        raise ValueError(
+            "This optimiser needs more than a vector of parameters, the value and the gradient, as "
+            "optax.lookahead does. Use one such as optax.adam or optax.lbfgs, or solver=None. "
+            f"It said: {as_sentence(first_line)}"
+        ) from error
+    return stepper

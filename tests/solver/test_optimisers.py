@@ -28,3 +28,25 @@ def test_an_optimiser_whose_step_is_too_long_fails(carbon):
         jl.fit(jl.weibull, carbon, solver=solver)
     samples = stats.weibull_min(2.8).rvs((20, 100), random_state=0)
     assert jl.fit_batch(jl.weibull, samples, solver=solver).counts["boundary"] == 0
+
+
+@pytest.mark.parametrize(
+    "solver",
+    [
+        optax.lookahead(optax.adam(0.1), 5, 0.5),
+        optax.chain(optax.adam(0.1), optax.contrib.reduce_on_plateau(), optax.lookahead(optax.sgd(0.1), 2, 0.5)),
+        optax.multi_transform({"a": optax.adam(0.1)}, {"layer": "a"}),
+        optax.GradientTransformationExtraArgs(lambda _: (), lambda updates, state, params, *, hessian, **_: 0),
+    ],
+)
+def test_an_optimiser_that_needs_more_than_gradients_is_refused(small, solver):
+    with pytest.raises(ValueError, match=r"needs more than.*solver=None.*[^.]\.$"):
+        jl.fit(jl.weibull, small, solver=solver)
+
+
+def test_an_optimiser_that_is_kept_compiles_once(small, compilations):
+    solver = optax.adam(0.04)
+    jl.fit(jl.weibull, small, solver=solver)
+    compilations.clear()
+    jl.fit(jl.weibull, 2 * small, solver=solver)
+    assert not compilations
