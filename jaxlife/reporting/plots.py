@@ -44,9 +44,17 @@ def first_time(ax: Axes, key: str) -> bool:
 
 
 def curve(ax: Axes, x: Any, y: Any, label: str, band: tuple[Any, Any] | None = None) -> None:
+    from matplotlib.colors import to_hex
+
     (line,) = ax.plot(x, y, label=for_matplotlib(label))
-    if band is not None:
-        ax.fill_between(x, *band, color=line.get_color(), alpha=0.18, linewidth=0)
+    if band is None:
+        return
+    ax.fill_between(x, *band, color=line.get_color(), alpha=0.18, linewidth=0, gid=f"band {to_hex(line.get_color())}")
+    # Shaded bands that overlap mix into one colour, so several are drawn as their edges.
+    if len(bands := [each for each in ax.collections if str(each.get_gid()).startswith("band ")]) > 1:
+        for each in bands:
+            colour = str(each.get_gid()).removeprefix("band ")
+            each.set(facecolor="none", edgecolor=colour, alpha=0.7, linewidth=0.7, linestyle=":")
 
 
 def dots(ax: Axes, x: Any, y: Any, label: str, colour: str | None = None) -> None:
@@ -98,7 +106,7 @@ def _style(index: int) -> dict[str, Any]:
 
 
 def lines_with_errors(ax: Axes, x: np.ndarray, series: Mapping[str, tuple[np.ndarray, np.ndarray]]) -> None:
-    """One line for each series of (values, half-widths)."""
+    """One line for each series of (values, the reach of their bars below and above)."""
     few = len(x) <= 12
     for index, (label, (y, error)) in enumerate(series.items()):
         style: dict[str, Any] = _style(index) | {"label": for_matplotlib(label), "linewidth": 1.2}
@@ -106,7 +114,7 @@ def lines_with_errors(ax: Axes, x: np.ndarray, series: Mapping[str, tuple[np.nda
             ax.errorbar(x, y, error, marker=_MARKERS[index % 10], markersize=4, capsize=2, **style)
         else:
             ax.plot(x, y, **style)
-            ax.fill_between(x, y - error, y + error, color=style["color"], alpha=0.15, linewidth=0)
+            ax.fill_between(x, y - error[0], y + error[1], color=style["color"], alpha=0.15, linewidth=0)
     if few:
         if x.max() >= 8 * x.min():
             ax.set_xscale("log")

@@ -9,6 +9,8 @@ import pandas as pd
 from jaxlife.reporting import latex
 from jaxlife.reporting.escaping import for_spreadsheet, without_mathjax
 
+_MOST_COLUMNS = 100
+
 
 class Column(pd.Series):
     """A column of a `Table`. What pandas builds from it, by pivoting or grouping, is a `Table` again."""
@@ -66,6 +68,17 @@ class Table(pd.DataFrame):
         (buf.write if hasattr(buf, "write") else lambda text: Path(buf).write_text(text, encoding="utf-8"))(text)
         return None
 
+    def __repr__(self) -> str:
+        with self._every_column():
+            return super().__repr__()
+
+    def _every_column(self) -> Any:
+        """pandas hides columns to fit a terminal, and a status count must not go unseen. A wide table wraps."""
+        return pd.option_context(
+            "display.max_columns", _MOST_COLUMNS, "display.width", max(120, pd.options.display.width or 0)
+        )
+
     def _repr_html_(self) -> str | None:
-        html = super()._repr_html_()
+        with self._every_column():
+            html = super()._repr_html_()
         return html and without_mathjax(html)

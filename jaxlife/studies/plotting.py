@@ -64,17 +64,22 @@ def plot(
     if measure == "distribution":
         samples = {label: [series.estimate[series.used, t] for series in each] for label, each in labelled.items()}
         heights = plots.boxes(ax, n, samples)
-        ylabel, logarithmic = f"estimate of {target} (5, 25, 50, 75, 95%)", records.ranges[settings[0], t, 0] == 0
+        ylabel, logarithmic = (
+            f"estimate of {target} (5, 25, 50, 75, 95%)",
+            records.ranges[settings[0], t, 0] == 0 and _spans_decades(heights),
+        )
     else:
         with np.errstate(all="ignore"):
             lines = {label: np.array([point(series) for series in each]).T for label, each in labelled.items()}
-        plots.lines_with_errors(ax, n, {label: (y, 1.96 * error) for label, (y, error) in lines.items()})
         heights = np.array([y for y, _ in lines.values()])
         ylabel = "share of fits that converged" if measure == "converged" else in_words(measure)
         ylabel += f" of {target}" if measure in MEASURES else ""
-        logarithmic = measure in _NEVER_NEGATIVE
-    heights = heights[np.isfinite(heights) & (heights > 0)]
-    if logarithmic and heights.size and heights.max() > 20 * heights.min():
+        logarithmic = measure in _NEVER_NEGATIVE and _spans_decades(heights)
+        bars = {label: (y, _reach(y, 1.96 * error, logarithmic)) for label, (y, error) in lines.items()}
+        plots.lines_with_errors(ax, n, bars)
+        heights = np.array([[y - below, y + above] for y, (below, above) in bars.values()])
+    if logarithmic:
+        heights = heights[np.isfinite(heights) & (heights > 0)]
         ax.set_yscale("log")
         ax.set_ylim(heights.min() / 2, heights.max() * 3)
     ideal = {"distribution": truth, "mean": truth, "bias": 0, "median_bias": 0, "coverage": 0.95}.get(measure)
@@ -82,6 +87,19 @@ def plot(
         ax.axhline(ideal, color="0.4", linewidth=0.8, linestyle=":")
     values = zip(study.description.parameters, records.true_values[settings[0]], strict=True)
     return plots.finish(ax, "n", ylabel, f"{study.description.family}({', '.join(f'{k}={v:g}' for k, v in values)})")
+
+
+def _spans_decades(heights: np.ndarray) -> bool:
+    heights = heights[np.isfinite(heights) & (heights > 0)]
+    return bool(heights.size and heights.max() > 20 * heights.min())
+
+
+def _reach(y: np.ndarray, error: np.ndarray, logarithmic: bool) -> np.ndarray:
+    """On a log axis the interval is taken on that scale, since y - error may be negative."""
+    if not logarithmic:
+        return np.array([error, error])
+    with np.errstate(all="ignore"):
+        return np.abs(y * np.expm1([-error / y, error / y]))
 
 
 def _legend(method: str, each: list[Series], measure: str) -> str:

@@ -1,12 +1,15 @@
 import csv
 import io
+import re
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
 import jaxlife as jl
+from jaxlife.reporting.table import Table
 
 HOSTILE = "=1+1 <b>$\\frac{$_&%"
 TIMES = stats.weibull_min(2, scale=10).rvs(40, random_state=0)
@@ -104,3 +107,50 @@ def test_grouped_failures_fill_their_cells_in_the_histogram():
     bars = jl.fit(jl.weibull, grouped).plot("density").patches
     shown = [(bar.get_x(), bar.get_width(), bar.get_height()) for bar in bars]
     np.testing.assert_allclose(shown, [(0, 5, 0.2 / 5), (5, 10, 0.5 / 10)], atol=1e-8)
+
+
+def test_no_table_hides_a_column(study):
+    fit = jl.fit(jl.weibull, TIMES)
+    with pd.option_context("display.width", 80, "display.max_columns", 0):
+        for table in (fit.goodness_of_fit(20), fit.bootstrap(20).table(), study.table()):
+            for text in (repr(table), str(table), table._repr_html_()):
+                assert "..." not in text
+                assert all(name in text for name in table.columns)
+
+
+@pytest.mark.parametrize("kind", ["hazard", "survival", "weibull"])
+def test_the_bands_of_several_fits_are_not_shaded(kind):
+    fits = [jl.fit(jl.weibull, TIMES, fixed=fixed) for fixed in ({}, {"shape": 1}, {"shape": 3})]
+    ax = fits[0].plot(kind)
+    assert [len(band.get_facecolor()) for band in ax.collections] == [1]
+    jl.plot(fits[1:], kind, ax)
+    assert [len(band.get_facecolor()) for band in ax.collections] == [0, 0, 0]
+    assert len({tuple(band.get_edgecolor()[0]) for band in ax.collections}) == 3
+
+
+@pytest.mark.parametrize("measure", ["mse", "rmse", "variance"])
+def test_error_bars_stay_on_a_log_axis(measure):
+    study = jl.monte_carlo(jl.weibull, {"shape": 2, "scale": 1}, [2, 3, 64], replicates=100)
+    ax = study.plot(measure, "shape")
+    ends, (low, high) = np.array(ax.containers[0].lines[2][0].get_segments())[..., 1], ax.get_ylim()
+    assert ax.get_yscale() == "log"
+    assert 0 < low < ends.min() < ends.max() < high
+
+
+@pytest.mark.parametrize(
+    ("values", "cells"),
+    [
+        ([1.5, 0.25, 12.0], ["1.50", "0.25", "12.00"]),
+        ([0.012344, -3.0, 141.33219], ["0.01234", "-3.00000", "141.33219"]),
+        ([10.0, 2000.0], ["10", "2000"]),
+        ([1e-9, 2.5], [r"1.000 \times 10^{-9}", r"2.500 \times 10^{0}{}^{\phantom{-}}"]),
+    ],
+)
+def test_a_latex_column_has_one_number_of_decimals(values, cells):
+    assert re.findall(r"\$(.*?)\$", Table({"x": values}).to_latex()) == cells
+
+
+def test_so_has_a_study(study):
+    rows = [line.split(" & ") for line in study.to_latex().splitlines() if "$" in line.partition("&")[2]]
+    for column in zip(*(row[4:] for row in rows[-4:]), strict=True):
+        assert len({tuple(map(len, re.findall(r"\.(\d+)", cell))) for cell in column}) == 1
