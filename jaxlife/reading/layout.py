@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from operator import itemgetter
 from statistics import median_low
 
 from jaxlife.errors import DataError
@@ -43,7 +44,8 @@ def _transpose(body: Grid, names: list[str]) -> Table:
     check_size(width * len(body.rows), "cells")
     if body.delimiter == " " and not names:
         _refuse_misaligned(body, median_low(map(len, body.rows)))
-    columns = [[row[index] if index < len(row) else "" for row in body.rows] for index in range(width)]
+    rows = body.rows if min(map(len, body.rows)) == width else [row + [""] * (width - len(row)) for row in body.rows]
+    columns = [list(map(itemgetter(index), rows)) for index in range(width)]
     return Table(names + [""] * (width - len(names)), columns, body.numbers)
 
 

@@ -68,6 +68,14 @@ class _Leftover:
     def holds_numbers(self) -> bool:
         return any(is_number(cell) or isinstance(cell, Uncalculated) for cell in self.first_filled)
 
+    @property
+    def distinct(self) -> dict[Cell, None]:
+        return self.table.distinct(self.index)
+
+    @property
+    def holds_relations(self) -> bool:
+        return self.cells[0] in _RELATIONS and _RELATIONS.issuperset(self.distinct)
+
     def saying(self, *kinds: Says) -> list[Cell]:
         return [cell for cell, said in said_in(self.table, self.index).items() if said in kinds]
 
@@ -98,13 +106,12 @@ def _failures_before_their_time(column: _Leftover) -> Doubt | None:
     if "lower" in column.chosen:
         return None
     marks = column.saying(Says.FAILED_UNSEEN)
-    distinct = column.table.distinct(column.index)
-    if len(distinct) < 10 and _RELATIONS.issuperset(distinct):
-        marks = [cell for cell in distinct if cell in _BEFORE]
+    if column.holds_relations:
+        marks = [cell for cell in column.distinct if cell in _BEFORE]
     elif hints_at("unseen", column.name) and looks_like_status(column.cells):
-        marks = [cell for cell in distinct if code(cell) not in FALSE | MISSING]
+        marks = [cell for cell in column.distinct if code(cell) not in FALSE | MISSING]
     elif hints_at("censoring", column.name):
-        marks += [cell for cell in distinct if str(cell).casefold() in ("left", "interval")]
+        marks += [cell for cell in column.distinct if str(cell).casefold() in ("left", "interval")]
     if not marks:
         return None
     remedy = column.or_ignore("Give such units bounds, with lower= and upper=")
@@ -115,9 +122,8 @@ def _survivors_read_as_failures(column: _Leftover) -> Doubt | None:
     if column.is_settled(*STATUS):
         return None
     sure = survivors_in_words(column.table, column.index)
-    distinct = column.table.distinct(column.index)
-    if len(distinct) < 10 and _RELATIONS.issuperset(distinct):
-        sure = [cell for cell in distinct if cell in _AFTER]
+    if column.holds_relations:
+        sure = [cell for cell in column.distinct if cell in _AFTER]
     doubted = [Says.WORKING, Says.MAYBE_SURVIVED] if not column.has_status else []
     is_verdicts = set(said_in(column.table, column.index).values()) == {Says.FINE, Says.FAILED}
     if not column.has_status and (hints_at("outcome", column.name) or is_verdicts):
@@ -138,7 +144,7 @@ def _survivors_read_as_failures(column: _Leftover) -> Doubt | None:
             f"event={column.selector}, survived={words[:8]!r}.",
             bool(is_reversed),
         )
-    if hints_at("mode", column.name) and "" in distinct:
+    if hints_at("mode", column.name) and "" in column.distinct:
         words = [*words[:7], "blank"]
     return Doubt(
         f"{problem}, but every row {'would be' if sure else 'is'} read as a failure. Pass event={column.selector}, "
@@ -195,7 +201,7 @@ def _second_status(column: _Leftover) -> Doubt | None:
     is_named = hints_at("censoring", column.name) and not hints_at("unseen", column.name)
     if column.is_settled(*STATUS) or not column.has_status or not is_named or not looks_like_status(column.cells):
         return None
-    flagged = column.rows_with(cell for cell in column.table.distinct(column.index) if code(cell) in TRUE | {"x"})
+    flagged = column.rows_with(cell for cell in column.distinct if code(cell) in TRUE | {"x"})
     if not flagged.any() or len(set((flagged == column.data.is_right).tolist())) == 1:
         return None
     remedy = column.or_ignore(f"Pass censored={column.selector} or event={column.selector} to follow it")
@@ -217,7 +223,7 @@ def _possible_count(column: _Leftover) -> Doubt | None:
         is_repeated_number = hints_at("numbering", name) and len(set(numbers)) < len(numbers)
         if not (may_be_count(name) or is_repeated_number) or min(numbers, default=0) < 0:
             return None
-        if all(code(cell) == "1" for cell in column.table.distinct(column.index)):
+        if all(code(cell) == "1" for cell in column.distinct):
             return None
     other = column.table.selector(column.chosen["count"]) if "count" in column.chosen else "'none'"
     return Doubt(
@@ -247,7 +253,7 @@ def _rows_to_leave_out(column: _Leftover) -> Doubt | None:
     marks = column.saying(Says.EXCLUDED)
     for hint, harmless in (("exclusion", FALSE | MISSING), ("inclusion", TRUE)):
         if not marks and hints_at(hint, column.name) and looks_like_status(column.cells):
-            marks = [cell for cell in column.table.distinct(column.index) if code(cell) not in harmless]
+            marks = [cell for cell in column.distinct if code(cell) not in harmless]
     if not marks:
         return None
     return Doubt(f"{column.quote(marks[0])}, but every row is read. {column.or_ignore('Remove those not wanted')}")

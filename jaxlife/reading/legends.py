@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from jaxlife.reading.names import is_known, is_unit, same_name
+from jaxlife.reading.names import is_known, is_unit, role_of, same_name
 from jaxlife.reading.numerals import is_number
 from jaxlife.reading.options import Options
 from jaxlife.reading.tables import Cell, Grid
@@ -27,7 +27,12 @@ def take_legend(grid: Grid, options: Options) -> tuple[Grid, list[str]]:
 def _is_legend(row: list[Cell], above: list[Cell], options: Options) -> bool:
     cells = [str(cell) for cell in row[:_ROWS_TO_SEARCH] if cell != ""]
     names = [cell for cell in above[:_ROWS_TO_SEARCH] if cell != ""]
-    if len(cells) > len(names) or not any(map(_is_unit, cells)) or not all(map(_is_remark, cells)):
+    if len(cells) > len(names) or not any(map(_is_unit, cells)) or any(map(is_number, cells)):
+        return False
+    # With a unit under the times, the row is no data, whatever else it says.
+    pairs = zip(row[:_ROWS_TO_SEARCH], above, strict=False)
+    is_under_times = any(is_unit(str(cell).strip("()[] ")) and role_of(str(name)) == "time" for cell, name in pairs)
+    if not all(map(_is_remark, cells)) and not (is_under_times and len(names) > 1):
         return False
     if any(same_name(cell, name) for cell in cells for name in options.columns.values()):
         return False

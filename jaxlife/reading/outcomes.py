@@ -1,7 +1,7 @@
 """What the words in a cell say of a unit's outcome."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Sequence
 from difflib import get_close_matches
 from enum import Enum, auto
 from functools import lru_cache
@@ -53,9 +53,16 @@ _DAMAGE = re.compile(
 _NEGATION = re.compile(r"\b(?:no|not|never|without)\b")
 _MISSPELT = ("suspended", "suspension", "censored", "survived", "still running", "no failure")
 # Every phrase above that tells of a survivor has one of these. They sift a column of a million different notes.
-_STEMS = ("still", "fail", "brok", "break", "die", "dead", "follow", "cens", "zens", "suspend", "surviv")
+_STEMS = [
+    *("still ", "unfail", "nonfail", "unbroken", "to follow", "cens", "zens", "suspend", "surviv", "never ", "yet "),
+    *(
+        f"{negation} {verb}"
+        for negation in ("no", "non", "not", "nt", "without", "any")
+        for verb in ("fail", "br", "d")
+    ),
+]
 _MANY = 5000
-_NO_DIGITS = str.maketrans("", "", "0123456789")
+_WORDS_ALONE = str.maketrans("-_/", "   ", "0123456789'")
 
 
 @lru_cache(maxsize=4 * _MANY)
@@ -89,22 +96,16 @@ def may_be_survivor(cell: Cell) -> bool:
     return first is Says.MAYBE_SURVIVED or bool(_NEGATION.match(text) or get_close_matches(text, _MISSPELT, cutoff=0.8))
 
 
-def all_that_is_said(distinct: Iterable[Cell]) -> dict[Cell, Says]:
+def all_that_is_said(cells: Sequence[Cell]) -> dict[Cell, Says]:
     """For each of a column's distinct cells. Among very many, only those that may say something are listed."""
-    cells = list(distinct)
-    if len(cells) > _MANY:
-        texts = [cell for cell in cells if isinstance(cell, str)]
-        # Without their digits, serial numbers and dates are few.
-        phrases = "\0".join(texts).translate(_NO_DIGITS).casefold().split("\0")
-        telling = {phrase for phrase in _sifted(set(phrases)) if says(phrase) is not Says.NOTHING}
-        kept = [text for text, phrase in zip(texts, phrases, strict=False) if phrase in telling] if telling else []
-        return {0.0: Says.NOTHING} | {cell: said for cell in kept if (said := _quickly(cell)) is not Says.NOTHING}
-    return {cell: says(cell) for cell in cells}
-
-
-def _quickly(cell: str) -> Says:
-    """A number leaves an empty phrase, or a lone point, and is no blank."""
-    return Says.NOTHING if cell[:1].isdigit() and not cell[-1].isalpha() else says(cell)
+    if len(set(cells[: 2 * _MANY])) <= _MANY and len(distinct := dict.fromkeys(cells)) <= _MANY:
+        return {cell: says(cell) for cell in distinct}
+    texts = [cell for cell in cells if isinstance(cell, str)]
+    # Without their digits, serial numbers and dates are few.
+    phrases = "\0".join(texts).replace("\u2019", "").translate(_WORDS_ALONE).casefold().split("\0")
+    telling = {phrase for phrase in _sifted(set(phrases)) if says(phrase) not in (Says.NOTHING, Says.BLANK)}
+    kept = [text for text, phrase in zip(texts, phrases, strict=False) if phrase in telling] if telling else []
+    return {0.0: Says.NOTHING} | {cell: says(cell) for cell in [*kept, *MISSING.intersection(texts)]}
 
 
 def _sifted(phrases: set[str]) -> set[str]:
@@ -112,4 +113,4 @@ def _sifted(phrases: set[str]) -> set[str]:
         return phrases
     whole = "\0".join(phrases)
     stems = [stem for stem in _STEMS if stem in whole]
-    return (phrases & {"", *_BY_WORDS}) | {phrase for stem in stems for phrase in phrases if stem in phrase}
+    return (phrases & _BY_WORDS.keys()) | {phrase for stem in stems for phrase in phrases if stem in phrase}

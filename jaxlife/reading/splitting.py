@@ -54,7 +54,7 @@ def _records(lines: list[str], delimiter: str | None) -> Iterator[tuple[int, lis
         return enumerate(map(_spaced_cells, lines), 1)
     if not any('"' in line for line in lines):
         # The csv module refuses long fields, which a list on one line may have.
-        return enumerate(([cell.strip() for cell in line.split(delimiter)] for line in lines), 1)
+        return enumerate((list(map(str.strip, line.split(delimiter))) for line in lines), 1)
     return _quoted_records(lines, delimiter)
 
 
@@ -71,7 +71,7 @@ def _quoted_records(lines: list[str], delimiter: str) -> Iterator[tuple[int, lis
                 # A stray quote swallows the rows below it; only a well-formed cell may span lines.
                 spanned = lines[start : reader.line_num]
                 next(csv.reader(spanned, delimiter=delimiter, skipinitialspace=True, strict=True))
-            yield start + 1, [cell.strip() for cell in cells]
+            yield start + 1, list(map(str.strip, cells))
             start = reader.line_num
     except csv.Error as error:
         raise DataError(f"Row {start + 1}: a quotation mark is not closed properly ({error}).") from None

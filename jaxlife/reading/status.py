@@ -55,7 +55,7 @@ def explains_itself(cells: Sequence[Cell]) -> bool:
 
 def said_in(table: Table, index: int) -> dict[Cell, Says]:
     if index not in table.said:
-        table.said[index] = all_that_is_said(table.distinct(index))
+        table.said[index] = all_that_is_said(table.columns[index])
     return table.said[index]
 
 

@@ -1,6 +1,6 @@
-"""Time this checkout beside an earlier commit, in one run: python tests/benchmarks/beside.py COMMIT [warm] [cold].
+"""Time this checkout beside an earlier commit, in one run: python tests/benchmarks/beside.py COMMIT [SECTION ...].
 
-The two take turns, so that a slow spell of the machine falls on both.
+The sections are warm, cold and reading. The two take turns, so that a slow spell of the machine falls on both.
 """
 
 import os
@@ -38,6 +38,21 @@ WARM = {
     "a study of 20,000": "jl.monte_carlo(EW, dict(power=2, shape=2, scale=1), 50, 'mle', 20_000, progress=False)",
     "one fit, with profile intervals": "jl.fit(EW, carbon).confint(kind='profile')",
 }
+FILES = """
+import io, numpy as np, pandas as pd
+rng, rows = np.random.default_rng(0), range(1_000_000)
+lives = pd.DataFrame({"time": (1 + 1000 * rng.weibull(2, len(rows))).round(3), "event": rng.integers(0, 2, len(rows))})
+extras = {"id": rows, "serial": [f"SN-{row}" for row in rows], "note": rng.choice(["", "ok", "rig A"], len(rows))}
+wide = lives.assign(**extras, volts=rng.normal(size=len(rows)).round(5))
+prose = lives.assign(note=["see " + "".join(chr(97 + int(digit)) for digit in str(row)) for row in rows])
+two_columns, six_columns, notes = (frame.to_csv(index=False).encode() for frame in (lives, wide, prose))
+"""
+READING = {
+    "a million rows: time and event": "jl.read(io.BytesIO(two_columns))",
+    "with four columns that have no role": "jl.read(io.BytesIO(six_columns))",
+    "the same as a DataFrame": "jl.read(wide)",
+    "with a different note in each row": "jl.read(io.BytesIO(notes))",
+}
 COLD = {
     "import": "",
     "a first fit": "jl.fit(EW, carbon)",
@@ -70,17 +85,22 @@ def in_turns(job, clocks, rounds):
     return {"job": job, "then, s": then, "now, s": now, "ratio": ratio, "quartiles": f"{low:.2f} to {high:.2f}"}
 
 
-def warm(checkouts):
+def warm(checkouts, setup=SAMPLES, jobs=WARM, warm_up=2, rounds=15):
     def clock(worker, statement):
         print(statement, file=worker.stdin, flush=True)
         return float(worker.stdout.readline())
 
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-    with python(SAMPLES + SERVE, checkouts[0], **pipes) as then, python(SAMPLES + SERVE, checkouts[1], **pipes) as now:
-        for job, statement in WARM.items():
+    with python(setup + SERVE, checkouts[0], **pipes) as then, python(setup + SERVE, checkouts[1], **pipes) as now:
+        for job, statement in jobs.items():
             clocks = [lambda w=worker, s=statement: clock(w, s) for worker in (then, now)]
-            in_turns(job, clocks, 2)
-            yield in_turns(job, clocks, 15)
+            if warm_up:
+                in_turns(job, clocks, warm_up)
+            yield in_turns(job, clocks, rounds)
+
+
+def reading(checkouts):
+    return warm(checkouts, FILES, READING, warm_up=0, rounds=3)
 
 
 def cold(checkouts):
@@ -102,4 +122,7 @@ if __name__ == "__main__":
         for checkout in (Path(earlier), ROOT):
             subprocess.run([sys.executable, "-m", "compileall", "-q", checkout / "jaxlife"], check=True)
         for section in sections or ("warm", "cold"):
-            show(f"{section}, beside {commit}", list({"warm": warm, "cold": cold}[section]((earlier, ROOT))))
+            show(
+                f"{section}, beside {commit}",
+                list({"warm": warm, "cold": cold, "reading": reading}[section]((earlier, ROOT))),
+            )

@@ -192,6 +192,7 @@ def test_a_word_in_the_last_of_many_rows_counts(note, last):
     [
         "time,event / (h),(1 = failed)",
         "Life,Status / [cycles],[-]",
+        "time,event,note / (h),see the key,free text",
         "Pump test / time,event / hours,",
         "time,event / h,1=failed 0=suspended",
         'strength,status / MPa,"(1 = yes, 0 = no)"',
