@@ -20,8 +20,8 @@ _EPOCH, _MICROSECOND = datetime(1970, 1, 1), timedelta(microseconds=1)
 _NO_DATE = np.iinfo("int64").min  # NaT
 _NUMBER = re.compile(r"\d+([.,]\d+)?")
 # What databases and spreadsheets hold in place of no date.
-_PLACEHOLDERS = {date(1899, 12, 30), date(1899, 12, 31), date(1900, 1, 1), date(2099, 12, 31)}
-_YEARS = range(1754, 2200)
+_PLACEHOLDERS = {date(1899, 12, 30), date(1899, 12, 31), date(1900, 1, 1)}
+_YEARS = range(1754, 2099)
 
 
 class Ages(NamedTuple):
@@ -85,8 +85,8 @@ def _refuse(bad: np.ndarray, name: str, problem: str) -> None:
 def _parsed(name: str, values: Any) -> _Dates:
     # A list is not made an array of one type, which would turn its NaN into text.
     array = np.asarray(values, object if isinstance(values, list | tuple) else None)
-    if array.ndim > 1:
-        raise DataError(f"{name} must be one-dimensional, but has shape {array.shape}.")
+    if array.ndim > 1 or (array.dtype == object and any(isinstance(cell, list | np.ndarray) for cell in array.flat)):
+        raise DataError(f"{name} must be one date, or a flat list of dates.")
     if array.dtype.kind == "m":
         raise DataError(f"{name} holds durations, not dates. Divide them by np.timedelta64(1, 'D') for jl.Lifetimes.")
     cells = (array.astype("datetime64[us]") if array.dtype.kind == "M" else array).ravel().tolist()

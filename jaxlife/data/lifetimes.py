@@ -175,7 +175,7 @@ class Lifetimes:
     @property
     def n(self) -> Any:
         """The number of units: the sum of the counts, which is an int if it is whole."""
-        total = float(self.count.sum())
+        total = float(f"{self.count.sum():.15g}")
         return int(total) if total.is_integer() else total
 
     @property

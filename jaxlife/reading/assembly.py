@@ -10,6 +10,7 @@ from jaxlife.errors import DataError
 from jaxlife.reading.columns import STATUS, choose_columns, unused_columns
 from jaxlife.reading.dated import holds_dates
 from jaxlife.reading.leftovers import account_for_columns
+from jaxlife.reading.names import hints_at
 from jaxlife.reading.numerals import has_plus
 from jaxlife.reading.options import Options
 from jaxlife.reading.outcomes import Says
@@ -72,6 +73,13 @@ def _from_dates(table: Table, chosen: dict[str, int], status: str | None, option
     dates: dict[str, Any] = {
         role: table.columns[chosen[role]] for role in ("start", "entry", "until") if role in chosen
     }
+    is_sighting = hints_at("sighting", table.names[chosen["end"]])
+    if status is None and is_sighting and STATUS.isdisjoint(options.absent):
+        raise DataError(
+            f"By its name, {table.column(chosen['end'])} says when units were seen, and no column says which had "
+            "failed. Choose one with event=, pass it as until= beside the end= that holds failures, or pass "
+            "event='none'."
+        )
     # People write "still running" where the date would go.
     said = said_in(table, chosen["end"])
     still_working = {cell for cell in said if said[cell] in (Says.SURVIVED, Says.WORKING, Says.FINE)}

@@ -59,7 +59,13 @@ def _dates(table: Table, chosen: dict[str, int], options: Options) -> dict[str, 
         return {}
     others = [index for index in unused if not holds_dates(table, index) and index not in found.values()]
     is_asked = given or options.dates or "until" in chosen or options.dayfirst is not None
-    return found if is_asked or not any(_could_be_times(table, index) for index in others) else {}
+    if not is_asked and any(_could_be_times(table, index) for index in others):
+        return {}
+    # A life may as well begin at an operation as at a birth.
+    spare = [index for index in unused if index not in others and index not in found.values()]
+    if spare and not given and not any(role_of(table.names[index]) == "entry" for index in spare):
+        refuse_loose_dates(table, unused)
+    return found
 
 
 def _could_be_times(table: Table, index: int) -> bool:

@@ -5,6 +5,7 @@ A doubt is an error where leaving the column out is surely wrong, or was always 
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import islice
@@ -17,7 +18,7 @@ from jaxlife.data.lifetimes import Lifetimes
 from jaxlife.data.validation import MISSING
 from jaxlife.errors import DataError, DataWarning, warn_caller
 from jaxlife.reading.columns import STATUS, is_serial, unused_columns
-from jaxlife.reading.dated import holds_dates
+from jaxlife.reading.dated import holds_dates, is_date
 from jaxlife.reading.names import date_role, hints_at, is_label, may_be_age, may_be_count, role_of
 from jaxlife.reading.numerals import is_number, parse
 from jaxlife.reading.options import Options
@@ -126,9 +127,10 @@ def _survivors_read_as_failures(column: _Leftover) -> Doubt | None:
         sure = [cell for cell in column.distinct if cell in _AFTER]
     doubted = [Says.WORKING, Says.MAYBE_SURVIVED] if not column.has_status else []
     is_verdicts = set(said_in(column.table, column.index).values()) == {Says.FINE, Says.FAILED}
+    is_verdicts |= any(str(cell).casefold().startswith("no ") for cell in column.saying(Says.FINE))
     if not column.has_status and (hints_at("outcome", column.name) or is_verdicts):
         doubted.append(Says.FINE)
-    if not (words := sure or column.saying(*doubted)):
+    if not (words := [*dict.fromkeys(sure + column.saying(*doubted))]):
         return None
     wrong = column.rows_with(words) & ~column.data.is_right
     if not wrong.any():
@@ -140,14 +142,13 @@ def _survivors_read_as_failures(column: _Leftover) -> Doubt | None:
         keep = f"{status}={column.table.selector(column.chosen[status])}" if status else f"ignore={column.selector}"
         is_reversed = (wrong == ~column.data.is_right).all() and len(wrong) > 2
         return Doubt(
-            f"{problem}, but the row is read as a failure. Pass {keep} if that is right, or follow the words with "
-            f"event={column.selector}, survived={words[:8]!r}.",
+            f"{problem}, but the row is read as a failure. Correct the file, or pass {keep} if that is right.",
             bool(is_reversed),
         )
-    if hints_at("mode", column.name) and "" in column.distinct:
+    if "" in column.distinct and (hints_at("mode", column.name) or column.data.is_right[column.rows_with([""])].all()):
         words = [*words[:7], "blank"]
     return Doubt(
-        f"{problem}, but every row {'would be' if sure else 'is'} read as a failure. Pass event={column.selector}, "
+        f"{problem}, but the row {'would be' if sure else 'is'} read as a failure. Pass event={column.selector}, "
         f"survived={words[:8]!r} if those units had not failed, or event='none' if every unit failed.",
         bool(sure),
     )
@@ -158,10 +159,12 @@ def _possible_status(column: _Leftover) -> Doubt | None:
         return None
     name, selector = column.name, column.selector
     codes, has_gaps = set(map(code, filled)), bool(column.saying(Says.BLANK))
-    if isinstance(filled[0], Uncalculated):
-        return Doubt(f"Column {selector} {Uncalculated.PROBLEM} If it is not needed, pass ignore={selector}.", True)
+    if isinstance(formula := filled[0], Uncalculated):
+        is_error = formula.was_zero or hints_at("event", name)
+        text = f"Column {selector} {Uncalculated.PROBLEM} If it is not needed, pass ignore={selector}."
+        return Doubt(text, is_error) if is_error or re.search(r"IF|[<>]|.=", formula) else None
     if holds_dates(column.table, column.index):
-        if not has_gaps or date_role(name) != "end":
+        if not has_gaps or date_role(name) != "end" or "end" in column.chosen:
             return None
         remedy = "Add a status column, pass start= and end= to use the dates, or event='none' if every unit failed."
         return Doubt(f"Column {selector} has no date for some units, which may not have failed. {remedy}")
@@ -264,7 +267,7 @@ def _other_times(column: _Leftover) -> Doubt | None:
     if "time" not in column.chosen or column.is_settled("time"):
         return None
     time = column.chosen["time"]
-    if role_of(column.table.names[time]) == "time":
+    if role_of(column.table.names[time]) == "time" and not hints_at("age", column.table.names[time]):
         return None
     taken = f"The times are taken from {column.table.column(time)}, but column {column.selector} holds"
     keep = f"or time={column.table.selector(time)}."
@@ -277,14 +280,28 @@ def _other_times(column: _Leftover) -> Doubt | None:
     return None
 
 
-def _other_ends(column: _Leftover) -> Doubt | None:
-    if "end" not in column.chosen or date_role(column.name) != "end" or not holds_dates(column.table, column.index):
+def _beside_dates(column: _Leftover) -> Doubt | None:
+    """Times of day, and signs that a unit without an end had left or failed before `until`."""
+    if "end" not in column.chosen or not (filled := column.first_filled):
         return None
-    ends = column.table.columns[column.chosen["end"]]
-    if (cell := next((cell for cell, end in zip(column.cells, ends, strict=True) if cell and not end), None)) is None:
+    if all(re.fullmatch(r"\d\d?:\d\d.*", str(cell)) for cell in filled):
+        remedy = column.or_ignore("Join each time to its date in one cell")
+        return Doubt(f"Column {column.selector} holds times of day, which are left out. {remedy}")
+    is_open = np.array([not is_date(end) and not is_number(end) for end in column.table.columns[column.chosen["end"]]])
+    if holds_dates(column.table, column.index):
+        has_date, is_later = np.array(list(map(bool, column.cells))), date_role(column.name) == "end"
+        if not has_date.all() and is_later and not column.has_status and not is_open.any():
+            remedy = column.or_ignore(f"Pass end={column.selector} if those are the failures")
+            return Doubt(f"Column {column.selector} has dates for some units, and every row is a failure. {remedy}")
+        wrong = is_open & has_date & (is_later or hints_at("sighting", column.name) or not has_date.all())
+        remedy = f"Pass until={column.selector} if observation ended then"
+    else:
+        wrong, remedy = is_open & column.rows_with(column.saying(Says.FAILED)), "Give the date of its failure"
+    if not wrong.any():
         return None
-    remedy = column.or_ignore(f"Pass until={column.selector} if observation ended then")
-    return Doubt(f"{column.quote(cell)}, but that unit is censored at until. {remedy}")
+    row = int(np.argmax(wrong))
+    problem = f"{column.table.row(row)}, column {column.selector} says {show(column.cells[row])}"
+    return Doubt(f"{problem}, but that unit is censored at until. {column.or_ignore(remedy)}")
 
 
 _CHECKS: tuple[Callable[[_Leftover], Doubt | None], ...] = (
@@ -296,5 +313,5 @@ _CHECKS: tuple[Callable[[_Leftover], Doubt | None], ...] = (
     _possible_entry,
     _rows_to_leave_out,
     _other_times,
-    _other_ends,
+    _beside_dates,
 )

@@ -47,7 +47,7 @@ def _is_unit(cell: str) -> bool:
     """Accountants put a negative number in brackets, and "(missing)" is a row of data."""
     if not (bracketed := _BRACKETED.fullmatch(cell)):
         return is_unit(cell.removeprefix("in ")) or "=" in cell[1:]
-    return not is_number(inner := bracketed[1].strip()) and not is_no_value(inner)
+    return not is_number((inner := bracketed[1].strip()).strip("<>~= ")) and not is_no_value(inner)
 
 
 def _is_remark(cell: str) -> bool:

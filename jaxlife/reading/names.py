@@ -41,22 +41,25 @@ _HINTS = {
         "cens, censor, censored, censoring, censure, censura, zensiert, susp, suspended, suspensions, runout"
     ),
     "unseen": listed("lcens, icens, leftcensored, leftcens"),
-    "note": listed("note, notes, comment, comments, remark, remarks"),
+    "sighting": listed("last, latest, seen, follow, followup, inspection, inspected, contact, censor, censoring"),
+    "age": listed("age"),
+    "measure": listed("freq, frequency, quantity"),
     "group": listed(
         "failures, failed, deaths, events, suspensions, suspended, survivors, censored, removed, removals, withdrawn, "
-        "withdrawals, risk, remaining"
+        "withdrawals, remaining, nfail, nfailed, ncens"
     ),
-    "exclusion": listed("exclude, excluded, invalid, outlier, omit, ignore, discard, void, skip, drop"),
+    "exclusion": listed("exclude, excluded, invalid, outlier, omit, ignore, discard, void, skip"),
     "inclusion": listed("include, included, valid, keep"),
     "unit": listed("unit, units, uom, einheit, unité, unidad"),
 }
 _HINTS["outcome"] = _HINTS["event"] | _HINTS["mode"] | _HINTS["verdict"] | listed("condition, reason")
 _COUNT_WORDS = listed(
     "weight, weights, wt, wts, wgt, wght, w, count, counts, cnt, qty, quantity, freq, frequency, multiplicity, "
-    "replicates, reps, repeats, occurrences, amount, tally, population, pcs, pieces, parts, items, samples, specimens, "
+    "replicates, reps, repeats, occurrences, iptw, ipw, ipcw, pweight, fweight, nunits, nobs, tally, population, "
+    "pcs, pieces, parts, items, samples, specimens, "
     "cases, patients, subjects, nb, anzahl, gewicht, nombre, effectif, poids, cantidad, peso"
 )
-_COUNT_PHRASES = re.compile(r"^(no|nr) of |^total$|\b(sample|group|batch|lot|cohort|fleet) size\b")
+_COUNT_PHRASES = re.compile(r"^(no|nr) of |^(total|amount)$|\b(sample|group|batch|lot|cohort|fleet) size\b")
 _MEASURED = listed("kg, g, mg, lb, lbs, oz, tonnes, kn, body, birth, loss, gain, molecular, hz, khz, rpm, power")
 _EARLIER = listed(
     "initial, prior, previous, starting, baseline, onset, enrolment, enrollment, install, installation, last"
@@ -69,7 +72,8 @@ _DATE_WORDS = {
         "diagnosed, enrolled, enrolment, enrollment, randomised, randomized, in, on"
     ),
     "end": listed(
-        "end, ended, stop, stopped, finish, finished, to, removed, removal, failed, fail, failure, exit, death, died, "
+        "end, ended, stop, stopped, finish, finished, to, removed, removal, failed, fail, failure, exit, death, "
+        "died, dod, relapse, event, "
         "last, returned, return, replaced, replacement, retired, decommissioned, scrapped, out, off"
     ),
 }
@@ -108,6 +112,8 @@ def hints_at(role: str, name: str) -> bool:
         return name == "#" or found in (["no"], ["nr"])
     if role == "unseen" and {"left", "interval"} & set(found):
         return hints_at("censoring", name) or found == ["interval"]
+    if role == "group":
+        return _EARLIER.isdisjoint(found) and (not _HINTS[role].isdisjoint(found) or "at risk" in " ".join(found))
     if role == "mode" and {"failure", "type"} <= set(found):
         return True
     return not _HINTS[role].isdisjoint(found)
@@ -150,13 +156,17 @@ def is_unit(word: str) -> bool:
 
 
 def unit_in_name(name: str, legend: str) -> str | None:
-    """The unit of "Life (h)" or "days". Outside brackets, "min" and "s" may mean something else."""
+    """The unit of "Life (h)", "days" or "time_s". One with a factor is spelt as it stands, and is not converted."""
+    found = words(f"{name} {legend}")
     inner = [text.strip("()[]{} ").removeprefix("in ") for text in (legend, *_BRACKETED.findall(name))]
-    if any(character.isdigit() for text in inner for character in text):  # "(1000 h)"
+    # "min" and "s" may mean something else, as in time_min beside time_max.
+    bare = [word for word in found if (len(word) > 1 or word == "h") and word not in ("min", "second", "ms")]
+    last = words(name)[1:][-1:] if role_of(name) == "time" else []
+    units = next(filter(None, ({*filter(None, map(life_unit, each))} for each in (inner, bare, last))), set())
+    if len(units) != 1:
         return None
-    bare = [word for word in words(name) if (len(word) > 1 or word == "h") and word not in ("min", "second", "ms")]
-    units = set(filter(None, map(life_unit, inner))) or set(filter(None, map(life_unit, bare)))
-    return units.pop() if len(units) == 1 else None
+    factor = next((word for word in found if re.fullmatch(r"10+|k|thousands?|hundreds?|millions?", word)), None)
+    return units.pop() if factor is None else f"{factor} {units.pop()}"
 
 
 def is_label(name: str) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxlife.data.validation import MISSING
 from jaxlife.errors import DataError
-from jaxlife.reading.names import hints_at
+from jaxlife.reading.names import hints_at, role_of
 from jaxlife.reading.numerals import is_number, parse
 from jaxlife.reading.options import Options
 from jaxlife.reading.outcomes import Says, all_that_is_said, may_be_survivor, says
@@ -130,26 +130,31 @@ def _as_told(table: Table, index: int, codes: dict[Cell, str], options: Options)
     told: dict[str, bool] = {}
     for argument, values in {"survived": options.survived, "failed": options.failed}.items():
         wanted = {"" if value == "blank" and value not in present else code(value) for value in values}
+        wanted |= present & {code(", ".join(values))} - {""}  # a comma in one value
         if values and wanted.isdisjoint(present):
             where = f"{table.column(index)}, which has: {_listed(codes)}"
             raise DataError(f"{argument}={','.join(values)!r} is not in {where}.")
         told |= dict.fromkeys(wanted, argument == "failed")
-    # A unit that has not failed has no mode.
-    gaps = set() if options.failed and hints_at("mode", table.names[index]) else MISSING - {"none", "-"}
-    others = (
-        present - told.keys() - (gaps - {""} if options.survived and hints_at("note", table.names[index]) else gaps)
-    )
+    name, gaps = table.names[index], MISSING - {"none", "-"}
+    if hints_at("mode", name):  # a unit that has not failed has none
+        gaps = frozenset() if options.failed else gaps
+    elif options.survived and not hints_at("event", name) and role_of(name) is None:  # notes on the exceptions
+        gaps -= {""}
+    others = present - told.keys() - gaps
     numeric = {value for value in others if is_number(value)}
     if not (options.failed and options.survived):
         for value in numeric if numeric and all(map(is_number, told)) else others:
-            told[value] = not options.failed and says(value) is not Says.SURVIVED
+            told[value] = not options.failed and says(value) not in (Says.SURVIVED, Says.WORKING)
     return {cell: told[value] for cell, value in codes.items() if value in told}
 
 
 def _refuse_other_key(table: Table, index: int, role: str) -> None:
     """A row of units may give the codes another meaning than the usual one, as "(1 = running)" does."""
     usual = _usual_codes(role)
-    for sides in _KEY.findall(table.legend(index)):
+    keys = _KEY.findall(re.sub(r"(?<=\d)\s*(?:[-\u2013]|means|if|for|is)\s*(?=[^\W\d])", "=", table.legend(index)))
+    if not keys and says(table.legend(index)) not in (Says.NOTHING, Says.BLANK):
+        keys = [("1", table.legend(index).strip("()[] "))] if "/" not in table.legend(index) else []
+    for sides in keys:
         key, meaning = sorted((side.strip() for side in sides), key=len)
         said = {Says.FAILED: True, Says.SURVIVED: False, Says.WORKING: False, Says.FINE: False}.get(says(meaning))
         if said is None:

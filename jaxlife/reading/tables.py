@@ -11,6 +11,7 @@ Cell = str | float
 class Uncalculated(str):
     """The text of a formula for which the workbook has no result."""
 
+    was_zero = False
     PROBLEM = (
         "holds formulas that were never calculated, so the file has only placeholders for them. "
         "Open it in a spreadsheet, recalculate it, and save it."

@@ -60,6 +60,6 @@ def conversion(table: Table, chosen: dict[str, int], written: dict[str, str], wa
     unnamed = chosen.keys() - written.keys() - {"count"}
     if unnamed and (len(units) > 1 or units == {"seconds"}):
         raise DataError(
-            f"{found.capitalize()}, but {table.column(chosen[min(unnamed)])} names no unit. Add it, as in (h)."
+            f"The units may differ: {found}, but {table.column(chosen[min(unnamed)])} names no unit. Add it, as in (h)."
         )
     return dict.fromkeys(unnamed, min(units)) | written

@@ -1,5 +1,7 @@
 """From columns of cells to numbers, all in one unit."""
 
+import re
+from collections.abc import Iterable
 from itertools import chain
 
 import numpy as np
@@ -8,7 +10,7 @@ from jaxlife.data.durations import SECONDS, seconds_in
 from jaxlife.data.validation import MISSING
 from jaxlife.errors import DataError
 from jaxlife.reading.dated import is_date
-from jaxlife.reading.names import unit_in_name
+from jaxlife.reading.names import hints_at, unit_in_name
 from jaxlife.reading.numerals import has_plus, infer_decimal, is_number, parse, parse_plain
 from jaxlife.reading.options import Options
 from jaxlife.reading.tables import Cell, Table, show
@@ -28,18 +30,39 @@ def numeric_columns(
     values, written = {}, {}
     for role, index in chosen.items():
         if role != "count" and options.unit and _holds_durations(table, index):
-            values[role], written[role] = _durations(table, index, role), "seconds"
+            values[role], written[role] = _durations(table, index, role, options), "seconds"
             continue
         whole = plain[role] if decimal == "." else None
         values[role] = _numbers(table, index, role, decimal) if whole is None else whole
         if role != "count" and (unit := unit_in_name(table.names[index], table.legend(index))):
             written[role] = unit
+    if "count" in values and (values["count"] % 1 > 0).any():
+        _check_fractions(table, chosen["count"], options)
     if unit_column is not None:
         factors = units_by_row(table, unit_column, options.unit)
         return {role: value if role == "count" else value * factors for role, value in values.items()}
     for role, unit in conversion(table, chosen, written, options.unit).items():
         values[role] = values[role] * SECONDS[unit] / SECONDS[str(options.unit)]
     return values
+
+
+def _check_fractions(table: Table, index: int, options: Options) -> None:
+    """A count that is not whole may be no weight, but a grouped thousand or a measurement."""
+    if options.decimal is None and table.row_word == "Row":
+        _refuse_grouped(table, index, table.distinct(index))
+    if "count" not in options.columns and hints_at("measure", table.names[index]):
+        selector = table.selector(index)
+        raise DataError(
+            f"Column {selector} holds fractions. Pass count={selector} if they are weights, or count='none'."
+        )
+
+
+def _refuse_grouped(table: Table, index: int, cells: Iterable[Cell]) -> None:
+    if (unsettled := infer_decimal(cells, point_may_group=True)[1]) is not None:
+        raise DataError(
+            f"Column {table.selector(index)}: {show(unsettled)} is ambiguous. Pass decimal='.' if it is "
+            f"{parse(unsettled, '.'):g}, or decimal=',' if it is {parse(unsettled, ','):g}."
+        )
 
 
 def _decimal(table: Table, indices: list[int]) -> str:
@@ -62,7 +85,13 @@ def _holds_durations(table: Table, index: int) -> bool:
     return _length(next((cell for cell in table.columns[index] if cell != ""), "")) is not None
 
 
-def _durations(table: Table, index: int, role: str) -> np.ndarray:
+def _durations(table: Table, index: int, role: str, options: Options) -> np.ndarray:
+    if options.decimal == "," or (table.point_may_group and options.decimal is None):
+        for cell in (cell for cell in table.distinct(index) if re.match(r"[1-9]\d{0,2}\.\d{3}\b", str(cell))):
+            raise DataError(
+                f"{table.place(index, cell)}: {show(cell)} is ambiguous. Remove the point if it groups thousands, or "
+                "pass decimal='.'."
+            )
     values = {}
     for cell in table.distinct(index):
         values[cell] = np.nan if str(cell).casefold() in _NO_BOUND.get(role, ()) else _length(cell)

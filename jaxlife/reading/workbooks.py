@@ -95,7 +95,10 @@ def _fill_in_results(rows: dict[int, list[Cell]], worksheet: Any, has_placeholde
     }
     for (number, index), result in results.items():
         is_placeholder = result == 0.0 and has_placeholders and index not in supplied
-        rows[number][index] = Uncalculated(rows[number][index]) if result is None or is_placeholder else result
+        if result is None or is_placeholder:
+            result = Uncalculated(rows[number][index])
+            result.was_zero = is_placeholder
+        rows[number][index] = result
 
 
 def _choose_sheet(worksheets: list[Any], sheet: str | int | None) -> Any:

@@ -88,6 +88,9 @@ def test_a_doubtful_label_is_not_taken_for_a_mode(cells):
         ("result", "A|B|A|B", {"event": "none"}),
         ("unit ok", "0|1|0|1", {"event": "none"}),
         ("removed", "2020-01-06||2020-03-01|", {"event": "none"}),
+        ("mode", "suspension|brake|engine|wear", {"event": "none"}),
+        ("notes", "|fan still working||", {"event": "none"}),
+        ("notes", "|no fracture||", {"event": "none"}),
         ("removals", "0|3|0|5", {"ignore": "removals"}),
         ("notes", "|outlier||", {"ignore": "notes"}),
         ("sample size", "4|9|2|2", {"count": "none"}),
@@ -129,6 +132,7 @@ def test_a_weight_is_offered_as_a_count(name):
         ("size", "S|M|L|S"),
         ("unit", "h|hours|h|h"),
         ("installed", "2020-01-06|2020-02-03|2020-03-01|2020-03-09"),
+        ("risk score", "3|1|4|2.5"),
         ("age", "61|45|70|52"),
     ],
 )
@@ -169,6 +173,7 @@ def test_a_column_that_disagrees_with_the_status_is_named(text, remedy):
 
 def test_units_are_converted_on_request():
     assert read("time,unit / 12,h / 30,min / 2,days", unit="hours").time.tolist() == [12, 0.5, 48]
+    assert read("time_min / 90", unit="hours").time.tolist() == [1.5]
     data = read("time (days),entry (weeks) / 900,1 / 800,0", unit="days")
     assert (data.time.tolist(), data.entry.tolist()) == ([900, 800], [7, 0])
 
@@ -341,3 +346,64 @@ def test_random_layouts_are_read_exactly_or_met_with_the_cause():
             np.testing.assert_array_equal(found, truth, err_msg=frame.to_string())
             exact += 1
     assert exact > 300  # refusing everything would not do
+
+
+@pytest.mark.parametrize("cell", ["failed - no output", "Failed, not repaired", "died without relapse", "un-censored"])
+def test_a_failure_with_a_negative_in_it_is_a_failure(cell):
+    assert read(four("status", f"failed|running|{cell}|failure-free")).event.tolist() == [1, 0, 1, 0]
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        "crack free",
+        "removed before failure",
+        "worn but working",
+        "burn-in",
+        "alive at last visit",
+        "LTFU",
+        "PM",
+        "test end",
+    ],
+)
+@pytest.mark.parametrize("name", ["status", "cause"])
+def test_a_cell_that_may_tell_of_a_survivor_is_never_a_silent_failure(name, cell):
+    with pytest.raises(jl.DataError, match=f"'{name}'"):
+        read(four(name, f"failed|censored|failed|{cell}"))
+
+
+@pytest.mark.parametrize("cells", ["cancer|alive|stroke|censored", "|removed||withdrawn from study"])
+def test_advice_lists_every_word_for_a_survivor(cells):
+    with pytest.raises((jl.DataError, jl.DataWarning)) as message:
+        read(four("obs", cells))
+    assert read(four("obs", cells), event="obs", survived=advised(message.value, "survived")).event.tolist() == [
+        1,
+        0,
+        1,
+        0,
+    ]
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        ("time,count / 12,1.200 / 24,350", {}, "'1.200' is ambiguous"),
+        ("time;event / 1.200 h;1", {"unit": "hours"}, "ambiguous"),
+        ("time,frequency / 12,0.5", {}, "count='frequency'"),
+        ("time,status / (h),(1 - censored) / 12,1", {}, "survived='1'"),
+        ("time,status / (h),(censored) / 12,1", {}, "survived='1'"),
+        ("hours / (>500) / 12", {}, "Row 2"),
+        ("time (1000 h),event / 12,1", {"unit": "days"}, "cannot be converted"),
+        ("dob,surgery,exit / 1950-01-06,2020-01-06,2020-09-14", {}, "'surgery'.*start="),
+        ("installed,last inspection / 2020-01-06,2020-09-14", {}, "'last inspection'.*event="),
+    ],
+)
+def test_more_that_would_be_misread(text, options, message):
+    with pytest.raises(jl.DataError, match=message):
+        read(text, **options)
+
+
+@pytest.mark.parametrize(("name", "cell"), [("censor date", "2020-05-10"), ("mode", "wear"), ("at", "10:30")])
+def test_a_column_that_bears_on_the_dates_is_named(name, cell):
+    with pytest.warns(jl.DataWarning, match=f"'{name}'"):
+        read(f"a,b,{name} / 2020-01-06,2020-09-14, / 2020-02-03,,{cell}", start="a", end="b", until="2021-01-01")
