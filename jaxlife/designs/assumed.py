@@ -20,6 +20,11 @@ class _EstimatedCensoring(Scheme):
 
     data: Lifetimes
 
+    @property
+    def horizon(self) -> float:
+        times, uncensored = censoring_curve(self.data)
+        return times[-1] if uncensored[-1] == 0 else math.inf
+
     def draw(self, n: int, width: int) -> Draw:
         times, uncensored = censoring_curve(self.data)
         spare = (0, width + 1 - len(times))

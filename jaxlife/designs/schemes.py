@@ -47,6 +47,11 @@ class Scheme:
         """A function, and its arguments for n units. Only the function and the shapes are compiled in."""
         raise NotImplementedError
 
+    @property
+    def horizon(self) -> float:
+        """No later time is ever observed."""
+        return math.inf
+
     def exposure(self, dist: Distribution, n: int | None) -> Exposure:
         return _until(math.inf)
 
@@ -74,6 +79,10 @@ class ToFailure(Scheme):
 @dataclass(frozen=True, eq=False)
 class UntilTime(Scheme):
     time: float
+
+    @property
+    def horizon(self) -> float:
+        return self.time
 
     def draw(self, n: int, width: int) -> Draw:
         return drawing.until_time, (drawing.schedule(n, np.zeros(n), width), self.time)

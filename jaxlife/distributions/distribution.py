@@ -207,11 +207,8 @@ def require_sound(dist: Distribution, form: str, argument: Any = None) -> None:
     if not _can_be_vetted(dist, argument):
         return
     model, values = dist.family.internal, np.stack(np.broadcast_arrays(*dist.params.values()), -1).astype(float)
-    values = values.reshape(-1, values.shape[-1])
-    if len(values) and (
-        found := vetting.objection(model.typed_parts, model.space.unconstrained(values), form, argument)
-    ):
-        raise FormulaError(f"For {model.at_values(values[found[0]])!r}, {found[1]}.")
+    if found := vetting.objection(model.typed_parts, model.space.unconstrained(values), form, argument):
+        raise FormulaError(f"For {model.at_values(values.reshape(-1, values.shape[-1])[found[0]])!r}, {found[1]}.")
 
 
 def _floats(values: Any) -> Array:

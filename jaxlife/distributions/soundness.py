@@ -52,12 +52,16 @@ class Kind(Enum):
 
 
 class Flaw(NamedTuple):
-    """`span` is the part of the support that it touches, on the support's coordinate, and `shares` the CDF there."""
+    """`span` is the part of the support that it touches, on the support's coordinate, and `shares` the CDF there.
+
+    For OUTSIDE, `span` is instead the part that is known to be clear of it.
+    """
 
     kind: Kind
     text: str
     span: tuple[float, float] = (-np.inf, np.inf)
     shares: tuple[float, float] = (0.0, 1.0)
+    size: float = 1.0  # as a probability
 
     @property
     def is_remote(self) -> bool:
@@ -178,6 +182,7 @@ class _Survey:
         self.nodes = centre[:, None] + spread[:, None] * np.sinh(t)
         log_height, value = np.moveaxis(evaluate(typed, "integrand", u, self.nodes), -1, 0)
         self.is_known, self.is_negative = log_height < np.inf, value < 0
+        self.is_nan = np.isnan(log_height)
         self.height = np.where(self.is_known, np.exp(log_height), 0)
         terms = self.height * spread[:, None] * np.cosh(t) * half * np.tile(_WEIGHTS / panels, panels)
         self.pieces = terms.reshape(len(u), 2 * self.middle, -1).sum(axis=2)
@@ -229,11 +234,20 @@ class _Survey:
 
     def _is_cut_off(self, row: int) -> bool:
         """Whether the formula gives out while it still holds probability."""
-        known, telling = np.pad(self.is_known[row], 1), self.height[row] > ACCURACY / 10
+        # Near the middle, a NaN is the end of a support that moves, and loses nothing.
+        known = np.pad(self.is_known[row] | (self.is_nan[row] & (np.abs(self.nodes[row]) < _SPENT)), 1)
+        telling = self.height[row] > ACCURACY / 10
         return bool((telling & ~(known[2:] & known[:-2])).any())
+
+    def _has_spike(self, row: int) -> bool:
+        height = self.height[row]
+        return bool((height[1:-1] > 1.5 * np.maximum(height[2:], height[:-2]) + _LOST_MASS).any())
 
     def _of_integrand(self, row: int) -> list[Flaw]:
         mass, nodes = self.integral[row, -1], self.nodes[row]
+        late = nodes[self.is_negative[row] & (nodes > self.s[row, self.middle])]
+        if not self.is_density and late.size and np.interp(late[0], self.s[row], self.integral[row]) >= _SPENT:
+            return [Flaw(Kind.FALLING, f"the hazard is negative at {self.typed.x(late[0])}", (late[0], np.inf), (1, 1))]
         # Rounding error can make a far tail negative. A density that is really so does not integrate to 1.
         negative = nodes[self.is_negative[row] & (np.interp(nodes, self.s[row], self.integral[row]) < _SPENT)]
         negative = negative[np.abs(negative - self.s[row, self.middle]) < _SPENT]
@@ -248,7 +262,12 @@ class _Survey:
             or (mass < 1 and self._is_cut_off(row))
         ):
             return []
-        text = f"the density integrates to {mass:.6g}, not 1. Check its constant, and that its support is fixed"
+        if self._has_spike(row) and mass < 100:
+            return []
+        text = (
+            f"the density integrates to {mass:.6g}, not 1. Check its constant, or state its support=, which must "
+            "be fixed"
+        )
         return [Flaw(Kind.SHORT if 0.95 < mass < 1 else Kind.IMPROPER, text)]
 
     def _of_quadrature(self, row: int) -> list[Flaw]:
@@ -259,6 +278,8 @@ class _Survey:
         never_all = not self.is_density and reference[-1] < 1 - ACCURACY
         cut_off = self.is_density and self._is_cut_off(row)
         cause = "loses its digits or overflows" if cut_off else "has a jump, a kink, a spike or a long plateau"
+        if never_all:
+            cause = f"dies away, so that {1 - reference[-1]:.3g} of the units never fail"
         zone, flaws = np.where(shares[2:] < REMOTE, -1, shares[:-2] > 1 - REMOTE), []
         for wrong in (np.flatnonzero((gaps > self.typed.accuracy) & (zone == each)) for each in (0, -1, 1)):
             if wrong.size:
@@ -268,33 +289,52 @@ class _Survey:
                     f"{gaps[worst]:.1g} near {self.typed.x(s[worst + 1])}. The {self.typed.integrand} probably "
                     f"{'cancels or overflows' if zone[worst] else cause}. Give the family its cdf or cumhazard too"
                 )
-                flaws.append(Flaw(Kind.INEXACT, text, tuple(s[ends]), tuple(shares[ends])))
+                flaws.append(Flaw(Kind.INEXACT, text, tuple(s[ends]), tuple(shares[ends]), gaps[worst]))
         return flaws
 
 
 def _of_closed_form(typed: Typed, s: np.ndarray, cdf: np.ndarray, middle: int) -> list[Flaw]:
-    """Once the CDF has settled at 0 or at 1, what lies further out is overflow or rounding error."""
-    at_zero, at_one = (
-        np.flatnonzero(near[1:] & near[:-1]) for near in (np.abs(cdf - end) < ACCURACY for end in (0, 1))
-    )
+    """Once the CDF has settled at 0 or at 1, a flaw further out is remote. Most often it is overflow or rounding."""
+    near_zero, near_one = (np.abs(cdf - end) < ACCURACY for end in (0, 1))
+    at_zero, at_one = (np.flatnonzero(near[1:] & near[:-1]) for near in (near_zero, near_one))
     first, last = max([0, *at_zero[at_zero < middle]]), min([len(s), *(at_one[at_one >= middle] + 2)])
     known = np.flatnonzero(~np.isnan(cdf[first:last])) + first
     if len(known) < 2:
         return [Flaw(Kind.IMPROPER, "the CDF is NaN")]
-    s, cdf, flaws = s[known], cdf[known], []
-    if (falls := np.flatnonzero(np.diff(np.clip(cdf, 0, np.inf)) < -ACCURACY)).size:
-        where = typed.x(s[falls[np.abs(known[falls] - middle).argmin()]])
-        flaws.append(Flaw(Kind.FALLING, f"the CDF decreases at {where}", (s[falls[0]], s[falls[-1] + 1])))
-    if (outside := np.flatnonzero(np.abs(cdf - 0.5) > 0.5 + ACCURACY)).size:
-        nearest = outside[np.abs(known[outside] - middle).argmin()]
-        flaws.append(Flaw(Kind.OUTSIDE, leaves_range(cdf[nearest], typed.x(s[nearest]))))
-    has_settled = [abs(cdf[end] - cdf[beside]) < ACCURACY / 10 for end, beside in ((0, 1), (-1, -2))]
-    # On an endless support, a CDF that stays below 1 has units that never fail.
-    if has_settled[1] and (cdf[-1] > 1 + _LOST_MASS or (cdf[-1] < 1 - _LOST_MASS and typed.support.high < np.inf)):
-        flaws.append(Flaw(Kind.IMPROPER, f"the CDF ends at {cdf[-1]:.6g}, not at 1"))
-    if has_settled[0] and cdf[0] > _LOST_MASS:
-        text = (
-            f"the CDF starts from {cdf[0]:.4g}, not from 0, so that share of the units has no lifetime in the support"
+    flaws = _of_the_body(typed, s[known], cdf[known], np.abs(known - middle))
+    if (outside := np.flatnonzero(~(np.abs(cdf - 0.5) <= 0.5 + ACCURACY))).size:
+        nearest, beside = outside[np.abs(outside - middle).argmin()], np.r_[-np.inf, s, np.inf]
+        clear = (
+            beside[max([-2, *outside[outside < middle]]) + 2],
+            beside[min([len(s) + 1, *outside[outside >= middle]])],
         )
-        flaws.append(Flaw(Kind.SHORT, text, (-np.inf, -np.inf), (0, cdf[0])))
+        shares = (0, 1) if first <= nearest < last else (1, 1)
+        flaws.append(Flaw(Kind.OUTSIDE, leaves_range(cdf[nearest], typed.x(s[nearest])), clear, shares))
+    if (back := np.flatnonzero(cdf[last:] < 1 - _LOST_MASS) + last).size:
+        flaws.append(
+            Flaw(Kind.FALLING, f"the CDF falls again by {typed.x(s[back[0]])}", (s[back[0] - 1], np.inf), (1, 1))
+        )
+    if (back := np.flatnonzero(cdf[:first] > _LOST_MASS)).size:
+        flaws.append(
+            Flaw(Kind.FALLING, f"the CDF decreases at {typed.x(s[back[-1]])}", (-np.inf, s[back[-1] + 1]), (0, 0))
+        )
+    return flaws
+
+
+def _of_the_body(typed: Typed, s: np.ndarray, cdf: np.ndarray, distance: np.ndarray) -> list[Flaw]:
+    flaws = []
+    if (falls := np.flatnonzero(np.diff(np.clip(cdf, 0, np.inf)) < -ACCURACY)).size:
+        where = typed.x(s[falls[distance[falls].argmin()]])
+        flaws.append(Flaw(Kind.FALLING, f"the CDF decreases at {where}", (s[falls[0]], s[falls[-1] + 1])))
+    start, end = (
+        cdf[end] if abs(cdf[end] - cdf[beside]) < ACCURACY / 10 else np.nan for end, beside in ((0, 1), (-1, -2))
+    )
+    if end > 1 + _LOST_MASS:
+        flaws.append(Flaw(Kind.IMPROPER, f"the CDF ends at {end:.6g}, not at 1"))
+    # On an endless support, a CDF that stays below 1 has units that never fail.
+    if end < 1 - _LOST_MASS and typed.support.high < np.inf:
+        flaws.append(Flaw(Kind.SHORT, f"the CDF ends at {end:.6g}, not at 1", (np.inf, np.inf), (end, 1)))
+    if start > _LOST_MASS:
+        text = f"the CDF starts from {start:.4g}, not from 0, so that share of the units has no life in the support"
+        flaws.append(Flaw(Kind.SHORT, text, (-np.inf, -np.inf), (0, start), start))
     return flaws

@@ -30,6 +30,8 @@ from jaxlife.numerics.constraints import Constraint
 _is_on = ContextVar("vetting", default=True)
 # Of many parameter values at once, this many are looked at, evenly spread.
 _MOST_VALUES = 64
+# A larger share at the start of the support puts a kink in Q that the rule for moments cannot follow.
+_LARGEST_ATOM = 0.01
 
 
 class Part(NamedTuple):
@@ -74,43 +76,60 @@ def flaws_at(typed: Typed, u: tuple[float, ...], with_cdf: bool = True) -> list[
     return examine(typed, row, find_centres(typed, row), with_cdf=with_cdf)[0] if np.isfinite(row).all() else []
 
 
-def objection(parts: Sequence[Part], u: np.ndarray, form: str, argument: Any) -> tuple[int, str] | None:
-    """The first row of u at which a form cannot be trusted, and why.
+def objection(parts: Sequence[Part], u: np.ndarray, form: str, argument: Any = None) -> tuple[int, str] | None:
+    """The first row of u, counted flat, at which a form cannot be trusted, and why. Rows and `argument` broadcast.
 
-    `form` is "logpdf", "loghazard" or "tails" at times, "quantile" at probabilities, "sample" or "moments".
-    "draws" are those of a simulation, and they and "any" are of the quicker rule.
+    `form` is "logpdf", "loghazard" or "tails" at times, "quantile" at probabilities, "sample" or "moments". Two are
+    of the quicker rule: "draws", in a simulation that sees no time beyond `argument`, and "any".
     """
+    flat = u.reshape(-1, u.shape[-1])
+    owner, values = np.broadcast_arrays(
+        np.arange(len(flat)).reshape(u.shape[:-1]), np.inf if argument is None else argument
+    )
     for part in parts:
-        for row in np.unique(np.linspace(0, len(u) - 1, min(len(u), _MOST_VALUES)).astype(int)):
-            own, typed = part.own(u[row]), part.typed if form in ("draws", "any") else part.precise
-            needs_cdf = form != "logpdf" or typed.integrand == "hazard" or len(own) < u.shape[1]
+        typed, is_whole = part.typed if form in ("draws", "any") else part.precise, len(part.typed.space) == u.shape[-1]
+        needs_cdf = not is_whole or form != ("loghazard" if typed.integrand == "hazard" else "logpdf")
+        for row in np.unique(np.linspace(0, len(flat) - 1, min(len(flat), _MOST_VALUES)).astype(int)):
+            own = part.own(flat[row])
             for flaw in flaws_at(typed, tuple(own), needs_cdf):
-                if text := _matters(flaw, part, own, form, argument, is_whole=len(own) == u.shape[1]):
+                if text := _matters(flaw, part, own, form, values[owner == row], is_whole):
                     return int(row), text
     return None
 
 
-def _matters(flaw: Flaw, part: Part, u: np.ndarray, form: str, argument: Any, is_whole: bool) -> str | None:
-    typed, is_atom = part.typed, flaw.kind is Kind.SHORT and part.typed.has_closed_cdf
-    if flaw.kind is Kind.IMPROPER or not part.of_time or form == "any":
+def _matters(flaw: Flaw, part: Part, u: np.ndarray, form: str, values: np.ndarray, is_whole: bool) -> str | None:
+    typed = part.typed
+    if flaw.kind is Kind.IMPROPER or form == "any":
         return flaw.text
     if form in ("draws", "sample", "moments"):
-        # Between the points at which it passes 0 and 1, a rising CDF is a distribution. A draw below the support is 0.
-        return None if flaw.kind is Kind.OUTSIDE or flaw.is_remote or (is_atom and form != "moments") else flaw.text
-    values = np.ravel(argument)
+        return flaw.text if _spoils_the_whole(flaw, part, form, values.max()) else None
     if form == "quantile":
-        low, high = flaw.shares if is_whole else (0, 1)
-        return flaw.text if flaw.kind is not Kind.OUTSIDE and ((values >= low) & (values <= high)).any() else None
+        low, high = flaw.shares if is_whole or not (part.of_time or flaw.is_remote) else (0, 1)
+        touched = ((values >= low) & (values <= high) & (values > 0) & (values < 1)).any()
+        return flaw.text if touched and flaw.kind is not Kind.OUTSIDE and (is_whole or not flaw.is_remote) else None
+    is_endless = np.isposinf(values).any() and flaw.span[1] == np.inf
+    if flaw.kind is Kind.SHORT:
+        is_needed = is_endless if typed.has_closed_cdf else form != "logpdf" or not is_whole
+        return flaw.text if is_needed else None
+    if not part.of_time:
+        return None if flaw.is_remote else flaw.text
     s = typed.support.unconstrained(values[typed.support.contains(values)])
-    if flaw.kind is Kind.OUTSIDE:
-        if not s.size:
-            return None
-        cdf = evaluate(typed, "cdf", u[None], s[None])[0]
-        worst = np.argmax(np.nan_to_num(np.abs(cdf - 0.5)))
-        return leaves_range(cdf[worst], typed.x(s[worst])) if abs(cdf[worst] - 0.5) > 0.5 + ACCURACY else None
-    if flaw.kind is Kind.SHORT and (is_atom or (form == "logpdf" and is_whole)):
+    within = (s >= flaw.span[0]) & (s <= flaw.span[1])
+    if flaw.kind is not Kind.OUTSIDE:
+        return flaw.text if within.any() or (is_endless and not flaw.is_remote) else None
+    if not (s := s[~within]).size:
         return None
-    touched = ((s >= flaw.span[0]) & (s <= flaw.span[1])).any() or (
-        np.isposinf(values).any() and flaw.span[1] == np.inf
-    )
-    return flaw.text if touched else None
+    cdf = evaluate(typed, "cdf", u[None], s[None])[0]
+    excess = np.nan_to_num(np.abs(cdf - 0.5) - 0.5, nan=float(form == "tails"))
+    return leaves_range(cdf[excess.argmax()], typed.x(s[excess.argmax()])) if excess.max() > ACCURACY else None
+
+
+def _spoils_the_whole(flaw: Flaw, part: Part, form: str, horizon: float) -> bool:
+    """Between the points at which it passes 0 and 1, a rising CDF is a distribution."""
+    if flaw.kind is Kind.OUTSIDE or flaw.is_remote or flaw.size < FIT_ACCURACY:
+        return False
+    if flaw.span == (-np.inf, -np.inf):  # those units fail at once
+        return form == "moments" and flaw.size > _LARGEST_ATOM
+    if not part.of_time:
+        return flaw.kind is not Kind.SHORT or horizon == np.inf
+    return horizon >= part.typed.support.high or flaw.span[0] < part.typed.support.unconstrained(horizon)

@@ -155,7 +155,7 @@ def _cdf(dist: Distribution) -> str | None:
     if cdf[-1] < 1 - 1e-4:
         return f"the CDF reaches only {cdf[-1]:.6g} by x = {x[-1]:.4g}, not 1"
     model = dist.family.internal
-    found = objection(model.typed_parts, model.space.unconstrained(scalar_values(dist))[None], "moments", None)
+    found = objection(model.typed_parts, model.space.unconstrained(scalar_values(dist)), "moments")
     return found and found[1]
 
 

@@ -67,7 +67,7 @@ class Fitted:
             raise ValueError(
                 f"No design simulates {' and '.join(sorted(self.data.features))} data. Use kind='resample'."
             )
-        require_sound(self.model.at_values(self.values), "draws")
+        require_sound(self.model.at_values(self.values), "draws", self.design.internal.horizon)
         scheme = self.design.internal
         source = Source(self.model, self.values, self.data.n, scheme, seed, stream_follows_truth=False)
         return source, self.plan.for_refits().for_data(scheme.features)

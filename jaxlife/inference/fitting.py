@@ -81,7 +81,7 @@ def fit_quietly(plan: Plan, data: Lifetimes, design: Design | None = None, infor
     require_distinct_values(plan, chunk)
     estimates = estimate(plan, chunk, Wanted(optima=True))
     if expected_under is not None and estimates.status[0] == CONVERGED:
-        require_sound(plan.model.at_values(estimates.values(plan)[0]), "draws")
+        require_sound(plan.model.at_values(estimates.values(plan)[0]), "draws", expected_under.internal.horizon)
         per_unit = unit_information(plan.model, estimates.values(plan)[0], expected_under.internal, data.n)
         estimates.covariance[0] = invert_free(data.n * per_unit, plan.free)
     return Fit(Fitted(plan, data, estimates, explain(plan, data, estimates), design, information))

@@ -44,7 +44,7 @@ def of_quantity(
     if kind not in ("wald", "bootstrap"):
         raise unknown_name("kind of interval", kind, ("wald", "bootstrap"))
     value, gradient = derived.evaluate(fit.u[None], fit.n)
-    if objection(fit.model.typed_parts, fit.u[None], "any", None):
+    if objection(fit.model.typed_parts, fit.u, "any"):
         # Untraced, it has the finer quadrature, and raises if it rests on a flaw of the formula.
         value = np.asarray(quantity(fit.dist), float)[None]
     if kind == "bootstrap" and fit.converged:

@@ -1,5 +1,6 @@
 """`loglik`: the likelihood that `fit` maximises, for use in a user's own JAX code."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import jax
@@ -31,7 +32,7 @@ def loglik(dist: Distribution, data: Any) -> Array:
         raise TypeError(f"Expected a Distribution, such as jl.weibull(shape=2, scale=1), not {dist!r}.")
     if any(jnp.ndim(value) for value in dist.params.values()):
         raise ValueError("loglik needs one value for each parameter. For many, use jax.vmap.")
-    if not isinstance(data, Lifetimes) and _is_traced(data):
+    if not isinstance(data, Lifetimes) and not isinstance(data, Mapping) and _is_traced(data):
         times = jnp.asarray(data, "float64")
         if times.ndim != 1:
             raise ValueError(f"The times must be one-dimensional, not of shape {times.shape}. For many, use jax.vmap.")

@@ -32,7 +32,7 @@ def simulate(
     n, replicates = whole_number("n", n), whole_number("replicates", replicates)
     require_memory(32 * n * replicates, "These samples", "Ask for fewer replicates.")
     values = scalar_values(dist)
-    require_sound(dist, "draws")
+    require_sound(dist, "draws", as_design(design).internal.horizon)
     source = Source(dist.family.internal, values, n, as_design(design).internal, seed)
     layout = study_layout(n, replicates)
     samples = []

@@ -37,7 +37,7 @@ def _figures(values: Sequence[Any], digits: int) -> list[str]:
 
     def figure(value: float) -> str:
         if not is_wide:
-            return f"${value:.{decimals}f}$"
+            return f"${value + 0.0:.{decimals}f}$"
         mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
         return rf"${mantissa} \times 10^{{{int(exponent)}}}" + _exponent_padding(int(exponent), rounded) + "$"
 

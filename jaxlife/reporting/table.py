@@ -9,8 +9,6 @@ import pandas as pd
 from jaxlife.reporting import latex
 from jaxlife.reporting.escaping import for_spreadsheet, without_mathjax
 
-_MOST_COLUMNS = 100
-
 
 class Column(pd.Series):
     """A column of a `Table`. What pandas builds from it, by pivoting or grouping, is a `Table` again."""
@@ -74,9 +72,7 @@ class Table(pd.DataFrame):
 
     def _every_column(self) -> Any:
         """pandas hides columns to fit a terminal, and a status count must not go unseen. A wide table wraps."""
-        return pd.option_context(
-            "display.max_columns", _MOST_COLUMNS, "display.width", max(120, pd.options.display.width or 0)
-        )
+        return pd.option_context("display.max_columns", None, "display.width", max(120, pd.options.display.width or 0))
 
     def _repr_html_(self) -> str | None:
         with self._every_column():

@@ -44,7 +44,10 @@ def objections(plan: Plan, chunk: Chunk, rows: np.ndarray, u: np.ndarray, conver
 def _is_often_flawed(typed: Typed) -> bool:
     probes = 1.6 * spread_points(5, len(typed.space))[1:] - 0.65
     flaws = (flaws_at(typed, tuple(u), with_cdf=False) for u in probes)
-    return sum(any(flaw.kind is not Kind.SHORT for flaw in each) for each in flaws) > len(probes) / 2
+    return (
+        sum(any(flaw.kind is not Kind.SHORT and not flaw.is_remote for flaw in each) for each in flaws)
+        > len(probes) / 2
+    )
 
 
 def _worst_point(dist: Distribution, sample: Sample) -> Array:
@@ -88,7 +91,9 @@ def _over_the_support(
     def is_fatal(flaw: Flaw, i: int) -> bool:
         if typed.has_closed_cdf or flaw.kind is Kind.IMPROPER:
             return flaw.kind is Kind.IMPROPER
-        return needs_cdf and flaw.span[0] <= last[i] and flaw.span[1] >= first[i]
+        return (
+            needs_cdf and (part.of_time or not flaw.is_remote) and flaw.span[0] <= last[i] and flaw.span[1] >= first[i]
+        )
 
     for i, flaws in enumerate(examine(typed, part.own(u), centre, spread, with_cdf=needs_cdf)):
         yield from ((i, flaw.text) for flaw in flaws if is_fatal(flaw, i))

@@ -28,11 +28,11 @@ _SAME = 1e-4
 
 
 def rebuilt(results: Results, family: Any, methods: Any, design: Any, targets: Any) -> Experiment:
-    """The experiment of a study that was opened from a file, from the code that the user supplies."""
+    """The experiment of a study that was opened from a file or a pickle, from the code that the user supplies."""
     stored = results.description
     if family is None:
         raise ValueError(
-            "A study from a file holds no code. To supply it, pass family= and any design=, targets= and "
+            "A study from a file or a pickle holds no code. To supply it, pass family= and any design=, targets= and "
             f"methods= of your own, as they were given to monte_carlo. This study is of {stored.family}."
         )
     model = model_of(family)

@@ -55,7 +55,9 @@ class Checkpoint:
         self.folder, self.chunks, self.methods = folder.path, folder.chunks, experiment.description.methods
         # A manifest of version 1 stays one.
         self.version = 1 if experiment.plans[0].search_version == 1 else archive.VERSION
-        self.manifest = self._agree(folder.manifest, experiment, cell, sizes)
+        # A drive may have hidden a manifest for a moment, and it must not be replaced.
+        stored = folder.manifest or Folder(folder.path).manifest
+        self.manifest = self._agree(stored, experiment, cell, sizes)
         if self.version == 1:
             warnings.warn(
                 f"The checkpoint in {self.folder} is of format version 1, so this study is finished with the search "

@@ -82,7 +82,7 @@ def monte_carlo(
     if folder is not None:
         plans = [replace(plan, search_version=folder.search_version) for plan in plans]
     for cell in cells if plans[0].search_version > 1 and family.internal.typed_parts else ():
-        require_sound(family.internal.at_values(cell), "draws")
+        require_sound(family.internal.at_values(cell), "draws", scheme.horizon)
     width = len(family.parameters) - len(held) + len(targets or {})
     _require_room(len(cells) * len(sizes) * len(plans), replicates, width, max(sizes))
     for n in sizes:

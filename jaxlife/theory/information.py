@@ -101,7 +101,7 @@ def fisher_information(dist: Distribution, design: Design | None = None, *, n: i
     """
     require_float64()
     values = scalar_values(dist)
-    require_sound(dist, "draws")
+    require_sound(dist, "draws", as_design(design).internal.horizon)
     size = None if n is None else whole_number("n", n)
     model = dist.family.internal
     slopes = model.space.slopes(values)

@@ -153,3 +153,29 @@ def test_probability_below_zero_is_fitted_as_typed_with_a_warning():
     assert list(fit.params.values()) == pytest.approx([SAMPLE.mean(), SAMPLE.std()])
     with pytest.raises(ValueError, match="starts from"):
         fit.dist.mean()
+
+
+@pytest.mark.parametrize(
+    ("forms", "x", "cause"),
+    [
+        ({"cdf": lambda x, a: 1 - jnp.exp(-x + a * x * x / 30)}, 99.0, "falls again|leaves"),
+        ({"hazard": lambda x, a: 1 - a * x / 15}, 60.0, "negative"),
+        ({"cdf": lambda x, a: 1 - (1 - a * x) ** (1 / a)}, 4.0, "is nan.*support moves"),
+        ({"pdf": lambda x, a: (1 - (1 - a) * x) ** (1 / (1 - a) - 1) / 2}, 0.5, r"integrates to 0\.(5|4999)"),
+    ],
+)
+def test_a_flaw_far_out_or_at_an_end_is_named(forms, x, cause):
+    with pytest.raises(ValueError, match=cause):
+        jl.Family("far", **forms)(0.3).sf(x)
+
+
+def test_what_a_flaw_does_not_touch_still_works():
+    assert stepped(0.5, 2).hazard(3.0) == pytest.approx(2)
+    np.testing.assert_allclose(pareto(2.0, np.array([1.0, 5.0])).cdf([2.0, 6.0]), [0.75, 11 / 36])
+    fading = jl.Family("fading", hazard=lambda x, a, b: a * jnp.exp(-b * x))(0.3, 0.3)
+    (data,) = jl.simulate(fading, 60, design=jl.TypeI(10.0))
+    assert data.event.mean() == pytest.approx(0.613, abs=4 * (0.24 / 60) ** 0.5)
+    with pytest.raises(ValueError, match=r"0\.368 of the units never fail"):
+        fading.mean()
+    capped = jl.Generator("capped", cdf=lambda u, p: p * u, constraints={"p": jl.interval(0, 1)})
+    assert capped(jl.exponential)(0.3, 1.0).cdf(1.0) == pytest.approx(-0.3 * np.expm1(-1))
