@@ -8,7 +8,8 @@ from jaxlife.catalog import starts
 from jaxlife.catalog.generators import exponentiated
 from jaxlife.distributions.family import Family
 from jaxlife.numerics.constraints import real
-from jaxlife.numerics.special import log_gamma2_quantile, logrel2, prentice_logpdf, prentice_tails
+from jaxlife.numerics.incomplete import prentice_logpdf, prentice_tails
+from jaxlife.numerics.special import log_gamma2_quantile, logrel2
 
 
 def _gamma2_cumhazard(y: Array) -> Array:

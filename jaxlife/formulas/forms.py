@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from functools import cache
 from typing import NamedTuple
 
 import jax
@@ -12,10 +13,9 @@ from jaxlife.formulas import terms
 from jaxlife.formulas.formula import Formula
 from jaxlife.formulas.terms import Term
 from jaxlife.numerics import logspace, points
-from jaxlife.numerics.autodiff import forward_mode
 from jaxlife.numerics.constraints import Constraint, unit
 from jaxlife.numerics.points import Parameters, Point
-from jaxlife.numerics.quadrature import log_tail_integral
+from jaxlife.numerics.quadrature import tail_integral
 from jaxlife.numerics.roots import inverse
 
 Tails = Callable[[Point, Parameters], tuple[Array, Array]]
@@ -63,20 +63,23 @@ def derive(given: Mapping[str, Formula], support: Constraint, *, may_level_off: 
         if upper:
             log_sf, log_cdf = _log_and_rest(upper(x, parameters))
             return log_cdf, log_sf
-        log_cdf, log_sf = integrated(points.coordinate(support, x), parameters)
-        return log_cdf, log_sf
+        return integrated(x, parameters)
 
-    @jax.jit
-    @forward_mode
-    def integrated(s: Array, parameters: Parameters) -> Array:
-        def log_integrand(s: Array) -> Array:
-            x = points.at_coordinate(support, s)
+    @cache
+    def integral(kinds: tuple[tuple[bool, bool], ...]) -> Callable[..., tuple[Array, Array]]:
+        def log_integrand(scalars: list[Array], s: Array) -> Array:
+            x, parameters = points.at_coordinate(support, s), tuple(map(points.from_scalar, scalars, kinds))
             return (logpdf if density else loghazard)(x, parameters) + points.velocity(support, x)[1]
 
+        return tail_integral(log_integrand, leftward=not density, density=nodes)
+
+    @jax.jit
+    def integrated(x: Point, parameters: Parameters) -> tuple[Array, Array]:
+        scalars, kinds = zip(*map(points.as_scalar, parameters), strict=True)
+        log_tail, side = integral(kinds)(list(scalars), points.coordinate(support, x))
         if density:
-            return jnp.stack(logspace.both_tails(*log_tail_integral(log_integrand, s, density=nodes)))
-        log_cumhazard, _ = log_tail_integral(log_integrand, s, leftward=True, density=nodes)
-        return jnp.stack([logspace.log1mexp_exp(log_cumhazard), -jnp.exp(log_cumhazard)])
+            return logspace.both_tails(log_tail, side > 0)
+        return logspace.log1mexp_exp(log_tail), -jnp.exp(log_tail)
 
     def survival(x: Point, parameters: Parameters) -> Term | None:
         """The survival function, if the formulas give it without cancellation."""

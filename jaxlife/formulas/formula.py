@@ -11,8 +11,9 @@ from jax.extend import core
 
 from jaxlife.formulas import terms
 from jaxlife.formulas.terms import Term
+from jaxlife.numerics.incomplete import beta_tails, gamma_tails
 from jaxlife.numerics.points import Parameters, Point
-from jaxlife.numerics.special import gamma_tails
+from jaxlife.numerics.special import log_gamma
 
 
 class FormulaError(ValueError):
@@ -97,6 +98,10 @@ class _Interpreter:
             "logistic": lambda a: terms.divide(one, terms.add(one, terms.exp(terms.negate(a)))),
             "igamma": lambda a, x: terms.from_tails(*gamma_tails(a.value, x.log)),
             "igammac": lambda a, x: terms.from_tails(*gamma_tails(a.value, x.log)).complement,
+            "regularized_incomplete_beta": lambda a, b, x: terms.from_tails(
+                *beta_tails(a.value, b.value, x.log - x.complement.log)
+            ),
+            "lgamma": lambda a: terms.known(log_gamma(a.value, a.log) if a.positive else jax.lax.lgamma(a.value)),
         }
 
     def constant(self, number: float) -> Term:

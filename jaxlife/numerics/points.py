@@ -51,6 +51,16 @@ def at_coordinate(within: Constraint, s: Array) -> Point:
     return at_value(within, within.natural(s))
 
 
+def as_scalar(point: Point) -> tuple[Array, tuple[bool, bool]]:
+    """One number that holds all of a point's digits, and which logs the point has."""
+    kind = point.log is not None, point.log1m is not None
+    return coordinate(unit, point) if kind[1] else log_of(point) if kind[0] else point.value, kind
+
+
+def from_scalar(scalar: Array, kind: tuple[bool, bool]) -> Point:
+    return at_coordinate(unit if kind[1] else positive, scalar) if kind[0] else Point(scalar)
+
+
 def velocity(support: Constraint, x: Point) -> tuple[Point, Array]:
     """The derivative of each field of x along the support's coordinate, and the log of the first."""
     if support == positive:

@@ -1,15 +1,14 @@
-"""Special functions that JAX lacks, or cannot differentiate twice."""
+"""Special functions that JAX lacks, or whose derivatives it makes large."""
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jaxlife.numerics import logspace
-from jaxlife.numerics.autodiff import forward_mode
-from jaxlife.numerics.quadrature import log_tail_integral
 
 
 def _near_zero(x: Array, radius: float, series: Sequence[float], direct: Callable[[Array], Array]) -> Array:
@@ -18,15 +17,45 @@ def _near_zero(x: Array, radius: float, series: Sequence[float], direct: Callabl
     return jnp.where(small, logspace.polynomial(jnp.where(small, x, 0), series), direct(jnp.where(small, radius, x)))
 
 
+@partial(jax.custom_jvp, nondiff_argnums=(1,))
+def _exponential_remainders(x: Array, last: int) -> list[Array]:
+    """Item n - 1 is exp(x) less the first n terms of its series, over x^n. Each one's slope needs only the next."""
+    return _remainders(x, last)
+
+
+@partial(jax.jit, static_argnums=1)
+def _remainders(x: Array, last: int) -> list[Array]:
+    small = jnp.abs(x) < 0.7
+    near, reciprocal = jnp.where(small, x, 0), 1 / jnp.where(small, 1, x)
+    downward = [logspace.polynomial(near, [1 / math.factorial(k + last) for k in range(16 - last)])]
+    upward = [(jnp.exp(x) - 1) * reciprocal]
+    for n in range(1, last):
+        downward.insert(0, 1 / math.factorial(last - n) + near * downward[0])
+        upward.append((upward[-1] - 1 / math.factorial(n)) * reciprocal)
+    return [jnp.where(small, *pair) for pair in zip(downward, upward, strict=True)]
+
+
+@_exponential_remainders.defjvp
+def _remainder_slopes(last: int, primals: tuple[Array], tangents: tuple[Array]) -> tuple[list[Array], list[Array]]:
+    (x,), each = primals, _exponential_remainders(primals[0], last + 1)
+    # Far to the left the first form cancels.
+    far = x < -30
+    before, reciprocal = [0, *each], 1 / jnp.where(far, x, 1)
+    slopes = [
+        jnp.where(far, (before[n] - (n + 1) * each[n]) * reciprocal, each[n] - (n + 1) * each[n + 1])
+        for n in range(last)
+    ]
+    return each[:last], [slope * tangents[0] for slope in slopes]
+
+
 def exprel(x: Array) -> Array:
     """(exp(x) - 1) / x."""
-    return _near_zero(x, 0.25, [1 / math.factorial(k + 1) for k in range(13)], lambda x: (jnp.exp(x) - 1) / x)
+    return _exponential_remainders(x, 1)[0]
 
 
 def exprel2(x: Array) -> Array:
     """(exp(x) - 1 - x) / x^2."""
-    series = [1 / math.factorial(k + 2) for k in range(13)]
-    return _near_zero(x, 0.35, series, lambda x: (jnp.exp(x) - 1 - x) / x / x)
+    return _exponential_remainders(x, 2)[1]
 
 
 def logrel2(x: Array) -> Array:
@@ -55,46 +84,27 @@ def log_gamma2_quantile(log_h: Array) -> Array:
 log_gamma2_quantile.defjvps(lambda dh, log_y, _: logrel2(jnp.exp(log_y)) * (1 + jnp.exp(log_y)) * dh)
 
 
-def _stirling_remainder(reciprocal: Array) -> Array:
-    """log Gamma(a) less Stirling's formula, as a function of 1 / a."""
-    series = [0, 1 / 12, 0, -1 / 360, 0, 1 / 1260, 0, -1 / 1680, 0, 1 / 1188, 0, -691 / 360360]
-
-    def direct(r: Array) -> Array:
-        return lax.lgamma(1 / r) + (1 / r - 0.5) * jnp.log(r) + 1 / r - math.log(2 * math.pi) / 2
-
-    return _near_zero(reciprocal, 0.1, series, direct)
+_STIRLING = [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156]
+_SHIFT = 8
 
 
-def prentice_logpdf(q: Array, w: Array) -> Array:
-    """The log density of W = log(q^2 G) / q, where G is gamma of shape 1 / q^2. At q = 0, W is normal."""
-    return -math.log(2 * math.pi) / 2 - _stirling_remainder(q * q) - w * w * exprel2(q * w)
-
-
-@forward_mode
-def _prentice_tails(q: Array, w: Array) -> Array:
-    log_tail, is_lower = log_tail_integral(lambda v: prentice_logpdf(q, v), w, reach=80, density=12)
-    # A small shape gives a long plateau and then a cliff, which suits a series and not quadrature.
-    shape = 1 / jnp.maximum(q * q, 0.5)
-    log_x = q * w + jnp.log(shape)
-    x, alternating = jnp.exp(log_x), jnp.zeros_like(log_x)
-    for k in range(24, 0, -1):
-        alternating = (alternating + 1 / (shape + k)) * x * (-1 / k)
-    by_series = shape * log_x - lax.lgamma(shape + 1) + jnp.log1p(shape * alternating)
-    use_series = (q * q > 1) & (x < 2)
-    log_tail, is_lower = jnp.where(use_series, by_series, log_tail), jnp.where(use_series, q > 0, is_lower)
-    overflowed = q * w > math.log(jnp.finfo(w.dtype).max) - 20
-    log_tail, is_lower = jnp.where(overflowed, -jnp.inf, log_tail), jnp.where(overflowed, q < 0, is_lower)
-    return jnp.stack(logspace.both_tails(log_tail, is_lower))
+def _stirling_series(reciprocal: Array) -> Array:
+    return reciprocal * logspace.polynomial(reciprocal * reciprocal, _STIRLING)
 
 
 @jax.jit
-def prentice_tails(q: Array, w: Array) -> tuple[Array, Array]:
-    """(log CDF, log survival) of the W of `prentice_logpdf`, for scalars. Smooth through q = 0."""
-    lower, upper = _prentice_tails(q, w)
-    return lower, upper
+def stirling_remainder(reciprocal: Array) -> Array:
+    """log Gamma(a) less Stirling's formula, as a function of 1 / a. A small a is first moved up by the recurrence."""
+    is_large = reciprocal < 1 / _SHIFT
+    a = 1 / jnp.where(is_large, 1, reciprocal)
+    moved, pairs = a + _SHIFT, a * (a + _SHIFT - 1)
+    # (a + 1) ... (a + 7), multiplied in pairs from both ends.
+    rising = (a + 7) * (pairs + 6) * (pairs + 10) * (pairs + 12)
+    steps = (moved - 0.5) * logspace.log(moved) - (a + 0.5) * logspace.log(a) - logspace.log(rising) - _SHIFT
+    return _stirling_series(jnp.where(is_large, reciprocal, 1 / moved)) + jnp.where(is_large, 0, steps)
 
 
-def gamma_tails(shape: Array, log_x: Array) -> tuple[Array, Array]:
-    """Logs of the regularised incomplete gamma functions P and Q, with derivatives in both arguments."""
-    root = jnp.sqrt(shape)
-    return prentice_tails(1 / root, (log_x - jnp.log(shape)) * root)
+def log_gamma(a: Array, log_a: Array | None = None) -> Array:
+    """For a > 0. JAX's own derivatives of it each expand to hundreds of operations."""
+    log_a = logspace.log(a) if log_a is None else log_a
+    return (a - 0.5) * log_a - a + math.log(2 * math.pi) / 2 + stirling_remainder(1 / a)

@@ -4,7 +4,8 @@ import mpmath as mp
 import numpy as np
 import pytest
 
-from jaxlife.numerics import logspace, special
+from jaxlife.numerics import logspace
+from jaxlife.numerics.incomplete import gamma_tails
 from jaxlife.numerics.roots import inverse
 
 WIDE = np.exp(np.random.default_rng(0).uniform(-60, 6, 40))
@@ -36,7 +37,7 @@ def test_log_has_the_usual_special_values(dtype):
 
 def test_incomplete_gamma_has_two_derivatives_in_its_shape():
     def both(shape, x):
-        return jnp.stack(special.gamma_tails(shape, jnp.log(x)))
+        return jnp.stack(gamma_tails(shape, jnp.log(x)))
 
     ours = jax.jit(lambda a, x: (both(a, x), jax.jacrev(both)(a, x), jax.hessian(both)(a, x)))
     shapes = [0.01, 0.4, 1.0, 2.5, 30.0, 4000.0]
