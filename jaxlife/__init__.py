@@ -47,6 +47,7 @@ from jaxlife.inference.simulation import simulate
 from jaxlife.numerics.constraints import interval, positive, real
 from jaxlife.numerics.precision import enable_float64 as _enable_float64
 from jaxlife.reading import read
+from jaxlife.runtime.cache import enable_cache
 from jaxlife.studies.running import monte_carlo
 from jaxlife.studies.study import Study, load_study
 from jaxlife.theory.exact import exact_moments, exact_mse
@@ -83,6 +84,7 @@ __all__ = [
     "check_family",
     "compare",
     "datasets",
+    "enable_cache",
     "exact_moments",
     "exact_mse",
     "exponential",

@@ -8,8 +8,9 @@ import numpy as np
 from jax import Array
 
 from jaxlife.data.sample import Outline, Sample, finish
+from jaxlife.runtime.compiling import program
 from jaxlife.runtime.layout import Layout
-from jaxlife.runtime.programs import map_rows, program
+from jaxlife.runtime.programs import map_rows
 
 
 class Chunk(NamedTuple):
@@ -21,7 +22,7 @@ class Chunk(NamedTuple):
     layout: Layout
 
 
-@program(static=("lanes",))
+@program
 def _finish(sample: Sample, count: Array, *, lanes: int) -> tuple[Sample, Outline]:
     return map_rows(finish, count, lanes, sample)
 

@@ -16,11 +16,12 @@ from jaxlife.data.sample import Sample
 from jaxlife.designs.schemes import Scheme
 from jaxlife.distributions.model import Model
 from jaxlife.errors import whole_number
+from jaxlife.runtime.compiling import program
 from jaxlife.runtime.layout import Layout
-from jaxlife.runtime.programs import map_rows, program
+from jaxlife.runtime.programs import map_rows
 
 
-@program(static=("model", "draw", "layout"))
+@program
 def _draw(
     key: Array, first: Array, count: Array, u: Array, arguments: Any, *, model: Model, draw: Callable, layout: Layout
 ) -> Sample:

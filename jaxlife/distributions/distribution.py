@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any
 
 import jax
@@ -21,6 +21,8 @@ from jaxlife.numerics import points
 from jaxlife.numerics.points import Parameters, Point
 from jaxlife.numerics.precision import require_float64
 from jaxlife.numerics.uniforms import uniforms
+from jaxlife.runtime.compiling import program
+from jaxlife.runtime.layout import lanes_for
 from jaxlife.runtime.tracing import is_traced
 
 # Estimators pass Points, which are known to lie inside the support and already carry their logs.
@@ -233,16 +235,37 @@ def _in_float64(dist: Distribution) -> Law:
     return law._replace(parameters=jax.tree.map(lambda leaf: jnp.asarray(leaf, "float64"), law.parameters))
 
 
-@partial(jax.jit, static_argnames="form")
+def _of_law(method: Callable[..., Any], elements: int, dist: Distribution, argument: Array, option: Any) -> Any:
+    """`method(law, argument, option)`. Each value takes about as much work as this many closed forms."""
+    if is_traced([dist, argument]) or any(
+        len(leaf.devices()) > 1 or leaf.committed
+        for leaf in jax.tree.leaves([dist, argument])
+        if isinstance(leaf, jax.Array)
+    ):
+        return _traceable(dist, argument, method=method, option=option, lanes=1)
+    size = math.prod(np.broadcast_shapes(*map(np.shape, jax.tree.leaves([dist, argument]))))
+    lanes = lanes_for(32 * size * elements * dist.family.internal.cost(), 1)
+    return _program(dist, argument, method=method, option=option, lanes=lanes)
+
+
+def _apply(dist: Distribution, argument: Array, *, method: Callable[..., Any], option: Any, lanes: int) -> Any:
+    return method(_in_float64(dist), argument, option)
+
+
+_program, _traceable = program(_apply), jax.jit(_apply, static_argnames=("method", "option", "lanes"))
+
+
+def _at_times(law: Law, x: Array, form: str) -> Any:
+    return law.anywhere(form, x)
+
+
 def _anywhere(dist: Distribution, x: Array, form: str) -> Any:
-    return _in_float64(dist).anywhere(form, x)
+    return _of_law(_at_times, 1, dist, x, form)
 
 
-@partial(jax.jit, static_argnames="upper")
 def _quantile(dist: Distribution, p: Array, upper: bool) -> Array:
-    return _in_float64(dist).quantile(p, upper)
+    return _of_law(Law.quantile, 4, dist, p, upper)
 
 
-@partial(jax.jit, static_argnames="integral")
 def _integral(dist: Distribution, integral: Callable[..., Array], argument: Array) -> Array:
-    return moments.evaluate(_in_float64(dist), integral, argument)
+    return _of_law(moments.evaluate, 4000, dist, argument, integral)

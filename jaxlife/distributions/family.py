@@ -18,12 +18,13 @@ from jaxlife.distributions.distribution import Distribution
 from jaxlife.distributions.model import Generated, Model
 from jaxlife.distributions.parameters import ParameterSpace
 from jaxlife.distributions.vetting import Part
-from jaxlife.formulas.forms import DEFINING_FORMS, Forms, derive
+from jaxlife.formulas.forms import DEFINING_FORMS, DENSITY_FORMS, LOWER_FORMS, UPPER_FORMS, Forms, derive
 from jaxlife.formulas.formula import Formula, FormulaError, parameter_names
 from jaxlife.numerics.constraints import Constraint, interval, positive
 from jaxlife.numerics.precision import require_float64
 
 Function = Callable[..., Any]
+_SPECIAL_COST, _QUADRATURE_COST = 8, 30
 # By token. A family that is made or unpickled again is the same object, so its compiled programs are reused.
 FAMILIES: WeakValueDictionary[str, Family] = WeakValueDictionary()
 
@@ -94,7 +95,7 @@ class Family:
         if within.low < 0:
             raise ValueError(f"Lifetimes are positive, so the support cannot begin at {within.low:g}.")
         formulas = {kind: Formula(f"The {kind} of {name}", function, space.names) for kind, function in given.items()}
-        if all(str(getattr(function, "__module__", "")).startswith("jaxlife.") for function in given.values()):
+        if all(formula.is_built_in for formula in formulas.values()):
             origin = Origin(f"{name} by {' '.join(given)}", None)
             FamilyModel(self, origin, space, within, derive(formulas, within), formulas, start).attach()
             return
@@ -174,6 +175,18 @@ class FamilyModel(Model):
 
     def at_values(self, values: np.ndarray) -> Distribution:
         return Distribution(self.face, tuple(jax.device_put(np.float64(value)) for value in values))
+
+    def cost(self, with_cdf: bool = True) -> int:
+        if self.generated is not None:
+            return max(self.generated.outer.cost(with_cdf), self.generated.base.cost())
+        if not with_cdf and not self.formulas.keys().isdisjoint(DENSITY_FORMS):
+            return 1
+        closed = [self.formulas[kind] for kind in (*LOWER_FORMS, *UPPER_FORMS) if kind in self.formulas]
+        return _QUADRATURE_COST if not closed else _SPECIAL_COST if closed[0].has_tail_integral else 1
+
+    @property
+    def lasting_name(self) -> str | None:
+        return None if self.typed_parts else self.origin.token
 
     def is_elementary(self) -> bool:
         return all(formula.is_elementary() for formula in self.formulas.values())

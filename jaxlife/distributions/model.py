@@ -74,6 +74,15 @@ class Model(ABC):
         if not self.identical_rows:
             raise ValueError(f"{what} needs one distribution for all rows, and those of {self.name} differ.")
 
+    def cost(self, with_cdf: bool = True) -> int:
+        """Roughly, the work of one row over that of a closed form."""
+        return 1
+
+    @property
+    def lasting_name(self) -> str | None:
+        """The same in every process, if the model is made of built-in parts alone."""
+        return None
+
     def is_elementary(self) -> bool:
         """Whether it is known to have derivatives of every order, with no need to try them."""
         return False
@@ -84,7 +93,7 @@ def twice_differentiable(model: Model) -> bool:
     """Raises if JAX cannot differentiate the model even once."""
     if model.generated is not None:
         return all(list(map(twice_differentiable, model.generated)))
-    if model.is_elementary():
+    if model.lasting_name or model.is_elementary():
         return True
 
     def total(u: Array) -> Array:

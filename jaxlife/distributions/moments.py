@@ -94,7 +94,7 @@ def _continue(log_x: Array, depth: Array, found: Array) -> tuple[Array, Array, T
     return jnp.where(index <= last, log_x, heights[0] + slope * (depth - depths[0])), index <= last, tail
 
 
-def evaluate(law: Law, integral: Callable[[Law, Array], Array], argument: Array) -> Array:
+def evaluate(law: Law, argument: Array, integral: Callable[[Law, Array], Array]) -> Array:
     """One of the integrals below, broadcast, and safe under every mode of differentiation."""
 
     def scalar(argument: Array, parameters: Parameters) -> Array:

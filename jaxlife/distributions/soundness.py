@@ -23,7 +23,9 @@ from jaxlife.formulas.forms import LOWER_FORMS, UPPER_FORMS, Forms
 from jaxlife.formulas.formula import Formula
 from jaxlife.numerics import points
 from jaxlife.numerics.constraints import Constraint
-from jaxlife.runtime.programs import in_pieces, map_rows, program
+from jaxlife.runtime.compiling import program
+from jaxlife.runtime.layout import QUICKLY
+from jaxlife.runtime.programs import in_pieces, map_rows
 
 # How far a CDF that a user asks for may be from the truth, and a typed one from [0, 1] or from rising.
 ACCURACY = 1e-6
@@ -40,6 +42,7 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _OUTER = (1 / 3 - _NODES[2] ** 2) / (_NODES[0] ** 2 - _NODES[2] ** 2)
 _HALF_RULE = np.array([_OUTER, 0, 1 - _OUTER, 0, 0, 1 - _OUTER, 0, _OUTER])
 _SPENT = 14  # minus the log of ACCURACY
+_FEW_ROWS = 64
 _WIDTH, _LANES, _CAPACITY, _POINTS_AT_ONCE = 16, 16, 2048, 1 << 20
 
 
@@ -102,8 +105,8 @@ def leaves_range(cdf: float, where: str) -> str:
     )
 
 
-@program(static=("typed", "form"))
-def _on_grid(u: Array, s: Array, count: Array, *, typed: Typed, form: str) -> Array:
+@program
+def _on_grid(u: Array, s: Array, count: Array, *, typed: Typed, form: str, lanes: int) -> Array:
     def at(u: Array, s: Array) -> Array:
         x, parameters = points.at_coordinate(typed.support, s), typed.space.locate(u)
         if form == "cdf":
@@ -112,14 +115,19 @@ def _on_grid(u: Array, s: Array, count: Array, *, typed: Typed, form: str) -> Ar
         term = terms.exp(term) if typed.integrand == "logpdf" else term
         return jnp.stack([term.log + points.velocity(typed.support, x)[1], term.value])
 
-    return map_rows(jax.vmap(at, (None, 0)), count, _LANES, u, s)
+    return map_rows(jax.vmap(at, (None, 0)), count, lanes, u, s)
 
 
 def evaluate(typed: Typed, form: str, u: np.ndarray, s: np.ndarray) -> np.ndarray:
     """For each row of u and each of its points: the "cdf", or the "integrand" as its log along s and its value."""
     rows = np.pad(s, ((0, 0), (0, -s.shape[1] % _WIDTH)), "edge").reshape(-1, _WIDTH)
     each = np.repeat(u, len(rows) // len(u), axis=0)
-    values = in_pieces(partial(_on_grid, typed=typed, form=form), _CAPACITY, each, rows)
+    values = in_pieces(
+        partial(_on_grid, typed=typed, form=form, lanes=QUICKLY if len(u) <= _FEW_ROWS else _LANES),
+        _CAPACITY,
+        each,
+        rows,
+    )
     return values.reshape(len(u), -1, *values.shape[2:])[:, : s.shape[1]]
 
 

@@ -12,11 +12,12 @@ from jaxlife.data.sample import Sample
 from jaxlife.distributions.model import Model
 from jaxlife.estimators.loglik import negative_loglik
 from jaxlife.estimators.objectives import Objective
+from jaxlife.runtime.compiling import program
 from jaxlife.runtime.layout import Layout
-from jaxlife.runtime.programs import in_pieces, map_rows, program, take
+from jaxlife.runtime.programs import in_pieces, map_rows, take
 
 
-@program(static=("function", "lanes"))
+@program
 def _at_estimates(u: Array, rows: Array, count: Array, data: Any, *, function: Callable, lanes: int) -> Any:
     return map_rows(lambda u, row: function(u, take(data, row)), count, lanes, u, rows)
 

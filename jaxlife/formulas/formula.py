@@ -11,6 +11,7 @@ from jax.extend import core
 
 from jaxlife.formulas import terms
 from jaxlife.formulas.terms import Term
+from jaxlife.numerics.autodiff import BRIEFLY
 from jaxlife.numerics.incomplete import beta_tails, gamma_tails
 from jaxlife.numerics.points import Parameters, Point
 from jaxlife.numerics.special import log_gamma
@@ -37,9 +38,16 @@ class Formula:
 
     def __init__(self, label: str, function: Callable[..., Any], names: Sequence[str]) -> None:
         self.label, self.function, self.names = label, function, tuple(names)
-        self.trace = cache(self._trace)
+        self._traced = cache(self._trace)
 
-    def _trace(self, dtype: Any) -> core.ClosedJaxpr:
+    def trace(self, dtype: Any) -> core.ClosedJaxpr:
+        return self._traced(dtype, BRIEFLY.value and self.is_built_in)
+
+    @property
+    def is_built_in(self) -> bool:
+        return str(getattr(self.function, "__module__", "")).startswith("jaxlife.")
+
+    def _trace(self, dtype: Any, _briefly: bool) -> core.ClosedJaxpr:
         def call(x: Any, *values: Any) -> Any:
             result = self.function(x, **dict(zip(self.names, values, strict=True)))
             if result is None or jnp.ndim(result) != 0:
@@ -69,6 +77,14 @@ class Formula:
         dtype = jnp.dtype("float64")
         smooth = {*_Interpreter(dtype).rules, "integer_pow", "convert_element_type"}
         return all(equation.primitive.name in smooth for equation in self.trace(dtype).jaxpr.eqns)
+
+    @property
+    def has_tail_integral(self) -> bool:
+        with BRIEFLY(True):
+            names = {
+                each.params.get("name", each.primitive.name) for each in self.trace(jnp.dtype("float64")).jaxpr.eqns
+            }
+        return any(word in name for name in names for word in ("igamma", "gammainc", "beta", "_tails"))
 
     def __call__(self, x: Point | Term, parameters: Parameters) -> Term:
         dtype = parameters[0].value.dtype

@@ -81,7 +81,7 @@ class FitBatch(Criteria, Displayed):
             data = sample if isinstance(sample, Lifetimes) else Lifetimes(sample)
             plan, rows = rows_for(self._plan, data)
             if self.status[index] == "invalid":
-                require_distinct_values(plan, single_chunk(rows))
+                require_distinct_values(plan, single_chunk(plan, rows))
         except DataError as error:
             return Fit(Fitted(self._plan, None, row, str(error)))
         return Fit(Fitted(plan, data, row, explain(plan, data, row)))

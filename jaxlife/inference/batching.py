@@ -13,7 +13,7 @@ from jaxlife.data.sample import Sample
 from jaxlife.errors import DataError
 from jaxlife.estimators.kinds import Likelihood
 from jaxlife.runtime.devices import split_evenly
-from jaxlife.runtime.layout import Layout, bucket, layout_for
+from jaxlife.runtime.layout import Layout, bucket, job_layout
 from jaxlife.search import Estimates, Plan, Wanted, estimate
 
 # Below this, all log-likelihoods are equal to within what the search can tell apart.
@@ -42,13 +42,13 @@ def rows_for(plan: Plan, data: Lifetimes) -> tuple[Plan, packing.Rows]:
     return plan, packing.sorted_rows(data, plan.model.support, one_failure_per_row=ordered)
 
 
-def single_chunk(rows: packing.Rows) -> Chunk:
-    layout = layout_for(len(rows["x"]))
+def single_chunk(plan: Plan, rows: packing.Rows) -> Chunk:
+    layout = job_layout(len(rows["x"]), 1, plan.cost)
     return load(packing.stack([rows], layout.width, layout.capacity), 1, layout)
 
 
 def _pieces(plan: Plan, indices: np.ndarray, rows: int, stack: Callable[[np.ndarray, Layout], Sample]) -> list[Piece]:
-    layout = layout_for(rows, len(indices))
+    layout = job_layout(rows, len(indices), plan.cost)
     parts = [indices[part.start : part.stop] for part in split_evenly(len(indices), layout.capacity)]
     return [Piece(part, plan, lambda part=part: load(stack(part, layout), len(part), layout)) for part in parts]  # type: ignore[misc]
 

@@ -100,7 +100,7 @@ def bootstrap(fit: Fitted, replicates: int, seed: int, kind: str | None) -> Boot
     require_memory(24 * replicates * (6 + k + k * k), "These refits", "Ask for fewer replicates.")
     if kind == "parametric":
         source, plan = fit.simulation(seed)
-        matrix = over_simulations(lambda chunk: estimate(plan, chunk, REFITS).matrix, source, replicates)
+        matrix = over_simulations(lambda chunk: estimate(plan, chunk, REFITS).matrix, source, replicates, plan.cost)
     else:
         rng, step = np.random.default_rng(seed), max(1, _ROWS_AT_ONCE // len(fit.data))
         sizes = np.diff([*range(0, replicates, step), replicates])

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from scipy.special import chdtri
+import scipy
 
 from jaxlife.distributions.distribution import Distribution, log_tails, scalar_values
 from jaxlife.distributions.family import Family, model_of
@@ -233,7 +233,7 @@ def _recovery(dist: Distribution, seed: int) -> str | None:
     if fits.converged.sum() < len(fits) / 4:
         return f"only {fits.converged.sum()} of {len(fits)} fits to samples of 2000 converged: {fits.counts}"
     gain = 2 * (fits.loglik - np.asarray(dist.logpdf(samples)).sum(axis=1))
-    if not 0 <= np.median(gain) < chdtri(fits.k, 0.01):
+    if not 0 <= np.median(gain) < scipy.special.chdtri(fits.k, 0.01):
         found = {name: float(f"{np.median(values[fits.converged]):.4g}") for name, values in fits.params.items()}
         return f"fits to samples of 2000 gave about {found}"
     return None

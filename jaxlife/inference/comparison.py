@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc
+import scipy
 
 from jaxlife.catalog.classic import loglogistic, lognormal
 from jaxlife.catalog.gamma_type import gamma
@@ -28,6 +28,7 @@ from jaxlife.inference.result import Fit
 from jaxlife.reading.containers import as_lifetimes
 from jaxlife.reporting.display import as_table
 from jaxlife.runtime.devices import run_locally
+from jaxlife.runtime.progress import activity
 from jaxlife.runtime.tracing import on_the_host
 from jaxlife.search import (
     Plan,
@@ -84,10 +85,28 @@ def compare(
         for method in estimators
     ]
     columns = ["family", "method", "status", "k", *_MEASURES, *(f"estimate_{name}" for name in names), "note"]
-    table = as_table(run_locally(lambda plan: _row(plan, data), plans)).reindex(columns=columns)
+    # The slowest to compile begin first.
+    order = sorted(range(len(plans)), key=lambda i: (-_cost(plans[i]), -len(plans[i].free)))
+    with activity("compare") as own:
+        own.expect(len(plans))
+
+        def row(index: int) -> dict[str, Any]:
+            found = _row(plans[index], data)
+            own.advance(1)
+            return found
+
+        rows = run_locally(row, order)
+    table = as_table([rows[position] for position in np.argsort(order)]).reindex(columns=columns)
     score = (table[by] * (-1 if by == "loglik" else 1)).astype(float)
     table.insert(0, "rank", score.where(table["status"] == "converged").rank(method="min").astype("Int64"))
     return table.iloc[np.lexsort((score, table["rank"].isna()))].reset_index(drop=True)
+
+
+def _cost(plan: Plan) -> int:
+    try:
+        return plan.model.cost()
+    except Exception:  # `_row` reports it
+        return 0
 
 
 def _row(plan: Plan, data: Lifetimes) -> dict[str, Any]:
@@ -138,7 +157,7 @@ def likelihood_ratio_test(restricted: Fit, full: Fit) -> LikelihoodRatio:
     statistic, df = 2 * (full.loglik - restricted.loglik), full.k - restricted.k
     if statistic < -1e-6:
         raise ValueError("The larger model fits worse, so it is at a local maximum. Refit it with more starts.")
-    return LikelihoodRatio(max(statistic, 0.0), df, float(chdtrc(df, max(statistic, 0.0))))
+    return LikelihoodRatio(max(statistic, 0.0), df, float(scipy.special.chdtrc(df, max(statistic, 0.0))))
 
 
 def _canonical(data: Lifetimes) -> np.ndarray:

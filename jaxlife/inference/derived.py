@@ -20,8 +20,11 @@ from jaxlife.estimators.kinds import (
     Method,
 )
 from jaxlife.numerics.constraints import Constraint, interval, positive, real, unit
-from jaxlife.runtime.layout import layout_for
-from jaxlife.runtime.programs import in_pieces, map_rows, program
+from jaxlife.runtime.compiling import program
+from jaxlife.runtime.layout import lanes_for, layout_for
+from jaxlife.runtime.programs import in_pieces, map_rows
+
+_FEW_ROWS = 128
 
 
 @dataclass(frozen=True)
@@ -83,6 +86,8 @@ class Derived:
     def evaluate(self, u: np.ndarray, n: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
         """Values (rows, *shape) and gradients (rows, *shape, k)."""
         _, lanes, capacity = layout_for(64 * math.prod(self.shape), len(u))
+        if len(u) <= _FEW_ROWS:
+            lanes, capacity = lanes_for(_FEW_ROWS * math.prod(self.shape) * self.model.cost() ** 3, 1), _FEW_ROWS
         sizes = np.broadcast_to(np.asarray(n, float), len(u))
         return in_pieces(partial(_with_gradient, derived=self, lanes=lanes), capacity, u, sizes)
 
@@ -113,7 +118,7 @@ def _constants(traced: Any) -> list[Any]:
     return found
 
 
-@program(static=("derived", "lanes"))
+@program
 def _with_gradient(u: Array, n: Array, count: Array, *, derived: Derived, lanes: int) -> tuple[Array, Array]:
     def one(u: Array, n: Array) -> tuple[Array, Array]:
         gradient, value = jax.jacfwd(lambda u: (derived.function(u, n),) * 2, has_aux=True)(u)

@@ -51,7 +51,7 @@ def explain(plan: Plan, data: Lifetimes, estimates: Estimates) -> str:
     if estimates.reason[0] == ADJUSTMENT_TOO_LARGE:
         return f"{subject} failed: the likelihood has a maximum, shown here, but {_untrusted(plan)}"
     if estimates.reason[0] == UNSOUND_FORMULA:
-        chunk = single_chunk(rows_for(plan, data)[1])
+        chunk = single_chunk(*rows_for(plan, data))
         cause = objections(plan, chunk, np.zeros(1, int), estimates.u, np.ones(1, bool)).get(0, "it is no distribution")
         return f"{subject} failed: at {_values(plan, estimates.u[0])}, {cause}."
     if (optima := estimates.optima) is None:

@@ -7,7 +7,7 @@ from itertools import compress
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy.special import chdtri
+import scipy
 
 from jaxlife.data.kaplan_meier import Empirical, empirical
 from jaxlife.data.lifetimes import Lifetimes
@@ -150,7 +150,7 @@ def _profile(scene: _Scene) -> tuple[str, str]:
     if grid.min() > 0 and grid.max() > 10 * grid.min():
         plots.logarithmic_x(scene.ax)
     if scene.level is not None and plots.first_time(scene.ax, "cut-off"):
-        cut, label = -chdtri(1, 1 - scene.level) / 2, f"{100 * scene.level:g}% cut-off"
+        cut, label = -scipy.special.chdtri(1, 1 - scene.level) / 2, f"{100 * scene.level:g}% cut-off"
         scene.ax.axhline(cut, color="0.5", linestyle="--", linewidth=0.9, label=label)
     return name, "profile log-likelihood, less its maximum"
 

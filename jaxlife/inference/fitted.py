@@ -55,7 +55,7 @@ class Fitted:
         return self.plan.method.predict(self.model.at_values(self.values), self.n)
 
     def chunk(self) -> Chunk:
-        return single_chunk(rows_for(self.plan, self.data)[1])
+        return single_chunk(*rows_for(self.plan, self.data))
 
     def require_estimate(self, what: str) -> None:
         if not self.converged:

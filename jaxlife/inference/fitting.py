@@ -77,7 +77,7 @@ def fit_quietly(plan: Plan, data: Lifetimes, design: Design | None = None, infor
         design.internal.require(data)
     plan, rows = rows_for(plan if plan.starts is not None else replace(plan, starts=WIDE_SEARCH), data)
     expected_under = _design_for_information(plan, data, design, information)
-    chunk = single_chunk(rows)
+    chunk = single_chunk(plan, rows)
     require_distinct_values(plan, chunk)
     estimates = estimate(plan, chunk, Wanted(optima=True))
     if expected_under is not None and estimates.status[0] == CONVERGED:

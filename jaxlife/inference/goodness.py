@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxlife.data.chunks import Chunk
-from jaxlife.data.sample import Sample, weighted_sum
+from jaxlife.data.sample import Sample
 from jaxlife.distributions.distribution import Distribution, log_tails, require_sound
 from jaxlife.distributions.model import Model
 from jaxlife.errors import DataError, whole_number
@@ -30,34 +30,42 @@ if TYPE_CHECKING:
 TESTS = ("ks", "cvm", "ad")
 
 
-def _distances(dist: Distribution, sample: Sample) -> Array:
-    """D, W^2 and A^2 between the Kaplan-Meier curve and F, as far as that curve is defined.
+def _distances(log_u: np.ndarray, log_rest: np.ndarray, failed: np.ndarray, units: np.ndarray) -> np.ndarray:
+    """D, W^2 and A^2 between the Kaplan-Meier curve and F, as far as that curve is defined. A row is a sample.
 
     Each squared gap is weighted by the estimated chance of being uncensored there. Otherwise the curve's
     noisy end would decide the test. For complete, Type I and Type II data these are the usual statistics.
     """
-    units = sample.weight if sample.right is None else sample.weight + sample.right
-    at_risk = sample.n - jnp.cumsum(units) + units
-    after = 1 - jnp.cumprod(1 - sample.weight / jnp.maximum(at_risk, 1))
-    level = jnp.append(0, after[:-1])
-    uncensored = at_risk / sample.n / jnp.where(at_risk > 0, 1 - level, 1)
-    log_u, log_rest = log_tails(dist, sample.times)
-    u = jnp.exp(log_u)
-    ks = jnp.max(jnp.sqrt(uncensored) * jnp.maximum(jnp.abs(after - u), jnp.abs(level - u)))
+    n = units.sum(axis=1)
+    at_risk = n[:, None] - np.cumsum(units, axis=1) + units
+    after = 1 - np.cumprod(1 - failed / np.maximum(at_risk, 1), axis=1)
+    level = np.pad(after[:, :-1], ((0, 0), (1, 0)))
+    uncensored = at_risk / n[:, None] / np.where(at_risk > 0, 1 - level, 1)
+    u = np.exp(log_u)
+    ks = np.max(np.sqrt(uncensored) * np.maximum(np.abs(after - u), np.abs(level - u)), axis=1)
 
     # The integrals are exact on each step, up to its row; the first begins at u = 0.
-    width = jnp.diff(u, prepend=0)
-    cvm = ((u - level) ** 3 - (u - width - level) ** 3) / 3
-    ad = level**2 * jnp.diff(log_u, prepend=log_u[:1]) - (1 - level) ** 2 * jnp.diff(log_rest, prepend=0) - width
+    width = np.diff(u, prepend=0)
+    gap, earlier = u - level, u - width - level
+    cvm = (gap * gap * gap - earlier * earlier * earlier) / 3
+    ad = level**2 * np.diff(log_u, prepend=log_u[:, :1]) - (1 - level) ** 2 * np.diff(log_rest, prepend=0) - width
     # If the last unit fails, one more step runs on to u = 1.
-    beyond = jnp.where(after[-1] == 1, jnp.min(jnp.where(at_risk > 0, uncensored, 1)), 0)
-    cvm = jnp.sum(uncensored * cvm) + beyond * (1 - u[-1]) ** 3 / 3
-    ad = weighted_sum(uncensored, ad) + beyond * (u[-1] - 1 - log_u[-1])
-    return jnp.stack([ks, sample.n * cvm, sample.n * ad])
+    beyond = np.where(after[:, -1] == 1, np.min(np.where(at_risk > 0, uncensored, 1), axis=1), 0)
+    cvm = np.sum(uncensored * cvm, axis=1) + beyond * (1 - u[:, -1]) ** 3 / 3
+    ad = np.sum(uncensored * ad, axis=1, where=uncensored > 0) + beyond * (u[:, -1] - 1 - log_u[:, -1])
+    return np.column_stack([ks, n * cvm, n * ad])
+
+
+def _tails(dist: Distribution, sample: Sample) -> Array:
+    return jnp.stack(log_tails(dist, sample.times))
 
 
 def _statistics(model: Model, chunk: Chunk, u: np.ndarray) -> np.ndarray:
-    return of_fits(_distances, model, chunk, np.arange(len(u)), u)
+    """Only the CDF is compiled for each family."""
+    log_u, log_rest = of_fits(_tails, model, chunk, np.arange(len(u)), u).transpose(1, 0, 2)
+    failed, right = np.asarray(chunk.sample.weight)[: len(u)], chunk.sample.right
+    with np.errstate(all="ignore"):
+        return _distances(log_u, log_rest, failed, failed if right is None else failed + np.asarray(right)[: len(u)])
 
 
 def has_statistics(fit: Fitted) -> bool:
@@ -82,7 +90,7 @@ def goodness_of_fit(fit: Fitted, replicates: int, seed: int) -> pd.DataFrame:
         estimates = estimate(plan, chunk, REFITS)
         return np.column_stack([estimates.code, _statistics(fit.model, chunk, estimates.u)])
 
-    results = over_simulations(refit, source, replicates)
+    results = over_simulations(refit, source, replicates, plan.cost)
     status, observed = results[:, 0].astype(int), observed_statistics(fit)
     null = results[status == CONVERGED, 1:]
     pvalues = (1 + (null >= observed).sum(axis=0)) / (1 + len(null)) if len(null) else np.full(3, np.nan)

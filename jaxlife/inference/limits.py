@@ -11,7 +11,8 @@ from jaxlife.estimators.evaluation import logliks
 from jaxlife.inference.batching import rows_for, single_chunk
 from jaxlife.numerics.constraints import positive
 from jaxlife.numerics.points import Point
-from jaxlife.runtime.programs import program
+from jaxlife.runtime.compiling import program
+from jaxlife.runtime.layout import QUICKLY
 from jaxlife.search import Optima, Plan
 from jaxlife.theory.rescaling import log_quantiles
 
@@ -21,8 +22,8 @@ _BULK = slice(2, 11)
 _EXACT, _NEAR = 1e-3, 0.04
 
 
-@program(static=("model",))
-def _log_density(u: Array, log_x: Array, *, model: Model) -> Array:
+@program
+def _log_density(u: Array, log_x: Array, *, model: Model, lanes: int) -> Array:
     """Of log X, so that it is the same in every unit."""
     return model.at(u).logpdf(Point(jnp.exp(log_x), log_x)) + log_x
 
@@ -32,7 +33,7 @@ def _gap(law: Model, log_x: np.ndarray, wanted: np.ndarray) -> float:
     from scipy.optimize import least_squares
 
     def residuals(u: np.ndarray) -> np.ndarray:
-        return np.arcsinh(np.nan_to_num(np.asarray(_log_density(u, log_x, model=law)) - wanted, nan=1e6))
+        return np.arcsinh(np.nan_to_num(np.asarray(_log_density(u, log_x, model=law, lanes=QUICKLY)) - wanted, nan=1e6))
 
     # A law must not match by running to an edge of its own.
     starts = [np.zeros(len(law.space)), np.eye(len(law.space))[0] * np.clip(-np.log(log_x.std()), -5, 5)]
@@ -44,7 +45,7 @@ def _is_spike(plan: Plan, edge: Optima, data: Lifetimes) -> bool:
     """A spike on a few times holds no probability, so the quantiles do not show it. But it cannot bear them to move."""
     nudge, logliks_nearby = 1e-3 * np.log(data.time).std(), []
     for sign in (-1, 1):
-        chunk = single_chunk(rows_for(plan, divided(data, np.exp(sign * nudge)))[1])
+        chunk = single_chunk(*rows_for(plan, divided(data, np.exp(sign * nudge))))
         logliks_nearby.append(logliks(plan.model, chunk, np.zeros(1, int), edge.u[None])[0])
     return not np.fmax(*logliks_nearby) > edge.loglik - 3 - 0.01 * data.n
 
@@ -55,7 +56,7 @@ def limiting_law(plan: Plan, edge: Optima, data: Lifetimes) -> str | None:
     if not model.identical_rows or model.support != positive or not np.isfinite(u).all():
         return None
     log_x = log_quantiles(model, u[None])[0, _BULK]
-    wanted = np.asarray(_log_density(u, log_x, model=model))
+    wanted = np.asarray(_log_density(u, log_x, model=model, lanes=QUICKLY))
     if not np.isfinite(wanted).all():
         return None
     best, least = None, _NEAR

@@ -50,7 +50,7 @@ def _views(fit: Fitted) -> list[tuple[Fitted, np.ndarray]]:
     data = divided(fit.data, unit := fit.data.time.max())
     values = space.natural(flow.convert(fit.u[None], -np.log([unit])))
     plain = replace(plan, fixed=np.where(plan.free, np.nan, values[0]), starts=values)
-    scaled = Fitted(plain, data, estimate(plain, single_chunk(rows_for(plain, data)[1]), Wanted()))
+    scaled = Fitted(plain, data, estimate(plain, single_chunk(*rows_for(plain, data)), Wanted()))
     return [(scaled, plan.free & shifts), (fit, plan.free & ~shifts)] if scaled.converged else [(fit, plan.free)]
 
 

@@ -14,8 +14,9 @@ from jaxlife.distributions.distribution import Distribution, require_sound, scal
 from jaxlife.errors import whole_number
 from jaxlife.numerics.precision import require_float64
 from jaxlife.runtime.devices import run_locally, split_evenly
-from jaxlife.runtime.layout import layout_for, study_layout
+from jaxlife.runtime.layout import job_layout, study_layout
 from jaxlife.runtime.memory import require_memory
+from jaxlife.runtime.progress import activity
 from jaxlife.runtime.tracing import on_the_host
 
 
@@ -42,9 +43,18 @@ def simulate(
     return samples
 
 
-def over_simulations(function: Callable[[Chunk], np.ndarray], source: Source, replicates: int) -> np.ndarray:
+def over_simulations(function: Callable[[Chunk], np.ndarray], source: Source, replicates: int, cost: int) -> np.ndarray:
     """The rows that `function` gives for each chunk of simulated samples, joined."""
     require_memory(400 * source.n, f"Simulated samples of {source.n} units", "Use kind='resample'.")
-    layout = layout_for(source.n, replicates)
+    layout = job_layout(source.n, replicates, cost)
     parts = split_evenly(replicates, layout.capacity)
-    return np.concatenate(run_locally(lambda indices: function(source.chunk(indices, layout)), parts))
+    with activity("refits") as own:
+        own.expect(replicates)
+
+        def refit(indices: range) -> np.ndarray:
+            rows = function(source.chunk(indices, layout))
+            own.advance(len(indices))
+            return rows
+
+        # A small job spends its time in Python, where a second thread only gets in the way.
+        return np.concatenate(run_locally(refit, parts) if layout.lanes else list(map(refit, parts)))

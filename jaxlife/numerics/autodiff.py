@@ -7,6 +7,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+# True while a program is traced that will not be optimised. There the fewest operations are best, where otherwise
+# many that vectorise are. JAX's caches tell the two apart.
+BRIEFLY = jax.make_user_context(False)
+
 
 def along(function: Callable[[list[Array]], Any], point: Sequence[Array], index: int) -> tuple[Any, Any]:
     """The value, and the derivative in one coordinate.

@@ -13,6 +13,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxlife.numerics.autodiff import BRIEFLY
+
 LOG_HALF = -math.log(2)
 
 
@@ -36,6 +38,10 @@ def _log(value: Array, minus_one: Array) -> Array:
     Plain arithmetic, because XLA's own log is a scalar call on the CPU before JAX 0.12, and three
     times slower than this.
     """
+    if BRIEFLY.value:
+        return lax.log(value) + lax.select(
+            lax.abs(minus_one) < 0.5, (minus_one - (value - 1)) / value, lax.full_like(value, 0)
+        )
     info = np.finfo(value.dtype)
     integer = np.dtype(f"int{info.bits}")
     root_half = int(np.array(math.sqrt(0.5), value.dtype).view(integer))
@@ -54,6 +60,8 @@ def _log(value: Array, minus_one: Array) -> Array:
 def _exp_and_complement(a: Array) -> tuple[Array, Array]:
     """exp(a) and 1 - exp(a), from one exponential."""
     power = jnp.exp(a)
+    if BRIEFLY.value:
+        return power, -lax.expm1(a)
     series = [-1 / math.factorial(k + 1) for k in range(10)]
     return power, lax.optimization_barrier(lax.select(jnp.abs(a) < 0.125, a * polynomial(a, series), 1 - power))
 
@@ -61,7 +69,7 @@ def _exp_and_complement(a: Array) -> tuple[Array, Array]:
 @jax.custom_jvp
 def log(x: Array) -> Array:
     """The natural logarithm, vectorised on every backend."""
-    return _log(x, x - 1)
+    return lax.log(x) if BRIEFLY.value else _log(x, x - 1)
 
 
 log.defjvps(lambda dx, _, x: dx / x)

@@ -20,7 +20,8 @@ def _near_zero(x: Array, radius: float, series: Sequence[float], direct: Callabl
 @partial(jax.custom_jvp, nondiff_argnums=(1,))
 def _exponential_remainders(x: Array, last: int) -> list[Array]:
     """Item n - 1 is exp(x) less the first n terms of its series, over x^n. Each one's slope needs only the next."""
-    return _remainders(x, last)
+    # The same series for every derivative, so that XLA keeps one copy.
+    return _remainders(x, max(last, 4))[:last]
 
 
 @partial(jax.jit, static_argnums=1)

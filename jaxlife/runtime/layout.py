@@ -7,6 +7,10 @@ import jax
 # What one element of a chunk costs in device memory, with the data's fields and working arrays.
 _BYTES_PER_ELEMENT = 512
 _ASSUMED_DEVICE_MEMORY = 4 << 30
+# As a number of lanes: one row at a time, in a program that compiles three times as fast and runs five times as slowly.
+QUICKLY = 0
+# The work of a job is its samples, times their width, times the cost of a fit. A lone sample is searched more widely.
+_QUICK_WORK, _FEW_SAMPLES, _LONE_SAMPLE = 1 << 17, 64, 16
 
 
 class Layout(NamedTuple):
@@ -51,6 +55,20 @@ def accelerator_memory() -> int | None:
     if device.platform == "cpu":
         return None
     return int((device.memory_stats() or {}).get("bytes_limit", _ASSUMED_DEVICE_MEMORY))
+
+
+def job_layout(rows: int, samples: int, cost: int = 1) -> Layout:
+    """For fits. A small job takes its samples one at a time, which needs far less compiling."""
+    width = bucket(rows)
+    is_quick = max(samples, _LONE_SAMPLE) * width * cost <= _QUICK_WORK and samples <= 32 * _FEW_SAMPLES
+    if not (is_quick or samples <= _FEW_SAMPLES) or accelerator_memory() is not None:
+        return layout_for(rows, samples)
+    return Layout(width, QUICKLY if is_quick else 1, max(1, min(256, (1 << 15) // width)))
+
+
+def lanes_for(elements: int, usual: int) -> int:
+    """For a function that is called a few times, on about this many elements."""
+    return QUICKLY if elements <= 4 * _QUICK_WORK and accelerator_memory() is None else usual
 
 
 def layout_for(rows: int, samples: int = 1) -> Layout:

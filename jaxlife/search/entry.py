@@ -13,6 +13,7 @@ from jaxlife.search.estimates import Estimates
 from jaxlife.search.optima import list_optima
 from jaxlife.search.order_covariance import order_covariance
 from jaxlife.search.plan import Plan
+from jaxlife.search.runs import prepare
 from jaxlife.search.strategy import search
 from jaxlife.search.units import in_search_units
 
@@ -44,6 +45,7 @@ def estimate(plan: Plan, chunk: Chunk, wanted: Wanted, samples: np.ndarray | Non
 
 
 def _estimate_valid(plan: Plan, chunk: Chunk, wanted: Wanted, rows: np.ndarray) -> Estimates:
+    prepare(plan, chunk)
     scaled_plan, scaled, units = in_search_units(plan, chunk)
     found = search(scaled_plan, scaled, rows)
     best, estimates = found.best, Estimates.invalid(len(rows), len(plan.free))

@@ -22,13 +22,14 @@ from jaxlife.numerics import logspace, points
 from jaxlife.numerics.autodiff import along
 from jaxlife.numerics.matrices import invert_free
 from jaxlife.numerics.sums import running_sum
-from jaxlife.runtime.programs import map_rows, program
+from jaxlife.runtime.compiling import program
+from jaxlife.runtime.programs import map_rows
 from jaxlife.search.plan import Plan
 from jaxlife.search.runs import ORDINARY, run
 from jaxlife.solver.evidence import AT_MINIMUM
 
 
-@program(static=("model", "lanes"))
+@program
 def _ideal_samples(u: Array, count: Array, sample: Sample, *, model: Model, lanes: int) -> tuple[Sample, Array]:
     """Each sample with Q(p) in place of x, and the derivative of log Q there."""
 

@@ -11,6 +11,8 @@ import numpy as np
 from jaxlife.distributions.model import Model
 from jaxlife.errors import unknown_name, whole_number
 from jaxlife.estimators.kinds import (
+    Equations,
+    Likelihood,
     Method,
 )
 from jaxlife.numerics.precision import require_float64
@@ -42,6 +44,7 @@ class Plan:
     precision: str = "float64"
     # 1 for a checkpoint that began with that version's search.
     search_version: int = SEARCH_VERSION
+    cost: int = 1  # of fitting one row, over that of a small family in closed form
 
     @property
     def free(self) -> np.ndarray:
@@ -72,7 +75,11 @@ class Plan:
 
     def for_data(self, features: frozenset[str]) -> Plan:
         """The plan for data with these features. Raises if the method or the family cannot be used."""
-        plan = replace(self, method=self.method.for_data(self.model, self.free, features))
+        method = self.method.for_data(self.model, self.free, features)
+        cost = self.model.cost(bool(features) or not isinstance(method, Likelihood))
+        # A third parameter brings ridges and scouts, and equations an integral.
+        cost *= (16 if self.free.sum() > 2 else 1) * (4 if isinstance(method, Equations) else 1)
+        plan = replace(self, method=method, cost=cost)
         as_stepper(self.solver, plan.problem.twice_differentiable)
         prepare_starts(self.model)
         return plan

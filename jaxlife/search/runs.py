@@ -4,16 +4,17 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
-from jax import Array
 
 from jaxlife.data.chunks import Chunk
 from jaxlife.estimators.objectives import Data
-from jaxlife.runtime.layout import layout_for
+from jaxlife.runtime.compiling import meanwhile
+from jaxlife.runtime.layout import QUICKLY, Layout, layout_for
 from jaxlife.runtime.programs import in_pieces
 from jaxlife.search.plan import Plan
 from jaxlife.search.starts import first_guesses
-from jaxlife.solver.driver import minimise
+from jaxlife.solver.driver import solve
 from jaxlife.solver.evidence import RAN_OFF, SHORT_OF_ROOT, Budget
 from jaxlife.solver.steppers import as_stepper
 
@@ -22,6 +23,8 @@ THOROUGH = Budget(steps=600.0, drift=300.0)
 ORDINARY = Budget(steps=150.0, drift=25.0)
 # Float32 sees a gain of about 1e-5, so it hands over early, on a ridge as at an optimum.
 _ROUGH = Budget(steps=40.0, drift=2.0, tolerance=1e-2)
+
+_prepared: set[int] = set()
 
 
 class Runs(NamedTuple):
@@ -43,7 +46,7 @@ def guess(
     A row of `view` picks the points of the outline that its start is fitted to.
     """
     points = rows if view is None else (rows[:, None], view)
-    _, lanes, capacity = layout_for(1, len(rows))
+    _, lanes, capacity = layout_for(1, len(rows)) if chunk.layout.lanes > 1 else Layout(1, QUICKLY, 256)
     fixed = plan.fixed if plan.fixed.ndim == 1 else plan.fixed[rows]
     held = plan.model.space.unconstrained(np.where(plan.free, held, fixed))
     origin, stretch = in_pieces(
@@ -57,6 +60,15 @@ def guess(
     # A real parameter has no log scale to make its size irrelevant, so a huge one sets its own step.
     huge = plan.model.space.is_real & (np.abs(origin) > 100 * stretch)
     return origin, np.where(huge, np.abs(origin), stretch) * plan.free
+
+
+def prepare(plan: Plan, chunk: Chunk) -> None:
+    """Have the solver compile while the starts do."""
+    key = plan.problem, plan.solver, plan.precision, chunk.layout, jax.tree.structure(chunk.sample)
+    if (code := hash(key)) not in _prepared:
+        _prepared.add(code)
+        nothing = np.zeros((0, len(plan.free)))
+        meanwhile(lambda: run(plan, chunk, np.zeros(0, int), nothing, nothing, ORDINARY))
 
 
 def run(
@@ -74,23 +86,19 @@ def run(
     emphasis[: chunk.count] = np.maximum(1, chunk.outline.distinct_failures / chunk.outline.n)
     data = Data(chunk.sample, np.full(chunk.layout.capacity, float(plan.free.sum())), emphasis)
 
-    def solve(origin: np.ndarray, drift: np.ndarray, budget: Budget, dtype: str) -> np.ndarray:
-        def piece(tasks: np.ndarray, rows: np.ndarray, count: int) -> Array:
-            static = {"problem": problem, "stepper": stepper, "lanes": chunk.layout.lanes}
-            return minimise(tasks, rows, np.int32(count), data, budget, **static)
-
+    def in_precision(origin: np.ndarray, drift: np.ndarray, budget: Budget, dtype: str) -> np.ndarray:
         with np.errstate(over="ignore", invalid="ignore"):
             tasks = np.column_stack([origin, stretch, (known - origin) / scale, drift]).astype(dtype)
-        return in_pieces(piece, chunk.layout.tasks, tasks, rows.astype("int32"))
+        return solve(tasks, rows, data, budget, problem, stepper, chunk.layout)
 
     drift = rough_steps = np.zeros(len(rows))
     if plan.precision == "mixed":
-        rough = solve(origin, drift, _ROUGH._replace(steps=min(_ROUGH.steps, budget.steps)), "float32")
+        rough = in_precision(origin, drift, _ROUGH._replace(steps=min(_ROUGH.steps, budget.steps)), "float32")
         reached = np.isfinite(rough[:, 1])
         origin = np.where(reached[:, None] & (stretch != 0), rough[:, 4 : 4 + k], origin)
         astray = rough[:, 0].astype(int) & (RAN_OFF | SHORT_OF_ROOT)
         rough_steps, drift = rough[:, 2], np.where(astray, np.minimum(rough[:, 3], 1), 0)
-    result = solve(origin, drift, budget, "float64")
+    result = in_precision(origin, drift, budget, "float64")
     hessian = result[:, 4 + k :].reshape(-1, k, k) / scale[:, None] / scale[:, :, None]
     value, hessian = result[:, 1] / emphasis[rows], hessian / emphasis[rows, None, None]
     steps = np.column_stack([rough_steps, result[:, 2]])

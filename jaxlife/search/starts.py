@@ -13,7 +13,8 @@ from jaxlife.distributions.distribution import invert
 from jaxlife.distributions.model import Model
 from jaxlife.numerics import logspace, points
 from jaxlife.numerics.points import Point
-from jaxlife.runtime.programs import map_rows, program
+from jaxlife.runtime.compiling import program
+from jaxlife.runtime.programs import map_rows
 from jaxlife.search.atlas import atlas, look_up
 
 # Where a generator's parameter begins, on the unconstrained scale: at the base family, then further
@@ -36,7 +37,7 @@ def prepare_starts(model: Model) -> None:
         atlas(model.root)
 
 
-@program(static=("model", "lanes"))
+@program
 def first_guesses(
     x: Array, p: Array, offset: Array, held: Array, count: Array, *, model: Model, lanes: int
 ) -> tuple[Array, Array]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import chdtri
+import scipy
 
 from jaxlife.data.chunks import Chunk
 from jaxlife.estimators.kinds import Equations, PenalisedLikelihood
@@ -156,7 +156,7 @@ def judge_formula(plan: Plan, chunk: Chunk, rows: np.ndarray, codes: np.ndarray,
 
 def trusted_loss(plan: Plan) -> float:
     """How far below the maximum a corrected estimate may lie: to the rim of the 99.9% likelihood region."""
-    return min(chdtri(max(1, plan.free.sum()), 0.001) / 2, 9.0)
+    return min(scipy.special.chdtri(max(1, plan.free.sum()), 0.001) / 2, 9.0)
 
 
 def judge_adjusted(plan: Plan, adjusted: np.ndarray, loss: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

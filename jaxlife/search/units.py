@@ -14,7 +14,7 @@ from jax import Array
 
 from jaxlife.data.chunks import Chunk
 from jaxlife.data.sample import Sample, in_unit
-from jaxlife.runtime.programs import program
+from jaxlife.runtime.compiling import program
 from jaxlife.search.plan import Plan
 from jaxlife.theory.flow import Flow, coupled_flow
 
@@ -45,7 +45,7 @@ class Units(NamedTuple):
         return loglik - self.failures[rows] * self.log_unit[rows]
 
 
-@program(static=())
+@program
 def _by_largest_time(sample: Sample) -> tuple[Sample, Array, Array]:
     largest = sample.x[:, -1:]
     return in_unit(sample, largest), largest[:, 0], jnp.sum(sample.weight, axis=1)

@@ -5,6 +5,7 @@ from typing import Any, Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxlife.numerics.autodiff import along
@@ -39,21 +40,29 @@ class Probe(NamedTuple):
     hessian: Array  # (k, k, lanes)
 
 
-def evaluate(problem: Problem, point: Array, origin: Array, stretch: Array, data: Any) -> Probe:
-    """Derivatives in `point`, where u = origin + stretch * point. A stretch of 0 fixes a coordinate."""
+def differentiate(problem: Problem, u: list[Array], data: Any) -> list[Array]:
+    """For one run: the value, the gradient and the lower triangle of the Hessian, row by row."""
     if problem.kind == "equations":
         derivatives = _gauss_newton
     else:
         derivatives = _forward_over_reverse if problem.twice_differentiable else _differenced
-    u = list(origin + stretch * point)
-    value, gradient, rows = jax.vmap(lambda u, row: _in_blocks(derivatives, problem, u, row))(u, data)
-    k, free = len(u), stretch != 0
-    hessian = jnp.stack([rows[max(i, j)][min(i, j)] for i in range(k) for j in range(k)]).reshape(k, k, -1)
-    identity = jnp.eye(k, dtype=point.dtype)[..., None]
+    value, gradient, rows = _in_blocks(derivatives, problem, u, data)
+    return [value.astype(u[0].dtype), *gradient, *(rows[i][j] for i in range(len(u)) for j in range(i + 1))]
+
+
+def as_probe(found: Any, point: Array, stretch: Array) -> Probe:
+    """From `differentiate` in each lane to derivatives in `point`, where u = origin + stretch * point.
+
+    A stretch of 0 fixes a coordinate.
+    """
+    k, free = len(point), stretch != 0
+    place = [1 + k + max(i, j) * (max(i, j) + 1) // 2 + min(i, j) for i in range(k) for j in range(k)]
+    hessian = jnp.stack([found[index] for index in place]).reshape(k, k, -1)
+    identity = np.eye(k, dtype=point.dtype)[..., None]
     return Probe(
         point,
-        value.astype(point.dtype),
-        jnp.where(free, jnp.stack(gradient) * stretch, 0),
+        found[0],
+        jnp.where(free, jnp.stack(found[1 : 1 + k]) * stretch, 0),
         jnp.where(free & free[:, None], hessian * stretch * stretch[:, None], identity),
     )
 

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxlife.errors import as_sentence
@@ -63,7 +64,7 @@ class Newton:
 
     def init(self, point: Array) -> Array:
         """Rows: the radius, the length of the last step from the best point, and 1 if following up."""
-        return jnp.broadcast_to(jnp.array([[_FIRST_RADIUS], [0.0], [0.0]], point.dtype), (3, point.shape[-1]))
+        return np.tile(np.array([[_FIRST_RADIUS], [0.0], [0.0]], point.dtype), point.shape[-1])  # type: ignore[return-value]
 
     def propose(
         self, state: Array, trial: Probe, best: Probe, outcome: Outcome, objective: tuple[Callable, Any]
@@ -92,7 +93,7 @@ class Optax:
     slack: ClassVar[float] = 30.0
 
     def init(self, point: Array) -> Any:
-        state = jax.vmap(self.optimiser.init, -1, -1)(point)
+        state = jax.vmap(self.optimiser.init, -1, -1)(jnp.asarray(point))
         # A weakly typed leaf would change type on its way round the loop.
         return jax.tree.map(lambda leaf: leaf.astype(leaf.dtype), state)
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.special import betaincinv
+import scipy
 
 from jaxlife.designs.designs import as_design
 from jaxlife.distributions.family import model_of
@@ -103,8 +103,8 @@ def _differ(experiment: Experiment, truth: np.ndarray, first: np.ndarray, second
 
 def _exact_interval(changed: int, count: int, level: float) -> tuple[float, float]:
     """Clopper and Pearson's."""
-    low = betaincinv(changed, count - changed + 1, (1 - level) / 2) if changed else 0.0
-    return low, betaincinv(changed + 1, count - changed, (1 + level) / 2) if changed < count else 1.0
+    low = scipy.special.betaincinv(changed, count - changed + 1, (1 - level) / 2) if changed else 0.0
+    return low, scipy.special.betaincinv(changed + 1, count - changed, (1 + level) / 2) if changed < count else 1.0
 
 
 def _effect(name: str, then: Measure, now: Measure) -> dict[str, np.ndarray]:

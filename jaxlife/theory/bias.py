@@ -13,14 +13,15 @@ from jaxlife.numerics import points
 from jaxlife.numerics.autodiff import along
 from jaxlife.numerics.matrices import invert_free
 from jaxlife.numerics.quadrature import unit_rule
-from jaxlife.runtime.layout import layout_for
-from jaxlife.runtime.programs import in_pieces, map_rows, program
+from jaxlife.runtime.compiling import program
+from jaxlife.runtime.layout import lanes_for, layout_for
+from jaxlife.runtime.programs import in_pieces, map_rows
 
 _RULE = unit_rule(7, 36, 36)
 _NEGLIGIBLE_LOG_WEIGHT = -20
 
 
-@program(static=("model", "lanes"))
+@program
 def _cumulants(u: Array, count: Array, *, model: Model, lanes: int) -> tuple[Array, Array]:
     """E[l_r l_t] and E[l_r (l_tu + l_t l_u)] for one unit, where subscripts are derivatives of log f.
 
@@ -51,6 +52,8 @@ def _cumulants(u: Array, count: Array, *, model: Model, lanes: int) -> tuple[Arr
 def first_order_bias(model: Model, u: np.ndarray, free: np.ndarray, n: np.ndarray) -> np.ndarray:
     """The bias of the ML estimates on the natural scale, to order 1 / n."""
     _, lanes, capacity = layout_for(len(_RULE.log_p), len(u))
+    if len(u) <= 16:
+        lanes, capacity = lanes_for(1, 1), 16
     information, third = in_pieces(partial(_cumulants, model=model, lanes=lanes), capacity, u)
     inverse = invert_free(information, free)
     third = np.where(free[:, None, None] & free[:, None] & free, third, 0)

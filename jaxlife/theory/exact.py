@@ -8,7 +8,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import gammainc, gammaln
+import scipy
 
 from jaxlife.distributions.distribution import Distribution, scalar_values
 from jaxlife.errors import unknown_name, whole_number
@@ -89,7 +89,7 @@ def _errors(n: int, method: str, of: str, depth: float, log_truth: float) -> tup
     step = 0.1 / math.sqrt(n + depth + 1)
     log_excess = np.arange(min(math.log(depth), 0) - 45, math.log(4 * (n + depth) + 200), step)
     t = floor + np.exp(log_excess)
-    log_weight = (n - 1) * np.log(t) - t - gammaln(n) + log_excess + math.log(step)
+    log_weight = (n - 1) * np.log(t) - t - scipy.special.gammaln(n) + log_excess + math.log(step)
 
     if method == "mle":
         log_ratio = depth * (1 - n / t) + (np.log(n / t) if of == "pdf" else 0)
@@ -98,6 +98,6 @@ def _errors(n: int, method: str, of: str, depth: float, log_truth: float) -> tup
         log_ratio = depth + (n - 1) * log_remainder + (math.log(n - 1) - log_excess if of == "pdf" else 0)
     with np.errstate(divide="ignore"):
         log_error = log_truth + np.maximum(log_ratio, 0) + np.log(-np.expm1(-np.abs(log_ratio)))
-    mse = np.exp(2 * log_error + log_weight).sum() + math.exp(2 * log_truth) * gammainc(n, floor)
+    mse = np.exp(2 * log_error + log_weight).sum() + math.exp(2 * log_truth) * scipy.special.gammainc(n, floor)
     bias = 0.0 if method == "umvue" else np.sum(np.sign(log_ratio) * np.exp(log_error + log_weight))
     return float(bias), float(mse)

@@ -15,7 +15,9 @@ from jax import Array
 from jaxlife.distributions.model import Model, twice_differentiable
 from jaxlife.numerics.constraints import positive
 from jaxlife.numerics.points import Point
-from jaxlife.runtime.programs import in_pieces, map_rows, program
+from jaxlife.runtime.compiling import program
+from jaxlife.runtime.layout import lanes_for
+from jaxlife.runtime.programs import in_pieces, map_rows
 from jaxlife.theory.rescaling import rescaling, spread_points
 
 # log x. The close pairs tell steep powers apart.
@@ -25,20 +27,20 @@ _STEPS, _CORRECTIONS = 64, 5
 _EXACT = 1e-7
 
 
-@program(static=("model",))
-def _log_densities(points: Array, count: Array, *, model: Model) -> tuple[Array, Array]:
+@program
+def _log_densities(points: Array, count: Array, *, model: Model, lanes: int) -> tuple[Array, Array]:
     """The log density of log X on the grid, and its gradient. A point is u, then the grid's centre."""
 
     def on_grid(point: Array) -> tuple[Array, Array]:
         log_x = point[-1] + _GRID
         return (model.at(point[:-1]).logpdf(Point(jnp.exp(log_x), log_x)) + log_x,) * 2
 
-    return map_rows(jax.jacfwd(on_grid, has_aux=True), count, _LANES, points)
+    return map_rows(jax.jacfwd(on_grid, has_aux=True), count, lanes, points)
 
 
 def _evaluate(model: Model, u: np.ndarray, centre: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
     points = np.column_stack([u, np.broadcast_to(centre, len(u))])
-    return in_pieces(partial(_log_densities, model=model), _CAPACITY, points)
+    return in_pieces(partial(_log_densities, model=model, lanes=lanes_for(2000 * len(u), _LANES)), _CAPACITY, points)
 
 
 def _cancel(slopes: np.ndarray, change: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -109,12 +111,14 @@ class Flow(NamedTuple):
 
 
 @cache
-def coupled_flow(root: Model) -> Flow | None:
+def coupled_flow(root: Model, *, even_built_in: bool = False) -> Flow | None:
     """None unless the model is closed under rescaling, and some parameter's rate depends on the parameters.
 
     In any other closed model a change of unit only shifts or stretches u, which a search does not notice.
     """
     if root.support != positive or not root.identical_rows or not twice_differentiable(root):
+        return None
+    if root.lasting_name and not even_built_in:  # each has a scale or a rate, or is not closed
         return None
     if root.start is None and not np.isnan(rescaling(root).shift).any():
         return None

@@ -3,8 +3,8 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jax import Array
-from scipy.special import betaln
 
 from jaxlife.designs.designs import Design, as_design
 from jaxlife.designs.schemes import Exposure, Scheme
@@ -14,7 +14,9 @@ from jaxlife.errors import whole_number
 from jaxlife.numerics import points
 from jaxlife.numerics.precision import require_float64
 from jaxlife.numerics.quadrature import unit_rule
-from jaxlife.runtime.programs import in_pieces, program
+from jaxlife.runtime.compiling import program
+from jaxlife.runtime.layout import QUICKLY
+from jaxlife.runtime.programs import in_pieces
 
 _RULE = unit_rule(24, 50, 50)
 # A formula may give out at the outermost nodes, as long as they carry no more weight than this.
@@ -22,8 +24,8 @@ _NEGLIGIBLE = 1e-9
 _BLOCK = 256
 
 
-@program(static=("model",))
-def _scores(log_p: Array, log_q: Array, u: Array, *, model: Model) -> Array:
+@program
+def _scores(log_p: Array, log_q: Array, u: Array, *, model: Model, lanes: int) -> Array:
     """The gradients of log f, log F and log S at each quantile: (nodes, 3, k)."""
     x = invert(model.at(u), points.probability(log_p, log_q))
 
@@ -39,7 +41,9 @@ def _scores(log_p: Array, log_q: Array, u: Array, *, model: Model) -> Array:
 
 
 def _gradients(model: Model, u: np.ndarray, log_p: np.ndarray, log_q: np.ndarray) -> np.ndarray:
-    return in_pieces(lambda a, b, _: _scores(a, b, u, model=model), _BLOCK, log_p, log_q).transpose(1, 0, 2)
+    return in_pieces(lambda a, b, _: _scores(a, b, u, model=model, lanes=QUICKLY), _BLOCK, log_p, log_q).transpose(
+        1, 0, 2
+    )
 
 
 def _second_moment(score: np.ndarray, weight: np.ndarray) -> np.ndarray:
@@ -72,7 +76,7 @@ def _under_ranking(model: Model, u: np.ndarray, rank: np.ndarray, set_size: np.n
     pairs, counts = np.unique(np.column_stack([rank - 1, set_size - rank]), axis=0, return_counts=True)
     total = np.zeros((len(u), len(u)))
     for (below, above), count in zip(pairs, counts, strict=True):
-        log_beta = below * _RULE.log_p + above * _RULE.log_q - betaln(below + 1, above + 1)
+        log_beta = below * _RULE.log_p + above * _RULE.log_q - scipy.special.betaln(below + 1, above + 1)
         with np.errstate(invalid="ignore"):
             score = density + below * cdf + above * survival
         total += count * _second_moment(score, np.exp(log_beta + _RULE.log_weight))

@@ -16,7 +16,9 @@ from jaxlife.distributions.distribution import invert
 from jaxlife.distributions.model import Model
 from jaxlife.numerics import logspace, points
 from jaxlife.numerics.constraints import positive
-from jaxlife.runtime.programs import in_pieces, map_rows, program
+from jaxlife.runtime.compiling import program
+from jaxlife.runtime.layout import lanes_for
+from jaxlife.runtime.programs import in_pieces, map_rows
 
 # log cumulative hazards at which quantiles are tabulated
 LEVELS = np.array([-9, -6.5, -4.5, -3.2, -2.2, -1.4, -0.8, -0.3, 0.2, 0.7, 1.2, 1.8])
@@ -37,15 +39,19 @@ def spread_points(count: int, k: int) -> np.ndarray:
     return (0.5 + np.arange(count)[:, None] / ratio ** np.arange(1, k + 1)) % 1
 
 
-@program(static=("model",))
-def _tabulate(u: Array, count: Array, *, model: Model) -> Array:
+@program
+def _tabulate(u: Array, count: Array, *, model: Model, lanes: int) -> Array:
     levels = points.probability(logspace.log1mexp_exp(jnp.asarray(LEVELS)), -jnp.exp(LEVELS))
-    return map_rows(lambda u: invert(model.at(u), levels).log, count, _LANES, u)
+    return map_rows(lambda u: invert(model.at(u), levels).log, count, lanes, u)
 
 
 def log_quantiles(model: Model, u: np.ndarray) -> np.ndarray:
     """One row for each row of u, at `LEVELS`. NaN where the formulas give out."""
-    table = in_pieces(partial(_tabulate, model=model), _CAPACITY, u)
+    table = in_pieces(
+        partial(_tabulate, model=model, lanes=lanes_for(_CAPACITY * len(LEVELS) * model.cost() ** 2, _LANES)),
+        _CAPACITY,
+        u,
+    )
     table = np.where(np.abs(table) < 600, table, np.nan)
     return np.where((np.diff(table) > 0).all(axis=1, keepdims=True), table, np.nan)
 

@@ -14,7 +14,7 @@ from scipy import stats
 
 import jaxlife as jl
 from jaxlife.runtime import layout
-from jaxlife.runtime.programs import Program
+from jaxlife.runtime.compiling import Program
 
 EW = jl.exponentiated_weibull
 STUDY = {"params": {"shape": [1, 2], "scale": 1}, "sizes": [20], "replicates": 6000, "progress": False}

@@ -1,0 +1,145 @@
+"""Compiling each program once, with as much effort as its job repays."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache, partial, update_wrapper
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxlife.numerics.autodiff import BRIEFLY
+from jaxlife.numerics.precision import in_float64
+from jaxlife.runtime import cache as disk
+from jaxlife.runtime import progress
+from jaxlife.runtime.layout import QUICKLY
+
+# A program is a hundred small kernels. These options halve its compile time and speed it up; they
+# change no result beyond rounding. XLA renames its options, so each is used only where it is known.
+_CPU_OPTIONS: dict[str, Any] = {
+    "xla_backend_optimization_level": 2,
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_disable_hlo_passes": "tree_reduction_rewriter,cse_barrier_expander",
+}
+_QUICK_OPTIONS: dict[str, Any] = {"xla_backend_optimization_level": 0, "xla_cpu_parallel_codegen_split_count": 1}
+_options_lock = threading.Lock()
+_background = ThreadPoolExecutor(4, thread_name_prefix="jaxlife compiler")
+# Programs that are kept in memory, for each function. The oldest go first.
+_MOST_KEPT = 1024
+
+
+@cache
+def _is_known(name: str, value: Any) -> bool:
+    try:
+        jax.jit(lambda: None).lower().compile({name: value})
+    except (jax.errors.JaxRuntimeError, ValueError):
+        return False
+    return True
+
+
+def _compile(lowered: Any, device: Any, quickly: bool) -> Any:
+    if device.platform != "cpu":
+        return lowered.compile()
+    options = _CPU_OPTIONS | (_QUICK_OPTIONS if quickly else {})
+    try:
+        return lowered.compile(options)
+    except (jax.errors.JaxRuntimeError, ValueError):
+        with _options_lock:
+            options = {name: value for name, value in options.items() if _is_known(name, value)}
+    return lowered.compile(options)
+
+
+def _device() -> Any:
+    chosen = jax.config.jax_default_device  # type: ignore[attr-defined]
+    return jax.local_devices(backend=chosen)[0] if chosen is None or isinstance(chosen, str) else chosen
+
+
+def _signature(leaf: Any) -> Any:
+    if isinstance(leaf, int | float) and not isinstance(leaf, np.generic):
+        return type(leaf).__name__
+    return leaf.shape, leaf.dtype, getattr(leaf, "weak_type", False)
+
+
+def _key(arrays: Any, static: dict[str, Any]) -> Any:
+    leaves, structure = jax.tree.flatten(arrays)
+    return _device(), structure, tuple(sorted(static.items())), tuple(map(_signature, leaves))
+
+
+class Program:
+    """`jax.jit`, but no two threads or processes compile the same program.
+
+    Arrays are passed by position, and static arguments by name. One whose `lanes` are `QUICKLY` is compiled without optimising.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+        self._compiling: dict[Any, threading.Lock] = {}
+        self._compiled: dict[Any, Any] = {}
+        update_wrapper(self, function)
+
+    def __call__(self, *arrays: Any, **static: Any) -> Any:
+        return self.ready(*arrays, **static)(*arrays)
+
+    def is_ready(self, *arrays: Any, **static: Any) -> bool:
+        return _key(arrays, static) in self._compiled
+
+    def ready(self, *arrays: Any, **static: Any) -> Callable[..., Any]:
+        """The program for arrays like these, which a loop can call with no further look-up."""
+        key = _key(arrays, static)
+        if (executable := self._compiled.get(key)) is None:
+            with self._compiling.setdefault(key, threading.Lock()):
+                if (executable := self._compiled.get(key)) is None:
+                    with progress.compiling():
+                        executable = self._compiled[key] = self._build(key, jax.tree.leaves(arrays))
+            for old in list(self._compiled)[:-_MOST_KEPT]:
+                self._compiled.pop(old, None)
+                self._compiling.pop(old, None)
+        return lambda *arrays: executable(*jax.tree.leaves(arrays))
+
+    def _build(self, key: Any, leaves: list[Any]) -> Any:
+        device, structure, static, signatures = key
+        quickly = dict(static).get("lanes") == QUICKLY
+
+        def flat(*leaves: Any) -> Any:
+            with BRIEFLY(quickly):
+                return self.function(*jax.tree.unflatten(structure, leaves), **dict(static))
+
+        flat.__name__ = flat.__qualname__ = self.function.__name__
+        lower = cache(partial(jax.jit(flat).lower, *leaves))
+        if disk.store is None or jax.process_count() > 1:
+            return _compile(lower(), device, quickly)
+        # A program made of built-in parts is found without tracing it. Any other is known by its text.
+        name = disk.name_of(
+            [self.function.__module__, self.function.__qualname__, _nodes(structure), static, signatures]
+        )
+        name = name or f"{lower().as_text()} {lower().out_tree} {signatures} {quickly}"
+        name += f" {device.device_kind} {device.id} {device.client.platform_version}"
+        if (executable := disk.load(name, device)) is None:
+            disk.save(name, executable := _compile(lower(), device, quickly))
+        return executable
+
+
+def _nodes(structure: Any) -> Any:
+    kind, extra = structure.node_data() or (None, None)
+    return getattr(kind, "__qualname__", None), extra, [_nodes(child) for child in structure.children()]
+
+
+program = Program
+
+
+def meanwhile(function: Callable[[], object]) -> None:
+    """Begin a call whose programs will soon be needed, so that they compile beside the caller's own.
+
+    Its result is dropped. So is any error, which the caller will meet for itself.
+    """
+    device = _device()
+
+    def run() -> None:
+        with jax.default_device(device), in_float64():
+            function()
+
+    _background.submit(run)
