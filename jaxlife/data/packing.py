@@ -12,16 +12,12 @@ from jaxlife.numerics.constraints import Constraint
 
 Rows = dict[str, np.ndarray]
 
-_WEIGHTS = ("weight", "right", "left", "inside", "entered")
+WEIGHTS = ("weight", "right", "left", "inside", "entered")
 _MOST_RANKED_FAILURES = 10_000_000
 
 
-def sorted_rows(data: Lifetimes, support: Constraint, *, one_failure_per_row: bool) -> Rows:
-    """The fields of a `Sample`, unpadded.
-
-    A likelihood takes counts as weights. Other methods give each failure its own plotting position,
-    and so its own row.
-    """
+def classify(data: Lifetimes, support: Constraint) -> tuple[Rows, np.ndarray]:
+    """The fields of a `Sample`, in the order of the data, and which rows lie outside the support."""
     low, high = support.low, support.high
     # A bound at or beyond an end of the support says nothing, and neither does one at the entry.
     lower = np.where(data.is_left, data.entry, data.lower)
@@ -29,7 +25,6 @@ def sorted_rows(data: Lifetimes, support: Constraint, *, one_failure_per_row: bo
     left = ~exact & ~right & (lower <= low)
     x = np.where(left, data.upper, lower)
     used = data.count > 0
-    reject(used & ((x <= low) | (x >= high)), "time", x, f"this family's support is ({low:g}, {high:g}).")
 
     inside, entered = ~(exact | right | left), data.entry > low
     rows = {"x": x, "weight": data.count * exact}
@@ -40,10 +35,22 @@ def sorted_rows(data: Lifetimes, support: Constraint, *, one_failure_per_row: bo
         rows["upper"] = np.where(inside, data.upper, x)
     if "entered" in rows:
         rows["entry"] = np.where(entered, data.entry, x)
+    return rows, used & ((x <= low) | (x >= high))
+
+
+def sorted_rows(data: Lifetimes, support: Constraint, *, one_failure_per_row: bool) -> Rows:
+    """The fields of a `Sample`, unpadded.
+
+    A likelihood takes counts as weights. Other methods give each failure its own plotting position,
+    and so its own row.
+    """
+    rows, outside = classify(data, support)
+    reject(outside, "time", rows["x"], f"this family's support is ({support.low:g}, {support.high:g}).")
+    x, used = rows["x"], data.count > 0
     if data.rank is not None and data.set_size is not None:
         rows |= {"rank": data.rank, "set_size": data.set_size}
 
-    order = np.lexsort((right, x)) if "right" in rows else np.argsort(x, kind="stable")
+    order = np.lexsort((rows["right"] > 0, x)) if "right" in rows else np.argsort(x, kind="stable")
     order = order[used[order]]
     if one_failure_per_row and rows["weight"].max() > 1:
         if (failures := rows["weight"].sum()) > _MOST_RANKED_FAILURES:
@@ -63,19 +70,9 @@ def stack(samples: Sequence[Rows], width: int, capacity: int) -> Sample:
         for target, rows in zip(block, samples, strict=False):
             values = rows[name]
             target[: len(values)] = values
-            if name not in _WEIGHTS:
+            if name not in WEIGHTS:
                 target[len(values) :] = values[-1]
     return Sample(**fields)  # type: ignore[arg-type]
-
-
-def stack_matrix(times: np.ndarray, width: int, capacity: int) -> Sample:
-    """Complete samples of one size, as one chunk, with no Python loop."""
-    count, n = times.shape
-    x, weight = np.zeros((2, capacity, width))
-    x[:count, :n] = np.sort(times, axis=1)
-    x[:count, n:] = x[:count, n - 1 : n]
-    weight[:count, :n] = 1
-    return Sample(x, weight)  # type: ignore[arg-type]
 
 
 def unpack(sample: Sample, index: int) -> Lifetimes:

@@ -27,7 +27,7 @@ class _EstimatedCensoring(Scheme):
 
     def draw(self, n: int, width: int) -> Draw:
         times, uncensored = censoring_curve(self.data)
-        spare = (0, width + 1 - len(times))
+        spare = (0, max(width, n) + 1 - len(times))
         table = np.pad(times, spare, constant_values=np.inf), np.pad(1 - uncensored, spare, constant_values=2)
         return drawing.censored_by_table, (drawing.schedule(n, np.zeros(n), width), table)
 

@@ -25,6 +25,7 @@ class Data(NamedTuple):
     free_count: Any
     # The solver takes a gain of 1 as telling, so small case weights are scaled up to about one for each time.
     emphasis: Any
+    held: Any = None  # see `OfFree`
 
 
 @dataclass(frozen=True)
@@ -67,3 +68,15 @@ class BalancedResiduals(Residuals):
     def scaled(self, u: list[Array], sample: Sample) -> Array:
         size = sum(map(jnp.abs, jax.jacfwd(self.at)(*jax.lax.stop_gradient((u, sample)))))
         return self.at(u, sample) / jnp.where(size > 0, size, 1)
+
+
+@dataclass(frozen=True)
+class OfFree:
+    """An objective of its free coordinates alone. The others come with the data, and are not differentiated."""
+
+    objective: Callable[[list[Array], Data], Array]
+    free: tuple[bool, ...]
+
+    def __call__(self, u: list[Array], data: Data) -> Array:
+        own = iter(u)
+        return self.objective([next(own) if is_free else data.held[j] for j, is_free in enumerate(self.free)], data)

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxlife.data.lifetimes import Lifetimes
 from jaxlife.errors import DataError, normal_quantile
 from jaxlife.inference.batching import rows_for, single_chunk
 from jaxlife.inference.criteria import Criteria
@@ -74,11 +73,9 @@ class FitBatch(Criteria, Displayed):
     def __getitem__(self, index: int) -> Fit:
         index = range(len(self))[operator.index(index)]
         row = Estimates(self._estimates.matrix[index : index + 1].copy(), len(self.params))
-        sample = self._samples[index]
         try:
-            if isinstance(sample, DataError):
-                raise sample
-            data = sample if isinstance(sample, Lifetimes) else Lifetimes(sample)
+            if isinstance(data := self._samples[index], DataError):
+                raise data
             plan, rows = rows_for(self._plan, data)
             if self.status[index] == "invalid":
                 require_distinct_values(plan, single_chunk(plan, rows))

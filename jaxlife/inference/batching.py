@@ -2,20 +2,25 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxlife.data import packing
+from jaxlife.data.batches import Matrix, Ragged
 from jaxlife.data.chunks import Chunk, load
 from jaxlife.data.lifetimes import Lifetimes, is_balanced
 from jaxlife.data.sample import Sample
 from jaxlife.errors import DataError
-from jaxlife.estimators.kinds import Likelihood
+from jaxlife.estimators.kinds import Likelihood, MaximumLikelihood
 from jaxlife.runtime.devices import split_evenly
-from jaxlife.runtime.layout import Layout, bucket, job_layout
+from jaxlife.runtime.layout import bucket, job_layout
+from jaxlife.runtime.progress import activity
 from jaxlife.search import Estimates, Plan, Wanted, estimate
 
+Stack = Callable[[np.ndarray, int, int], Sample]
 # Below this, all log-likelihoods are equal to within what the search can tell apart.
 _LEAST_TOTAL = 1e-3
 
@@ -47,20 +52,33 @@ def single_chunk(plan: Plan, rows: packing.Rows) -> Chunk:
     return load(packing.stack([rows], layout.width, layout.capacity), 1, layout)
 
 
-def _pieces(plan: Plan, indices: np.ndarray, rows: int, stack: Callable[[np.ndarray, Layout], Sample]) -> list[Piece]:
-    layout = job_layout(rows, len(indices), plan.cost)
-    parts = [indices[part.start : part.stop] for part in split_evenly(len(indices), layout.capacity)]
-    return [Piece(part, plan, lambda part=part: load(stack(part, layout), len(part), layout)) for part in parts]  # type: ignore[misc]
+def _pieces(plan: Plan, indices: np.ndarray, rows: int, stack: Stack, within: np.ndarray | None = None) -> list[Piece]:
+    """`stack` takes a part of `within`, which by default is `indices`."""
+    layout, within = job_layout(rows, len(indices), plan.cost), indices if within is None else within
+
+    def chunk(part: np.ndarray) -> Chunk:
+        return load(stack(part, layout.width, layout.capacity), len(part), layout)
+
+    parts = [slice(part.start, part.stop) for part in split_evenly(len(indices), layout.capacity)]
+    return [Piece(indices[part], plan, partial(chunk, within[part])) for part in parts]
 
 
-def matrix_pieces(plan: Plan, times: np.ndarray) -> list[Piece]:
-    """Rows with a time outside the support are left out."""
-    usable = np.flatnonzero(plan.model.support.contains(times).all(axis=1) & (times.shape[1] > 0))
-
-    def stack(part: np.ndarray, layout: Layout) -> Sample:
-        return packing.stack_matrix(times[part], layout.width, layout.capacity)
-
-    return _pieces(plan.for_data(frozenset()), usable, times.shape[1], stack)
+def matrix_pieces(plan: Plan, samples: Matrix) -> list[Piece]:
+    """Rows that cannot be fitted are left out."""
+    usable, n = samples.is_usable(plan.model.support), samples.times.shape[1]
+    censored = np.zeros(len(samples), bool) if samples.event is None else ~samples.event.all(axis=1)
+    if isinstance(plan.method, MaximumLikelihood) and censored.any():
+        censored[:] = True  # one program serves all
+    pieces = []
+    for kind in np.unique(censored[usable]).tolist() or [False]:
+        try:
+            own = plan.for_data(frozenset({"right-censored"} if kind else ()))
+        except DataError:
+            if not pieces:
+                raise
+            continue
+        pieces += _pieces(own, np.flatnonzero(usable & (censored == kind)), n, partial(samples.stack, censored=kind))
+    return pieces
 
 
 def list_pieces(plan: Plan, samples: Sequence[Lifetimes | DataError]) -> list[Piece]:
@@ -68,18 +86,40 @@ def list_pieces(plan: Plan, samples: Sequence[Lifetimes | DataError]) -> list[Pi
 
     The others are grouped by their own width and kinds of row, so none affects how another is fitted.
     """
-    groups: dict[Any, list[int]] = defaultdict(list)
-    prepared: dict[int, tuple[Plan, packing.Rows]] = {}
-    for index, data in enumerate(samples):
-        if isinstance(data, Lifetimes):
+    valid = {index: data for index, data in enumerate(samples) if isinstance(data, Lifetimes)}
+    unranked = np.array([index for index, data in valid.items() if data.rank is None], int)
+    pieces, singly = [], [index for index, data in valid.items() if data.rank is not None]
+    if unranked.size:
+        ragged = Ragged([valid[index] for index in unranked.tolist()], plan.model.support)
+        lengths, where = np.unique(ragged.lengths, return_inverse=True)
+        groups = np.where(
+            ragged.is_usable, np.array(list(map(bucket, lengths.tolist())))[where] << 16 | ragged.kinds, 0
+        )
+        for group in np.unique(groups[groups > 0]):
+            members = np.flatnonzero(groups == group)
+            first = valid[unranked[members[0]]]
             try:
-                _, rows = prepared[index] = rows_for(plan, data)
+                own = plan.for_data(first.features)
             except DataError:
                 continue
+            if ragged.is_plain[members[0]] or (isinstance(own.method, Likelihood) and "weighted" not in first.features):
+                pieces += _pieces(own, unranked[members], int(ragged.lengths[members].max()), ragged.stack, members)
+            else:
+                singly += unranked[members].tolist()
+    return pieces + _singly_packed(plan, {index: valid[index] for index in singly})
+
+
+def _singly_packed(plan: Plan, samples: dict[int, Lifetimes]) -> list[Piece]:
+    """For samples that need a check of their own, or a row for each failure."""
+    groups: dict[Any, list[int]] = defaultdict(list)
+    prepared: dict[int, tuple[Plan, packing.Rows]] = {}
+    for index, data in samples.items():
+        with suppress(DataError):
+            _, rows = prepared[index] = rows_for(plan, data)
             groups[bucket(len(rows["x"])), tuple(rows)].append(index)
 
-    def stack(part: np.ndarray, layout: Layout) -> Sample:
-        return packing.stack([prepared[index][1] for index in part], layout.width, layout.capacity)
+    def stack(part: np.ndarray, width: int, capacity: int) -> Sample:
+        return packing.stack([prepared[index][1] for index in part], width, capacity)
 
     return [
         piece
@@ -91,7 +131,14 @@ def list_pieces(plan: Plan, samples: Sequence[Lifetimes | DataError]) -> list[Pi
 def fit_pieces(pieces: Sequence[Piece], count: int, k: int, wanted: Wanted, runner: Callable) -> Estimates:
     """Samples that are in no piece stay invalid."""
     estimates = Estimates.invalid(count, k)
-    results = runner(lambda piece: estimate(piece.plan, piece.chunk(), wanted).matrix, pieces)
-    for piece, matrix in zip(pieces, results, strict=True):
-        estimates.matrix[piece.indices] = matrix
+    with activity("fits") as own:
+        own.expect(sum(len(piece.indices) for piece in pieces))
+
+        def fit(piece: Piece) -> np.ndarray:
+            matrix = estimate(piece.plan, piece.chunk(), wanted).matrix
+            own.advance(len(matrix))
+            return matrix
+
+        for piece, matrix in zip(pieces, runner(fit, pieces), strict=True):
+            estimates.matrix[piece.indices] = matrix
     return estimates

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from jaxlife.data.batches import Matrix
 from jaxlife.data.lifetimes import Lifetimes
 from jaxlife.errors import confidence_level, unknown_name, whole_number
 from jaxlife.inference.batching import fit_pieces, list_pieces, matrix_pieces
@@ -111,7 +112,7 @@ def bootstrap(fit: Fitted, replicates: int, seed: int, kind: str | None) -> Boot
 def _refit_resamples(fit: Fitted, rng: np.random.Generator, replicates: int) -> np.ndarray:
     data, plan = fit.data, fit.plan.for_refits()
     if not data.features and (data.count == 1).all():
-        pieces = matrix_pieces(plan, rng.choice(data.time, (replicates, len(data))))
+        pieces = matrix_pieces(plan, Matrix(rng.choice(data.time, (replicates, len(data)))))
     else:
         pieces = list_pieces(plan, [_resample(data, rng) for _ in range(replicates)])
     return fit_pieces(pieces, replicates, len(fit.values), REFITS, run_locally).matrix

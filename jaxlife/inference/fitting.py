@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxlife.data.batches import Matrix
 from jaxlife.data.lifetimes import Lifetimes
 from jaxlife.data.validation import numbers
 from jaxlife.designs.assumed import assumed_design
@@ -111,6 +112,7 @@ def fit_batch(
     starts: Starts = None,
     solver: Any = None,
     precision: str = "float64",
+    event: Any = None,
 ) -> FitBatch:
     """Fit a family to many samples at once, on all cores, devices and hosts.
 
@@ -119,6 +121,7 @@ def fit_batch(
 
     Args:
         samples: An (R, n) array with one sample in each row, or a list of anything that `fit` takes.
+        event: For an array of times, one of the same shape: 1 or True for a failure, 0 for a right-censored unit.
         starts: By default each sample gets its best interior optimum, from a search as wide as it needs.
             `starts=1` takes the nearest optimum, and `starts=12` searches every sample as widely as `fit` does.
 
@@ -129,8 +132,8 @@ def fit_batch(
     1000
     """
     plan = make_plan(model_of(family), as_method(method), fixed, starts, solver, precision)
-    parsed = _parse(samples)
-    if isinstance(parsed, np.ndarray):
+    parsed = _parse(samples) if event is None else _with_events(samples, event)
+    if isinstance(parsed, Matrix):
         pieces = matrix_pieces(plan, parsed)
     else:
         pieces = list_pieces(plan, parsed)
@@ -141,7 +144,7 @@ def fit_batch(
     return FitBatch(plan, parsed, estimates)
 
 
-def _parse(samples: Any) -> np.ndarray | list[Lifetimes | DataError]:
+def _parse(samples: Any) -> Matrix | list[Lifetimes | DataError]:
     if is_frame(samples):
         raise DataError(
             "A DataFrame could hold samples in its rows, in its columns or in groups. Pass frame.to_numpy() "
@@ -154,10 +157,21 @@ def _parse(samples: Any) -> np.ndarray | list[Lifetimes | DataError]:
     if len(parsed) == 0:
         raise DataError("There are no samples.")
     if isinstance(parsed, np.ndarray):
-        return parsed
+        return Matrix(parsed)
     if all(np.isscalar(sample) or getattr(sample, "ndim", None) == 0 for sample in parsed):
         raise DataError("These are the times of one sample. Use fit, or pass a list of samples.")
     return [_or_error(sample) for sample in parsed]
+
+
+def _with_events(samples: Any, event: Any) -> Matrix:
+    if is_frame(samples) or is_frame(event):
+        _parse(samples if is_frame(samples) else event)
+    if isinstance(samples, list | tuple) and any(isinstance(sample, Lifetimes) for sample in samples[:1]):
+        raise DataError("Lifetimes already say which units failed. event= goes with an (R, n) array of times.")
+    times, event = numbers("samples", samples), numbers("event", event, booleans=True)
+    if times.ndim != 2 or event.shape != times.shape or not len(times):
+        raise DataError(f"samples and event must be (R, n) arrays of one shape, not {times.shape} and {event.shape}.")
+    return Matrix(times, event)
 
 
 def _or_error(sample: Any) -> Lifetimes | DataError:

@@ -1,5 +1,6 @@
 """The shapes of the compiled programs: how wide a sample is, and how many are held and run at once."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import jax
@@ -11,6 +12,8 @@ _ASSUMED_DEVICE_MEMORY = 4 << 30
 QUICKLY = 0
 # The work of a job is its samples, times their width, times the cost of a fit. A lone sample is searched more widely.
 _QUICK_WORK, _FEW_SAMPLES, _LONE_SAMPLE = 1 << 17, 64, 16
+# From this many fits, a job gets a width of its own. A further width must save this many elements, to repay its programs.
+_LONG_BATCH, _LONG_STUDY, _WORTH_A_WIDTH = 5000, 20_000, 40_000_000
 
 
 class Layout(NamedTuple):
@@ -34,6 +37,11 @@ def bucket(rows: int) -> int:
     # Large samples come one at a time, and there the padding is what costs.
     step = power if power <= 4096 else power // 8
     return -(-rows // step) * step
+
+
+def _snug(rows: int) -> int:
+    """Just wide enough, in whole vectors."""
+    return min(-(-rows // 4) * 4, bucket(rows))
 
 
 def cpu_layout(width: int) -> Layout:
@@ -62,7 +70,7 @@ def job_layout(rows: int, samples: int, cost: int = 1) -> Layout:
     width = bucket(rows)
     is_quick = max(samples, _LONE_SAMPLE) * width * cost <= _QUICK_WORK and samples <= 32 * _FEW_SAMPLES
     if not (is_quick or samples <= _FEW_SAMPLES) or accelerator_memory() is not None:
-        return layout_for(rows, samples)
+        return layout_for(rows, samples, _snug(rows) if samples >= _LONG_BATCH else width)
     return Layout(width, QUICKLY if is_quick else 1, max(1, min(256, (1 << 15) // width)))
 
 
@@ -71,9 +79,9 @@ def lanes_for(elements: int, usual: int) -> int:
     return QUICKLY if elements <= 4 * _QUICK_WORK and accelerator_memory() is None else usual
 
 
-def layout_for(rows: int, samples: int = 1) -> Layout:
+def layout_for(rows: int, samples: int = 1, width: int | None = None) -> Layout:
     """A job that fits in one small chunk keeps the small layout on any device."""
-    small, memory = cpu_layout(bucket(rows)), accelerator_memory()
+    small, memory = cpu_layout(width or bucket(rows)), accelerator_memory()
     if memory is None or samples <= small.capacity:
         return small
     return accelerator_layout(small.width, memory)
@@ -82,3 +90,22 @@ def layout_for(rows: int, samples: int = 1) -> Layout:
 def study_layout(rows: int, samples: int) -> Layout:
     """A study has many sizes and methods, and a second set of programs for its smallest size would not pay."""
     return layout_for(max(rows, 64), samples)
+
+
+def study_layouts(sizes: Iterable[int], replicates: int, series: int) -> dict[int, Layout]:
+    """By size, for a study with this many `series` of replicates at each. A long one pads less."""
+    descending = sorted(set(sizes), reverse=True)
+    if replicates * series * len(descending) < _LONG_STUDY:
+        return {n: study_layout(n, replicates) for n in descending}
+    layouts, band, width = {}, 0, 0
+    for n in descending:
+        saving = (
+            (width - _snug(n))
+            * replicates
+            * series
+            * sum(other <= n and bucket(max(other, 64)) == band for other in descending)
+        )
+        if bucket(max(n, 64)) != band or saving > _WORTH_A_WIDTH:
+            band, width = bucket(max(n, 64)), _snug(n)
+        layouts[n] = layout_for(n, replicates, width)
+    return layouts

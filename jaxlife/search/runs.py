@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from jaxlife.data.chunks import Chunk
-from jaxlife.estimators.objectives import Data
+from jaxlife.estimators.objectives import Data, OfFree
 from jaxlife.runtime.compiling import meanwhile
 from jaxlife.runtime.layout import QUICKLY, Layout, layout_for
 from jaxlife.runtime.programs import in_pieces
@@ -16,6 +16,7 @@ from jaxlife.search.plan import Plan
 from jaxlife.search.starts import first_guesses
 from jaxlife.solver.driver import solve
 from jaxlife.solver.evidence import RAN_OFF, SHORT_OF_ROOT, Budget
+from jaxlife.solver.problem import Problem
 from jaxlife.solver.steppers import as_stepper
 
 # The first follows a ridge until the gain is near rounding error; the second, until it is near 1e-4.
@@ -64,7 +65,7 @@ def guess(
 
 def prepare(plan: Plan, chunk: Chunk) -> None:
     """Have the solver compile while the starts do."""
-    key = plan.problem, plan.solver, plan.precision, chunk.layout, jax.tree.structure(chunk.sample)
+    key = plan.problem, plan.solver, plan.precision, plan.free.tobytes(), chunk.layout, jax.tree.structure(chunk.sample)
     if (code := hash(key)) not in _prepared:
         _prepared.add(code)
         nothing = np.zeros((0, len(plan.free)))
@@ -80,11 +81,35 @@ def run(
     budget: Budget,
     known: np.ndarray | float = np.nan,
 ) -> Runs:
-    problem, k, scale = plan.problem, origin.shape[1], np.where(stretch == 0, 1, stretch)
-    stepper = as_stepper(plan.solver, problem.twice_differentiable)
     emphasis = np.ones(chunk.layout.capacity)
     emphasis[: chunk.count] = np.maximum(1, chunk.outline.distinct_failures / chunk.outline.n)
     data = Data(chunk.sample, np.full(chunk.layout.capacity, float(plan.free.sum())), emphasis)
+    # A small job shares one program between all choices of fixed parameters. A large one repays its own.
+    if chunk.layout.lanes <= 1 or (free := plan.free).all() or not free.any() or plan.solver is not None:
+        return _run(plan, plan.problem, chunk, data, rows, origin, stretch, budget, known)
+    held, k = np.zeros((chunk.layout.capacity, len(free))), len(free)
+    held[rows] = origin
+    problem = plan.problem._replace(function=OfFree(plan.problem.function, tuple(free.tolist())))
+    known = np.broadcast_to(known, origin.shape)[:, free]
+    runs = _run(plan, problem, chunk, data._replace(held=held), rows, origin[:, free], stretch[:, free], budget, known)
+    u, hessian = origin.copy(), np.tile(np.eye(k), (len(rows), 1, 1))
+    u[:, free], hessian[(slice(None), *np.ix_(free, free))] = runs.u, runs.hessian
+    return runs._replace(u=u, stretch=stretch, hessian=hessian)
+
+
+def _run(
+    plan: Plan,
+    problem: Problem,
+    chunk: Chunk,
+    data: Data,
+    rows: np.ndarray,
+    origin: np.ndarray,
+    stretch: np.ndarray,
+    budget: Budget,
+    known: np.ndarray | float,
+) -> Runs:
+    k, scale, emphasis = origin.shape[1], np.where(stretch == 0, 1, stretch), data.emphasis
+    stepper = as_stepper(plan.solver, problem.twice_differentiable)
 
     def in_precision(origin: np.ndarray, drift: np.ndarray, budget: Budget, dtype: str) -> np.ndarray:
         with np.errstate(over="ignore", invalid="ignore"):

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import threading
 from typing import NamedTuple
 
 import jax
 import numpy as np
 
 from jaxlife.runtime.devices import own_share, run_everywhere, split_evenly
-from jaxlife.runtime.layout import study_layout
+from jaxlife.runtime.layout import Layout, study_layouts
+from jaxlife.runtime.progress import activity
 from jaxlife.studies.checkpoint import Checkpoint
 from jaxlife.studies.experiment import Experiment
 
@@ -20,11 +20,13 @@ class _Job(NamedTuple):
     first_method: int
 
 
-def _jobs(settings: list[tuple[np.ndarray, int]], replicates: int, methods: int) -> list[_Job]:
+def _jobs(
+    settings: list[tuple[np.ndarray, int]], replicates: int, methods: int, layouts: dict[int, Layout]
+) -> list[_Job]:
     """Neighbouring jobs begin with different methods, so that threads compile different programs."""
     jobs: list[_Job] = []
     for setting, (_, n) in enumerate(settings):
-        capacity = study_layout(n, replicates).capacity
+        capacity = layouts[n].capacity
         if len(settings) > 1:
             parts = [range(start, min(start + capacity, replicates)) for start in range(0, replicates, capacity)]
         else:
@@ -42,14 +44,11 @@ def run_jobs(
     progress: bool,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The status, estimates and standard errors of every replicate, as `Records` holds them."""
-    from tqdm import tqdm
-
     methods, targets = len(experiment.plans), len(experiment.description.targets)
-    jobs = _jobs(settings, replicates, methods)
+    sizes = {n for _, n in settings}
+    layouts = study_layouts(sizes, replicates, methods * len(settings) // len(sizes))
+    jobs = _jobs(settings, replicates, methods, layouts)
     total = methods * sum(len(job.indices) for job in own_share(jobs))
-    quiet = not progress or jax.process_index() > 0
-    bar = tqdm(total=total, unit="fit", unit_scale=True, delay=1, leave=False, disable=quiet)
-    bar_lock = threading.Lock()
 
     def work(job: _Job) -> np.ndarray:
         truth, n = settings[job.setting]
@@ -59,15 +58,15 @@ def run_jobs(
             done = 0 if store is None else store.read(method, truth, n, job.indices, block[method])
             if todo := job.indices[done:]:
                 if todo not in chunks:
-                    chunks[todo] = experiment.source(truth, n).chunk(todo, study_layout(n, replicates))
+                    chunks[todo] = experiment.source(truth, n).chunk(todo, layouts[n])
                 block[method, done:] = experiment.fit(method, truth, chunks[todo])
                 if store is not None:
                     store.write(method, truth, n, todo, block[method, done:])
-            with bar_lock:
-                bar.update(len(job.indices))
+            own.advance(len(job.indices))
         return block.reshape(methods, -1)
 
-    with bar:
+    with activity("monte_carlo", show=progress and jax.process_index() == 0) as own:
+        own.expect(total)
         blocks = run_everywhere(work, jobs)
     status = np.empty((len(settings), methods, replicates), "int8")
     estimate, stderr = np.empty((2, *status.shape, targets))
