@@ -1,13 +1,16 @@
 """The command line: `python -m jaxlife demo`, `fit FILE` and `paper NAME`."""
 
 import argparse
+import gc
 import inspect
 import sys
 import warnings
 from collections.abc import Sequence
+from typing import NoReturn
 
 import jaxlife as jl
 from jaxlife.errors import unknown_name
+from jaxlife.runtime.progress import activity
 
 _FAMILIES = {name: value for name in jl.__all__ if isinstance(value := getattr(jl, name), jl.Family)}
 _READ_OPTIONS = list(inspect.signature(jl.read).parameters)[1:]
@@ -58,7 +61,8 @@ def _with_flags(message: object) -> str:
 def _paper(arguments: argparse.Namespace) -> int:
     from jaxlife import papers
 
-    report = papers.run(arguments.name, replicates=arguments.replicates, seed=arguments.seed)
+    with activity(arguments.name):
+        report = papers.run(arguments.name, replicates=arguments.replicates, seed=arguments.seed)
     print(report)
     if arguments.out is not None:
         print(f"\nWrote {len(report.save(arguments.out))} files to {arguments.out}")
@@ -81,7 +85,8 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="jaxlife", description="Estimate lifetime distributions with JAX.")
     parser.add_argument("--version", action="version", version=jl.__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    commands.add_parser("demo", help="fit the carbon fibres and run a small study").set_defaults(run=_demo)
+    demo = commands.add_parser("demo", help="fit the carbon fibres and run a small study")
+    demo.set_defaults(run=_demo)
 
     fit = commands.add_parser("fit", help="fit the lifetimes in a CSV, text or xlsx file")
     fit.add_argument("file")
@@ -102,12 +107,24 @@ def _parser() -> argparse.ArgumentParser:
     paper.add_argument("--seed", type=int, default=0)
     paper.add_argument("--out", metavar="FOLDER", help="where to write the tables and figures")
     paper.set_defaults(run=_paper)
+    for each in (parser, demo, fit, paper):
+        each.add_argument(
+            "--no-cache",
+            action="store_true",
+            default=argparse.SUPPRESS,
+            help="neither use nor keep compiled programs on disk",
+        )
     return parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """The exit status is 1 if no estimate exists, and 2 for bad input."""
     arguments = _parser().parse_args(argv)
+    if "no_cache" not in arguments:
+        with warnings.catch_warnings(record=True, action="always") as problems:
+            jl.enable_cache()
+        for problem in problems:
+            print(f"jaxlife: warning: {problem.message}", file=sys.stderr)
     try:
         return arguments.run(arguments)
     except (ValueError, OSError) as error:
@@ -115,5 +132,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 2
 
 
+def console() -> NoReturn:
+    """As a process of its own. The collector would walk all of JAX's objects many times, and again at the exit."""
+    gc.freeze()
+    gc.set_threshold(50_000)
+    status = main()
+    gc.freeze()
+    sys.exit(status)
+
+
 if __name__ == "__main__":
-    sys.exit(main())
+    console()

@@ -4,9 +4,15 @@ import jax
 import pytest
 
 import jaxlife as jl
+from jaxlife.runtime import cache
 from jaxlife.studies.experiment import Experiment
 
 SHARED = Path(__file__).parents[2] / "shared"
+
+
+@pytest.fixture(autouse=True)
+def _no_cache_is_left_on(monkeypatch):
+    monkeypatch.setattr(cache, "store", None)
 
 
 @pytest.fixture

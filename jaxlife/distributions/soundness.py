@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -93,9 +93,10 @@ class Typed:
         return f"x = {self.support.natural(s):.4g}"
 
 
-def signed_cdf(log_cdf: Array, log_sf: Array) -> Array:
+def signed_cdf(log_cdf: Any, log_sf: Any) -> Any:
     """The CDF as typed. Outside [0, 1], one of the two logs is NaN and the other is positive."""
-    return jnp.where((log_cdf <= log_sf) | jnp.isnan(log_sf), jnp.exp(log_cdf), -jnp.expm1(log_sf))
+    xp = jnp if isinstance(log_cdf, jax.Array) else np
+    return xp.where((log_cdf <= log_sf) | xp.isnan(log_sf), xp.exp(log_cdf), -xp.expm1(log_sf))
 
 
 def leaves_range(cdf: float, where: str) -> str:

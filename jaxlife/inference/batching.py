@@ -66,10 +66,10 @@ def _pieces(plan: Plan, indices: np.ndarray, rows: int, stack: Stack, within: np
 def matrix_pieces(plan: Plan, samples: Matrix) -> list[Piece]:
     """Rows that cannot be fitted are left out."""
     usable, n = samples.is_usable(plan.model.support), samples.times.shape[1]
-    censored = np.zeros(len(samples), bool) if samples.event is None else ~samples.event.all(axis=1)
+    censored = np.zeros(len(samples), bool) if samples.event is None else np.array(~samples.event.all(axis=1))
     if isinstance(plan.method, MaximumLikelihood) and censored.any():
         censored[:] = True  # one program serves all
-    pieces = []
+    pieces: list[Piece] = []
     for kind in np.unique(censored[usable]).tolist() or [False]:
         try:
             own = plan.for_data(frozenset({"right-censored"} if kind else ()))

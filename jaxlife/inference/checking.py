@@ -19,6 +19,7 @@ from jaxlife.formulas.formula import FormulaError
 from jaxlife.inference.fitting import fit_batch
 from jaxlife.numerics import points
 from jaxlife.reporting.display import Displayed, as_table
+from jaxlife.runtime.progress import activity
 from jaxlife.theory.information import fisher_information
 from jaxlife.theory.rescaling import spread_points
 
@@ -62,6 +63,7 @@ class FamilyReport(Displayed):
         return [heading], self.table()[["check", "result"]], failures
 
 
+@activity("check_family")
 def check_family(family: Family, params: Mapping[str, float] | None = None, *, seed: int = 0) -> FamilyReport:
     """Check a family's formulas, and say which check failed and at what point.
 

@@ -17,7 +17,8 @@ from jaxlife.inference.derived import Quantity
 from jaxlife.inference.fitted import Fitted
 from jaxlife.inference.optima import optima_table
 from jaxlife.inference.profile import profile_curve
-from jaxlife.reporting.display import Displayed, Text, as_table
+from jaxlife.reporting.display import Displayed, Rows, Text, as_table
+from jaxlife.runtime.progress import activity
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -76,6 +77,7 @@ class Fit(Criteria, Displayed):
         """The sample."""
         return self.internal.data
 
+    @activity("confint")
     def confint(
         self, level: float = 0.95, kind: str = "wald", *, replicates: int = 1000, seed: int = 0
     ) -> dict[str, tuple[float, float]]:
@@ -88,11 +90,13 @@ class Fit(Criteria, Displayed):
         """
         return intervals.of_parameters(self.internal, level, kind, replicates, seed)
 
+    @activity("profile")
     def profile(self, parameter: str, values: Sequence[float] | None = None) -> pd.DataFrame:
         """The profile log-likelihood of one parameter, by default across its 99% interval."""
         grid, loglik = profile_curve(self.internal, parameter, values)
         return as_table({"value": grid, "loglik": loglik})
 
+    @activity("estimate")
     def estimate(
         self,
         quantity: Callable[[Distribution], Any],
@@ -116,6 +120,7 @@ class Fit(Criteria, Displayed):
         """
         return intervals.of_quantity(self.internal, quantity, level, kind, bounds, replicates, seed)
 
+    @activity("bootstrap")
     def bootstrap(self, replicates: int = 1000, seed: int = 0, kind: str | None = None) -> Bootstrap:
         """Refit many samples like this one, as one batch, and count the refits that fail.
 
@@ -124,6 +129,7 @@ class Fit(Criteria, Displayed):
         """
         return bootstrap(self.internal, replicates, seed, kind)
 
+    @activity("goodness_of_fit")
     def goodness_of_fit(self, replicates: int = 1000, seed: int = 0) -> pd.DataFrame:
         """Kolmogorov-Smirnov, Cramér-von Mises and Anderson-Darling tests, as rows "ks", "cvm" and "ad".
 
@@ -132,6 +138,7 @@ class Fit(Criteria, Displayed):
         """
         return goodness.goodness_of_fit(self.internal, replicates, seed)
 
+    @activity("optima")
     def optima(self) -> pd.DataFrame:
         """Every distinct optimum and edge that the search found, best first.
 
@@ -150,13 +157,14 @@ class Fit(Criteria, Displayed):
 
     def table(self, level: float = 0.95) -> pd.DataFrame:
         """One row for each parameter, with its standard error and Wald interval."""
-        return as_table(
-            [
-                {"parameter": name, "estimate": self.params[name], "stderr": self.stderr[name]}
-                | {"low": low, "high": high, "status": "fixed" if name in self.fixed else self.status}
-                for name, (low, high) in self.confint(level).items()
-            ]
-        )
+        return as_table(self._rows(level))
+
+    def _rows(self, level: float = 0.95) -> Rows:
+        return [
+            {"parameter": name, "estimate": self.params[name], "stderr": self.stderr[name]}
+            | {"low": low, "high": high, "status": "fixed" if name in self.fixed else self.status}
+            for name, (low, high) in self.confint(level).items()
+        ]
 
     def summary(self) -> Text:
         """The fit as readable text."""
@@ -166,10 +174,11 @@ class Fit(Criteria, Displayed):
         """Draw this fit with its data. See `jl.plot`."""
         return plot(self, kind, ax, **options)
 
-    def _display(self) -> tuple[list[str], pd.DataFrame, list[str]]:
-        return summary.heading(self.internal), self.table(), summary.notes(self.internal, self)
+    def _display(self) -> tuple[list[str], Rows, list[str]]:
+        return summary.heading(self.internal), self._rows(), summary.notes(self.internal, self)
 
 
+@activity("plot")
 def plot(
     fits: Fit | Iterable[Fit] | Mapping[str, Fit],
     kind: str | None = None,

@@ -96,7 +96,10 @@ def _beta_ratio(parameters: Any, s: Array, order: int) -> Ratio:
     depth = jnp.nan_to_num(jnp.minimum(20 + 3 * jnp.sqrt(jnp.minimum(a, b)) + 8 * jnp.log1p(a + b), _MOST_FRACTIONS))
 
     def level(parameters: Any, m: Array, below: Array) -> Array:
-        own, other = (jnp.where(is_lower, *pair) for pair in (parameters, parameters[::-1]))
+        own, other = (
+            jnp.where(is_lower, parameters[0], parameters[1]),
+            jnp.where(is_lower, parameters[1], parameters[0]),
+        )
         even = (m + 1) * (other - m - 1) * x / ((own + 2 * m + 1) * (own + 2 * m + 2))
         odd = -(own + m) * (own + other + m) * x / ((own + 2 * m) * (own + 2 * m + 1))
         return 1 + odd / (1 + even / below)
@@ -109,7 +112,7 @@ def _beta_ratio(parameters: Any, s: Array, order: int) -> Ratio:
     jet = lax.while_loop(lambda state: state[0] >= 0, step, (jnp.floor(depth), start))[1]
 
     def log_ratio(own: Any) -> Array:
-        return -jnp.log(_taylor(jet, own, parameters) * jnp.where(is_lower, *own))
+        return -jnp.log(_taylor(jet, own, parameters) * jnp.where(is_lower, own[0], own[1]))
 
     value, gradient, hessian = derivatives(log_ratio, parameters, order)
     return Ratio(value, jnp.where(is_lower, 1, -1).astype(s.dtype), gradient, hessian)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -41,7 +42,8 @@ def _remainder_slopes(last: int, primals: tuple[Array], tangents: tuple[Array]) 
     (x,), each = primals, _exponential_remainders(primals[0], last + 1)
     # Far to the left the first form cancels.
     far = x < -30
-    before, reciprocal = [0, *each], 1 / jnp.where(far, x, 1)
+    before: list[Any] = [0, *each]
+    reciprocal = 1 / jnp.where(far, x, 1)
     slopes = [
         jnp.where(far, (before[n] - (n + 1) * each[n]) * reciprocal, each[n] - (n + 1) * each[n + 1])
         for n in range(last)

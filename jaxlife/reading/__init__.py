@@ -14,10 +14,12 @@ from jaxlife.reading.layout import arrange
 from jaxlife.reading.options import Options
 from jaxlife.reading.splitting import split
 from jaxlife.reading.workbooks import is_workbook, workbook_grid
+from jaxlife.runtime.progress import activity
 
 __all__ = ["from_frame", "read"]
 
 
+@activity("read")
 def read(
     source: Any,
     *,

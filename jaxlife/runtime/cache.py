@@ -137,7 +137,8 @@ def load(name: str, device: Any) -> Any:
             checksum, content, is_private = file.read(32), file.read(), _is_private(os.fstat(file.fileno()))
         if not is_private or checksum != _checksum(path, content):
             return None
-        executable = deserialize_and_load(*pickle.loads(zlib.decompress(content)), execution_devices=[device])
+        code, arguments, results = pickle.loads(zlib.decompress(content))
+        executable = deserialize_and_load(code, arguments, results, backend=device.client, execution_devices=[device])
     except Exception:
         return None
     with suppress(OSError):

@@ -21,6 +21,7 @@ from jaxlife.runtime.layout import QUICKLY
 # change no result beyond rounding. XLA renames its options, so each is used only where it is known.
 _CPU_OPTIONS: dict[str, Any] = {
     "xla_backend_optimization_level": 2,
+    "xla_cpu_prefer_vector_width": 512,
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_disable_hlo_passes": "tree_reduction_rewriter,cse_barrier_expander",
@@ -72,7 +73,8 @@ def _key(arrays: Any, static: dict[str, Any]) -> Any:
 class Program:
     """`jax.jit`, but no two threads or processes compile the same program.
 
-    Arrays are passed by position, and static arguments by name. One whose `lanes` are `QUICKLY` is compiled without optimising.
+    Arrays are passed by position, and static arguments by name. One whose `lanes` are `QUICKLY` is compiled
+    without optimising.
     """
 
     def __init__(self, function: Callable[..., Any]) -> None:

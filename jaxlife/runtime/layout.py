@@ -12,7 +12,7 @@ _ASSUMED_DEVICE_MEMORY = 4 << 30
 QUICKLY = 0
 # The work of a job is its samples, times their width, times the cost of a fit. A lone sample is searched more widely.
 _QUICK_WORK, _FEW_SAMPLES, _LONE_SAMPLE = 1 << 17, 64, 16
-# From this many fits, a job gets a width of its own. A further width must save this many elements, to repay its programs.
+# From this many fits, a job gets a width of its own. A further one must save this many elements, to repay compiling.
 _LONG_BATCH, _LONG_STUDY, _WORTH_A_WIDTH = 5000, 20_000, 40_000_000
 
 
@@ -46,7 +46,7 @@ def _snug(rows: int) -> int:
 
 def cpu_layout(width: int) -> Layout:
     """Few enough lanes to stay in the cache."""
-    lanes = min(128, max(1, 4096 // width))
+    lanes = 1 if width > 2048 else min(64, max(2, 2048 // width))
     return Layout(width, lanes, lanes * max(1, min(5120, 5120 * 64 // width) // lanes))
 
 

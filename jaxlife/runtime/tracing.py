@@ -7,13 +7,14 @@ from typing import ParamSpec, TypeVar
 import jax
 
 from jaxlife.errors import TracedError
+from jaxlife.runtime.progress import activity
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 
 def on_the_host(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """For a function that looks at its results as it goes."""
+    """For a function that looks at its results as it goes. It shows progress too."""
     refusal = (
         f"jl.{function.__name__} cannot run under jax.vmap, jit or grad, since its search looks at each result. "
         "To fit many samples at once, use jl.fit_batch. For a likelihood in your own JAX code, use jl.loglik."
@@ -23,7 +24,8 @@ def on_the_host(function: Callable[Arguments, Result]) -> Callable[Arguments, Re
     def checked(*arguments: Arguments.args, **named: Arguments.kwargs) -> Result:
         if is_traced([*arguments, *named.values()]):
             raise TracedError(refusal)
-        return function(*arguments, **named)
+        with activity(function.__name__, show=False if not named.get("progress", True) else None):
+            return function(*arguments, **named)
 
     return checked
 

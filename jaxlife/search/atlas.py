@@ -1,13 +1,14 @@
 """Automatic starts: look the sample up in a table of the family's quantile curves."""
 
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxlife.distributions.model import Model
+from jaxlife.numerics.sums import first_least
 from jaxlife.theory.rescaling import LEVELS, flows, log_quantiles, rescaling, spread_points
 
 
@@ -56,17 +57,29 @@ def look_up(table: Atlas, log_x: Array, level: Array, centre: Array, held: Array
     log_x, level = (values.reshape(-1, 2).mean(axis=1) for values in (log_x, level))
     row = jnp.sum(level[:, None] > LEVELS[1:-1], axis=1)
     share = (level - jnp.asarray(LEVELS)[row]) / jnp.asarray(np.diff(LEVELS))[row]
-    curves, rises = jnp.asarray(table.log_quantiles), jnp.asarray(np.diff(table.log_quantiles, axis=0))
-    gaps = [log_x[j] - curves[row[j]] - share[j] * rises[row[j]] for j in range(len(log_x))]
-    slide = sum(gaps) / len(gaps) * table.closed
-    spread = jnp.var(log_x)
-    score = sum((gap - slide) ** 2 for gap in gaps) / len(gaps) / jnp.where(spread > 1e-24, spread, 1)
+    weights = (row[:, None] == np.arange(len(LEVELS))) * (1 - share[:, None])
+    weights += (row[:, None] + 1 == np.arange(len(LEVELS))) * share[:, None]
+    # Each candidate's mean squared gap is a quadratic in its curve, so all of them are one product of matrices.
+    curves = table.log_quantiles - (offset := table.log_quantiles.mean(axis=0) * table.closed)
+    origin = jnp.mean(log_x) * table.closed
+    log_x, spread = log_x - origin, jnp.var(log_x)
+    slide = jnp.mean(log_x) - jnp.mean(weights, axis=0) @ curves if table.closed else 0.0
+    linear, own, beside = log_x @ weights, jnp.sum(weights**2, 0), jnp.sum(weights[:, 1:] * weights[:, :-1], 0)
+    products = np.concatenate([-2 * curves, curves**2, 2 * curves[1:] * curves[:-1]])
+    squares = (jnp.concatenate([linear, own, beside]) @ products + log_x @ log_x) / len(log_x)
+    score = (squares - slide**2) / jnp.where(spread > 1e-24, spread, 1)
+    slide = (slide + origin - offset) * table.closed
+
+    def moved(j: int, slide: Array, index: Any = slice(None)) -> tuple[Array, Array]:
+        stretch = jnp.exp(table.degree[j] * slide) if table.degree[j] else jnp.ones_like(slide)
+        return (jnp.asarray(table.u[j])[index] + jnp.asarray(table.flow[j])[index] * slide) * stretch, stretch
 
     pull = jnp.where(jnp.any(centre != 0), 0.03, 0.01) / (1 if table.closed else 20)
-    stretch = [jnp.exp(degree * slide) if degree else jnp.ones_like(slide) for degree in table.degree]
-    moved = [(table.u[j] + table.flow[j] * slide) * stretch[j] for j in range(len(centre))]
-    for j, candidate in enumerate(moved):
-        near_held = ((candidate - held[j]) / stretch[j]) ** 2
-        score += jnp.where(jnp.isnan(held[j]), pull * (table.u[j] - centre[j]) ** 2, near_held)
-    best = jnp.argmin(score)
-    return jnp.stack([row[best] for row in moved]), jnp.stack([row[best] for row in stretch])
+    for j in range(len(centre)):
+        candidate, stretch = moved(j, slide)
+        score += jnp.where(
+            jnp.isnan(held[j]), pull * (table.u[j] - centre[j]) ** 2, ((candidate - held[j]) / stretch) ** 2
+        )
+    best = first_least(score)
+    u, stretch = zip(*(moved(j, jnp.asarray(slide)[best], best) for j in range(len(centre))), strict=True)  # type: ignore[assignment]
+    return jnp.stack(u), jnp.stack(stretch)

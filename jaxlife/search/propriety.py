@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cache
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -14,6 +15,7 @@ from jaxlife.distributions.soundness import ACCURACY, Flaw, Kind, Typed, examine
 from jaxlife.distributions.vetting import Part, flaws_at
 from jaxlife.estimators.evaluation import of_fits
 from jaxlife.estimators.kinds import Likelihood
+from jaxlife.numerics import logspace
 from jaxlife.numerics.points import Point
 from jaxlife.search.plan import Plan
 from jaxlife.theory.rescaling import spread_points
@@ -50,26 +52,31 @@ def _is_often_flawed(typed: Typed) -> bool:
     )
 
 
-def _worst_point(dist: Distribution, sample: Sample) -> Array:
-    """The CDF and the time where it is furthest outside [0, 1], and its largest fall and the time of that."""
-    x = jnp.concatenate([part for part in (sample.x, sample.upper, sample.entry) if part is not None])
-    cdf = jnp.nan_to_num(signed_cdf(*log_tails(dist, Point(x, jnp.log(x)))), nan=0.5)
-    falls = -jnp.diff(cdf[: len(sample.x)])
-    worst = jnp.argmax(jnp.abs(cdf - 0.5))
-    return jnp.stack([cdf[worst], x[worst], jnp.max(falls), x[jnp.argmax(falls)]])
+def _times(sample: Sample) -> list[Any]:
+    return [part for part in (sample.x, sample.upper, sample.entry) if part is not None]
+
+
+def _tails(dist: Distribution, sample: Sample) -> Array:
+    others = (Point(x, logspace.log(x)) for x in _times(sample)[1:])
+    return jnp.concatenate([jnp.stack(log_tails(dist, x)) for x in (sample.times, *others)], axis=1)
 
 
 def _at_the_data(plan: Plan, part: Part, chunk: Chunk, rows: np.ndarray, u: np.ndarray) -> Iterator[tuple[int, str]]:
     """If the CDF rises within [0, 1] across the data, then cut off at 0 and 1 it is a distribution that gives them."""
-    cdf, x, fall, x_of_fall = of_fits(_worst_point, plan.model, chunk, rows, u).T
-    is_outside = np.abs(cdf - 0.5) > 0.5 + ACCURACY
-    for i in np.flatnonzero(is_outside | (fall > ACCURACY)).tolist():
-        yield (
-            i,
-            leaves_range(cdf[i], f"x = {x[i]:.4g}")
-            if is_outside[i]
-            else f"the CDF decreases at x = {x_of_fall[i]:.4g}",
-        )
+    tails, width = of_fits(_tails, plan.model, chunk, rows, u), chunk.layout.width
+    with np.errstate(all="ignore"):
+        suspects = (tails > 0).any(axis=(1, 2)) | (tails[:, 0, 1:width] < tails[:, 0, : width - 1]).any(axis=1)
+        for i in np.flatnonzero(suspects).tolist():
+            cdf = np.nan_to_num(signed_cdf(*tails[i]), nan=0.5)
+            x = np.concatenate([np.asarray(times)[rows[i]] for times in _times(chunk.sample)])
+            worst, falls = (
+                np.abs(cdf - 0.5).argmax(),
+                -np.diff(np.where(np.isnan(tails[i]).all(axis=0), np.nan, cdf)[:width]),
+            )
+            if abs(cdf[worst] - 0.5) > 0.5 + ACCURACY:
+                yield i, leaves_range(cdf[worst], f"x = {x[worst]:.4g}")
+            elif (falls > ACCURACY).any():
+                yield i, f"the CDF decreases at x = {x[np.nanargmax(falls)]:.4g}"
 
 
 def _over_the_support(

@@ -93,7 +93,7 @@ def run(
     known = np.broadcast_to(known, origin.shape)[:, free]
     runs = _run(plan, problem, chunk, data._replace(held=held), rows, origin[:, free], stretch[:, free], budget, known)
     u, hessian = origin.copy(), np.tile(np.eye(k), (len(rows), 1, 1))
-    u[:, free], hessian[(slice(None), *np.ix_(free, free))] = runs.u, runs.hessian
+    u[:, free], hessian[np.ix_(np.arange(len(rows)), free, free)] = runs.u, runs.hessian
     return runs._replace(u=u, stretch=stretch, hessian=hessian)
 
 

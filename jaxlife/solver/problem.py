@@ -26,6 +26,11 @@ class Problem(NamedTuple):
     twice_differentiable: bool = True
     additive: bool = False
 
+    @property
+    def rules(self) -> "Problem":
+        """Without its function: all that the steps and the stopping rule need to know."""
+        return self._replace(function=None, additive=False)  # type: ignore[arg-type]
+
     def value(self, u: list[Array], data: Any) -> Array:
         result = self.function(u, data)
         return jnp.sum(result**2) / 2 if self.kind == "equations" else result

@@ -1,0 +1,89 @@
+"""One step in a fixed number of lanes, each of which takes the next task as soon as it finishes one."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxlife.numerics.sums import running_sum
+from jaxlife.runtime.programs import once
+from jaxlife.solver import evidence
+from jaxlife.solver.evidence import AT_MINIMUM, RUNNING, Budget, Progress
+from jaxlife.solver.linear import length
+from jaxlife.solver.problem import Probe, Problem, as_probe
+from jaxlife.solver.steppers import Outcome, Stepper, choose
+
+
+class Lanes(NamedTuple):
+    point: Array
+    best: Probe
+    progress: Progress
+    stepper: Any
+
+
+class Pool(NamedTuple):
+    """The lanes, the task that each is on, and the results so far."""
+
+    current: Array
+    handed_out: Array
+    lanes: Lanes
+    results: Array
+
+
+def _fresh(stepper: Stepper, k: int, lanes: int, dtype: Any) -> Lanes:
+    zero, home = np.zeros(lanes, dtype), np.zeros((k, lanes), dtype)
+    nowhere = Probe(home, zero + np.inf, home, np.zeros((k, k, lanes), dtype))  # type: ignore[arg-type]
+    return Lanes(home, nowhere, Progress(zero, zero, zero, zero), stepper.init(home))  # type: ignore[arg-type]
+
+
+def begin(stepper: Stepper, tasks: Any, lanes: int) -> Pool:
+    k = tasks.shape[1] // 3
+    results = (jnp if isinstance(tasks, jax.Array) else np).zeros((len(tasks), 4 + k + k * k), tasks.dtype)
+    return Pool(np.arange(lanes, dtype="int32"), np.int32(lanes), _fresh(stepper, k, lanes, tasks.dtype), results)  # type: ignore[arg-type]
+
+
+def advance(
+    pool: Pool,
+    task: Array,
+    count: Array,
+    found: Any,
+    budget: Budget,
+    problem: Problem,
+    stepper: Stepper,
+    objective: Any,
+) -> Pool:
+    """One step in every lane, given what `differentiate` has `found` at its point."""
+    current, handed_out, state, results = pool
+    (k, lanes), dtype = state.point.shape, task.dtype
+    origin, stretch = task[:k], task[k : 2 * k]
+    budget = budget._replace(steps=budget.steps * stepper.patience, tolerance=budget.tolerance * stepper.slack)
+
+    trial = once(as_probe(found, state.point, stretch))
+    usable = jnp.isfinite(trial.value + length(trial.gradient) + length(trial.hessian.reshape(k * k, -1)))
+    trial = trial._replace(value=jnp.where(usable, trial.value, jnp.inf))
+    progress, first = state.progress, state.progress.steps == 0
+    accepted = once(usable & (first | evidence.improves(problem, state.best, trial, progress)))
+    best = once(choose(accepted, trial, state.best))
+    outcome = Outcome(accepted, trial.value > best.value + evidence.unit_of_gain(problem, best, progress))
+    proposal = once(stepper.propose(state.stepper, trial, best, outcome, objective))
+    progress = Progress(
+        progress.steps + 1,
+        jnp.where(first, task[-1], progress.drift + evidence.added_drift(problem, state.best, trial, progress)),
+        jnp.where(first | evidence.is_busy(problem, state.best, trial, progress, proposal.gain), 0, progress.idle + 1),
+        jnp.where(first, trial.value, progress.first_value),
+    )
+    progress = once(progress)
+    shown, newton = once(evidence.examine(problem, best, progress, budget, task[2 * k : 3 * k]))
+
+    # The last Newton step is within tolerance, and squares the error for nothing.
+    final = origin + stretch * (best.point + jnp.where(shown == AT_MINIMUM, newton, 0))
+    summary = jnp.stack([shown.astype(dtype), best.value, progress.steps, progress.drift])
+    record = jnp.concatenate([summary, final, best.hessian.reshape(k * k, -1)]).T
+    done = (shown != RUNNING) & (current < count)
+    results = results.at[jnp.where(done, current, len(results))].set(record, mode="drop")
+    place = running_sum(done.astype("int32"))
+    going_on = Lanes(proposal.point, best, progress, proposal.state)
+    state = choose(shown != RUNNING, _fresh(stepper, k, lanes, dtype), going_on)
+    return Pool(jnp.where(done, handed_out + place - 1, current), handed_out + place[-1], state, results)

@@ -1,0 +1,89 @@
+"""The loop of a small job, on the host. Only the derivatives are compiled for its family, and idle lanes cost nothing.
+
+The steps are those of any job, in a program that all families share.
+"""
+
+from functools import cache
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxlife.runtime.compiling import meanwhile, program
+from jaxlife.runtime.layout import QUICKLY
+from jaxlife.runtime.programs import map_rows, take
+from jaxlife.solver.evidence import Budget
+from jaxlife.solver.lanes import Pool, advance, begin
+from jaxlife.solver.problem import Problem, differentiate
+from jaxlife.solver.steppers import Newton
+
+# Coordinates that are held pad a small family to one size, so that the steps compile once.
+_LANES, _TASKS, _COORDINATES = 16, 128, 3
+
+
+@program
+def _derivatives(u: Array, rows: Array, count: Array, data: Any, *, problem: Problem, lanes: int) -> Array:
+    def one(u: Array, row: Array) -> Array:
+        own = jax.tree.map(lambda leaf: leaf.astype(u.dtype), take(data, row))
+        return jnp.stack(differentiate(problem, list(u), own))
+
+    return map_rows(one, count, lanes, u, rows)
+
+
+@cache
+def _first_pool(k: int, dtype: Any) -> Pool:
+    return begin(Newton(), np.zeros((_TASKS, 3 * k + 1), dtype), _LANES)
+
+
+def _packed(pool: Pool, xp: Any) -> Any:
+    """As one vector, since each array that a program takes or gives costs the host time."""
+    return xp.concatenate([xp.ravel(leaf).astype(pool.results.dtype) for leaf in jax.tree.leaves(pool)])
+
+
+@program
+def _step(
+    packed: Array, task: Array, count: Array, found: Array, budget: Budget, *, rules: Problem, lanes: int
+) -> Array:
+    like, structure = jax.tree.flatten(_first_pool(len(task) // 3, task.dtype))
+    parts = jnp.split(packed, np.cumsum([leaf.size for leaf in like[:-1]]))
+    pool = structure.unflatten(
+        [part.reshape(leaf.shape).astype(leaf.dtype) for part, leaf in zip(parts, like, strict=True)]
+    )
+    return _packed(advance(pool, task, count, list(found.T), budget, rules, Newton(), None), jnp)
+
+
+def solve_on_host(
+    tasks: np.ndarray, rows: np.ndarray, data: Any, budget: Budget, problem: Problem, lanes: int
+) -> np.ndarray:
+    k, dtype = tasks.shape[1] // 3, tasks.dtype
+    size = max(k, _COORDINATES)
+    padded = np.zeros((len(tasks), 3 * size + 1), dtype)
+    padded[:, np.r_[:k, size : size + k, 2 * size : 2 * size + k, -1]] = tasks
+    # Where the value, the gradient and the Hessian go among those of the padded problem.
+    places = np.r_[: 1 + k, 1 + size : 1 + size + k * (k + 1) // 2]
+    u, row = np.zeros((_LANES, k), dtype), np.zeros(_LANES, "int32")
+    found = np.zeros((_LANES, 1 + size + size * (size + 1) // 2), dtype)
+    start, (budget, data) = _packed(_first_pool(size, dtype), np), jax.device_put((budget, data))
+
+    shapes = start, np.zeros((3 * size + 1, _LANES), dtype), np.int32(0), found, budget
+    static = {"rules": problem.rules, "lanes": QUICKLY}
+    if not _step.is_ready(*shapes, **static):
+        meanwhile(lambda: _step.ready(*shapes, **static))
+    derivatives = _derivatives.ready(u, row, np.int32(0), data, problem=problem, lanes=lanes)
+    step = _step.ready(*shapes, **static)
+
+    results = np.empty((len(tasks), 4 + size + size * size), dtype)
+    for first in range(0, len(tasks), _TASKS):
+        # A packed pool begins with each lane's task, a counter and the points, and ends with the results.
+        pool, count = start, min(_TASKS, len(tasks) - first)
+        while (busy := np.flatnonzero(pool[:_LANES] < count)).size:
+            index = first + np.minimum(pool[:_LANES].astype(int), count - 1)
+            task, point = padded[index].T, pool[_LANES + 1 :][: k * _LANES].reshape(k, -1)
+            with np.errstate(all="ignore"):
+                u[: len(busy)], row[: len(busy)] = (task[:k] + task[size : size + k] * point).T[busy], rows[index[busy]]
+            found[busy[:, None], places] = np.asarray(derivatives(u, row, np.int32(len(busy)), data))[: len(busy)]
+            pool = np.asarray(step(pool, task, np.int32(count), found, budget))
+        results[first : first + count] = pool[-_TASKS * results.shape[1] :].reshape(_TASKS, -1)[:count]
+    return results[:, np.r_[: 4 + k, (4 + size + size * np.arange(k)[:, None] + np.arange(k)).ravel()]]
