@@ -28,7 +28,7 @@ class FitWarning(UserWarning):
 def warn_caller(message: str, category: type[Warning]) -> None:
     """Warn at the user's own line, however deep the call."""
     frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "jaxlife":
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] in ("jaxlife", "contextlib"):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

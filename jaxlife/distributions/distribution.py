@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -12,7 +11,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxlife.distributions import moments, vetting
+from jaxlife.distributions import calls, moments, vetting
 from jaxlife.distributions.hazard_shape import hazard_shape
 from jaxlife.distributions.law import Law
 from jaxlife.errors import whole_number
@@ -21,8 +20,6 @@ from jaxlife.numerics import points
 from jaxlife.numerics.points import Parameters, Point
 from jaxlife.numerics.precision import require_float64
 from jaxlife.numerics.uniforms import uniforms
-from jaxlife.runtime.compiling import program
-from jaxlife.runtime.layout import lanes_for
 from jaxlife.runtime.tracing import is_traced
 
 # Estimators pass Points, which are known to lie inside the support and already carry their logs.
@@ -62,7 +59,7 @@ class Distribution:
 
     def pdf(self, x: Times) -> Array:
         """The density f(x)."""
-        return jnp.exp(self.logpdf(x))
+        return calls.exp(self.logpdf(x))
 
     def logcdf(self, x: Times) -> Array:
         """log F(x), accurate in both tails."""
@@ -70,7 +67,7 @@ class Distribution:
 
     def cdf(self, x: Times) -> Array:
         """F(x), the probability of failure by x."""
-        return jnp.exp(self.logcdf(x))
+        return calls.exp(self.logcdf(x))
 
     def logsf(self, x: Times) -> Array:
         """log S(x), accurate in both tails."""
@@ -78,11 +75,11 @@ class Distribution:
 
     def sf(self, x: Times) -> Array:
         """The survival or reliability function S(x) = 1 - F(x)."""
-        return jnp.exp(self.logsf(x))
+        return calls.exp(self.logsf(x))
 
     def hazard(self, x: Times) -> Array:
         """h(x) = f(x) / S(x)."""
-        return jnp.exp(_of_time(self, "loghazard", x))
+        return calls.exp(_of_time(self, "loghazard", x))
 
     def cumhazard(self, x: Times) -> Array:
         """H(x) = -log S(x)."""
@@ -230,42 +227,13 @@ def _probabilities(p: Any) -> Array:
     return _floats(p)
 
 
-def _in_float64(dist: Distribution) -> Law:
-    law = dist.internal
-    return law._replace(parameters=jax.tree.map(lambda leaf: jnp.asarray(leaf, "float64"), law.parameters))
-
-
-def _of_law(method: Callable[..., Any], elements: int, dist: Distribution, argument: Array, option: Any) -> Any:
-    """`method(law, argument, option)`. Each value takes about as much work as this many closed forms."""
-    if is_traced([dist, argument]) or any(
-        len(leaf.devices()) > 1 or leaf.committed
-        for leaf in jax.tree.leaves([dist, argument])
-        if isinstance(leaf, jax.Array)
-    ):
-        return _traceable(dist, argument, method=method, option=option, lanes=1)
-    size = math.prod(np.broadcast_shapes(*map(np.shape, jax.tree.leaves([dist, argument]))))
-    lanes = lanes_for(32 * size * elements * dist.family.internal.cost(), 1)
-    return _program(dist, argument, method=method, option=option, lanes=lanes)
-
-
-def _apply(dist: Distribution, argument: Array, *, method: Callable[..., Any], option: Any, lanes: int) -> Any:
-    return method(_in_float64(dist), argument, option)
-
-
-_program, _traceable = program(_apply), jax.jit(_apply, static_argnames=("method", "option", "lanes"))
-
-
-def _at_times(law: Law, x: Array, form: str) -> Any:
-    return law.anywhere(form, x)
-
-
 def _anywhere(dist: Distribution, x: Array, form: str) -> Any:
-    return _of_law(_at_times, 1, dist, x, form)
+    return calls.call(calls.at_times, dist, x, form)
 
 
 def _quantile(dist: Distribution, p: Array, upper: bool) -> Array:
-    return _of_law(Law.quantile, 4, dist, p, upper)
+    return calls.call(Law.quantile, dist, p, upper)
 
 
 def _integral(dist: Distribution, integral: Callable[..., Array], argument: Array) -> Array:
-    return _of_law(moments.evaluate, 4000, dist, argument, integral)
+    return calls.call(moments.evaluate, dist, argument, integral, is_integral=True)

@@ -18,6 +18,7 @@ from jaxlife.distributions.vetting import Part
 from jaxlife.errors import as_sentence
 from jaxlife.formulas.formula import FormulaError
 from jaxlife.numerics import points
+from jaxlife.numerics.autodiff import BRIEFLY
 from jaxlife.numerics.constraints import Constraint
 
 
@@ -102,14 +103,16 @@ def twice_differentiable(model: Model) -> bool:
 
     u = np.zeros(len(model.space))
     try:
-        jax.eval_shape(jax.grad(total), u)
+        with BRIEFLY(True):
+            jax.eval_shape(jax.grad(total), u)
     except (NotImplementedError, ValueError, TypeError) as error:
         raise FormulaError(
             f"JAX cannot differentiate {model.name} in its parameters: {as_sentence(error)} "
             "If the trouble is in a special function of the CDF, define the family by its pdf."
         ) from error
     try:
-        jax.eval_shape(jax.hessian(total), u)
+        with BRIEFLY(True):
+            jax.eval_shape(jax.hessian(total), u)
     except (NotImplementedError, ValueError, TypeError):
         return False
     return True

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -16,7 +17,7 @@ from jaxlife.data.sample import Sample
 from jaxlife.errors import DataError
 from jaxlife.estimators.kinds import Likelihood, MaximumLikelihood
 from jaxlife.runtime.devices import split_evenly
-from jaxlife.runtime.layout import bucket, job_layout
+from jaxlife.runtime.layout import LONG_BATCH, bucket, job_layout
 from jaxlife.runtime.progress import activity
 from jaxlife.search import Estimates, Plan, Wanted, estimate
 
@@ -55,6 +56,7 @@ def single_chunk(plan: Plan, rows: packing.Rows) -> Chunk:
 def _pieces(plan: Plan, indices: np.ndarray, rows: int, stack: Stack, within: np.ndarray | None = None) -> list[Piece]:
     """`stack` takes a part of `within`, which by default is `indices`."""
     layout, within = job_layout(rows, len(indices), plan.cost), indices if within is None else within
+    plan = replace(plan, is_long=len(indices) >= LONG_BATCH)
 
     def chunk(part: np.ndarray) -> Chunk:
         return load(stack(part, layout.width, layout.capacity), len(part), layout)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
@@ -12,13 +13,17 @@ import scipy
 
 from jaxlife.distributions.distribution import Distribution, log_tails, scalar_values
 from jaxlife.distributions.family import Family, model_of
-from jaxlife.distributions.model import twice_differentiable
+from jaxlife.distributions.model import Model, twice_differentiable
 from jaxlife.distributions.vetting import objection, unvetted
 from jaxlife.formulas.forms import DEFINING_FORMS
-from jaxlife.formulas.formula import FormulaError
+from jaxlife.formulas.formula import Formula, FormulaError
 from jaxlife.inference.fitting import fit_batch
 from jaxlife.numerics import points
 from jaxlife.reporting.display import Displayed, as_table
+from jaxlife.runtime.compiling import program
+from jaxlife.runtime.devices import run_locally
+from jaxlife.runtime.layout import QUICKLY
+from jaxlife.runtime.programs import in_pieces
 from jaxlife.runtime.progress import activity
 from jaxlife.theory.information import fisher_information
 from jaxlife.theory.rescaling import spread_points
@@ -28,6 +33,7 @@ if TYPE_CHECKING:
 
 _BULK = np.array([0.001, 0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98, 0.999])
 _TOLERANCE = 1e-6
+_RECOVERY_SAMPLES = 4, 256
 _AS_CDF: dict[str, Callable[[Any], Any]] = {
     "cdf": lambda value: value,
     "logcdf": np.exp,
@@ -101,9 +107,18 @@ def check_family(family: Family, params: Mapping[str, float] | None = None, *, s
         {"information": _information},
         {"recovery": lambda dist: _recovery(dist, seed)},
     ]
+    # After the first stage they all run side by side, since most of their time goes to compiling.
+    found: dict[str, Check | Exception] = {}
+    for group in (stages[0], {name: test for stage in stages[1:] for name, test in stage.items()}):
+        if all(isinstance(check, Check) and check.result == "passed" for check in [*checks, *found.values()]):
+            jobs = list(group.items())[::-1]
+            found |= zip(dict(jobs), run_locally(lambda job: _run(*job, dists), jobs), strict=True)
     for stage in stages:
         blocked = any(check.result != "passed" for check in checks)
-        checks += [Check(name, "skipped", "") if blocked else _run(name, test, dists) for name, test in stage.items()]
+        for name in stage:
+            if isinstance(check := Check(name, "skipped", "") if blocked else found[name], Exception):
+                raise check
+            checks.append(check)
     return FamilyReport(family, checks)
 
 
@@ -111,10 +126,13 @@ def _roundable(family: Family) -> bool:
     return all(c.low in (0, -1, -np.inf) and c.high >= 1 for c in family.constraints.values())
 
 
-def _run(name: str, test: Callable[[Distribution], str | None], dists: list[Distribution]) -> Check:
+def _run(name: str, test: Callable[[Distribution], str | None], dists: list[Distribution]) -> Check | Exception:
     for dist in dists:
-        with np.errstate(all="ignore"), unvetted():
-            problem = test(dist)
+        try:
+            with np.errstate(all="ignore"), unvetted():
+                problem = test(dist)
+        except Exception as error:  # it counts only if the earlier stages pass
+            return error
         if problem:
             return Check(name, "failed", f"at {dist!r}, {problem}")
     return Check(name, "passed", "")
@@ -133,9 +151,14 @@ def _grid(dist: Distribution) -> tuple[np.ndarray, np.ndarray]:
     return x[keep], (support.slope(x) * (high - low) / 4 * np.cosh(t) * step)[keep]
 
 
+@program
+def _formula(x: Any, params: dict[str, Any], *, formula: Formula, lanes: int) -> Any:
+    return jax.vmap(lambda x: formula.function(x, **params))(x)
+
+
 def _as_typed(dist: Distribution, kind: str, x: np.ndarray) -> np.ndarray:
-    function = dist.family.internal.formulas[kind].function
-    return np.asarray(jax.jit(jax.vmap(lambda x, params: function(x, **params), (0, None)))(x, dist.params), float)
+    formula = dist.family.internal.formulas[kind]
+    return in_pieces(lambda x, _: _formula(x, dist.params, formula=formula, lanes=QUICKLY), 4096, x).astype(float)
 
 
 def _cdf(dist: Distribution) -> str | None:
@@ -198,15 +221,21 @@ def _quantile(dist: Distribution) -> str | None:
     return None if gap[j] < _TOLERANCE else f"cdf(quantile({_BULK[j]:g})) is {back[j]:.6g}"
 
 
-def _gradients(dist: Distribution) -> str | None:
-    family, x = dist.family, dist.quantile(np.array([1e-6, *_BULK, 1 - 1e-6]))
-    u = family.internal.space.unconstrained(np.array(list(dist.params.values())))
+@program
+def _slopes(u: Any, x: Any, *, model: Model, lanes: int) -> Any:
+    """In reverse mode, as the solver takes them."""
 
     def logs(u: Any, x: Any) -> Any:
-        at, point = family.internal.at(u), points.at_value(family.internal.support, x)
+        at, point = model.at(u), points.at_value(model.support, x)
         return jnp.stack([at.logpdf(point), *log_tails(at, point)])
 
-    broken = np.argwhere(~np.isfinite(jax.jit(jax.vmap(jax.jacrev(logs), (None, 0)))(u, x)))
+    return jax.lax.map(partial(jax.jacrev(logs), u), x)
+
+
+def _gradients(dist: Distribution) -> str | None:
+    family, x = dist.family, np.asarray(dist.quantile(np.array([1e-6, *_BULK, 1 - 1e-6])))
+    u = family.internal.space.unconstrained(scalar_values(dist))
+    broken = np.argwhere(~np.isfinite(_slopes(u, x, model=family.internal, lanes=QUICKLY)))
     if not broken.size:
         return None
     row, form, j = broken[0]
@@ -229,13 +258,17 @@ def _information(dist: Distribution) -> str | None:
 
 
 def _recovery(dist: Distribution, seed: int) -> str | None:
-    """If the fits find the truth, twice their gain in log-likelihood over it is chi-squared."""
-    samples = np.asarray(dist.sample(jax.random.key(seed, impl="threefry2x32"), (16, 2000)))
+    """If the fits find the truth, they gain next to nothing over it in log-likelihood.
+
+    Each sample has one draw from each of its equally likely strata, so it varies as little as a far larger one.
+    """
+    count, n = _RECOVERY_SAMPLES
+    samples = np.asarray(dist.quantile((np.arange(n) + np.random.default_rng(seed).uniform(size=(count, n))) / n))
     fits = fit_batch(dist.family, samples)
     if fits.converged.sum() < len(fits) / 4:
-        return f"only {fits.converged.sum()} of {len(fits)} fits to samples of 2000 converged: {fits.counts}"
+        return f"only {fits.converged.sum()} of {len(fits)} fits to samples of {n} converged: {fits.counts}"
     gain = 2 * (fits.loglik - np.asarray(dist.logpdf(samples)).sum(axis=1))
-    if not 0 <= np.median(gain) < scipy.special.chdtri(fits.k, 0.01):
+    if not -1e-3 <= np.median(gain) < scipy.special.chdtri(fits.k, 0.01) / 8:
         found = {name: float(f"{np.median(values[fits.converged]):.4g}") for name, values in fits.params.items()}
-        return f"fits to samples of 2000 gave about {found}"
+        return f"fits to samples of {n} gave about {found}"
     return None

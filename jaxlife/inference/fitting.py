@@ -1,6 +1,5 @@
 """`fit` and `fit_batch`."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -14,7 +13,7 @@ from jaxlife.designs.assumed import assumed_design
 from jaxlife.designs.designs import Design, as_design
 from jaxlife.distributions.distribution import require_sound
 from jaxlife.distributions.family import Family, model_of
-from jaxlife.errors import DataError, FitWarning, unknown_name
+from jaxlife.errors import DataError, FitWarning, unknown_name, warn_caller
 from jaxlife.estimators.kinds import Likelihood, PenalisedLikelihood
 from jaxlife.estimators.registry import MethodLike, as_method
 from jaxlife.inference.batch import FitBatch
@@ -67,7 +66,7 @@ def fit(
     plan = make_plan(model_of(family), as_method(method), fixed, starts, solver, precision)
     result = fit_quietly(plan, as_lifetimes(data), design, information)
     if result.message:
-        warnings.warn(result.message, FitWarning, stacklevel=2)
+        warn_caller(result.message, FitWarning)
     return result
 
 

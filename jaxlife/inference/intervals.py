@@ -1,6 +1,5 @@
 """Intervals for a fit's parameters, and for functions of its distribution."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.distributions.vetting import objection
-from jaxlife.errors import FitWarning, normal_quantile, unknown_name
+from jaxlife.errors import FitWarning, normal_quantile, unknown_name, warn_caller
 from jaxlife.inference.bootstrap import Bootstrap, bootstrap, percentiles
 from jaxlife.inference.derived import Derived, Quantity, delta_stderr, wald_bounds
 from jaxlife.inference.fitted import Fitted
@@ -67,10 +66,9 @@ def of_quantity(
 def _refits(fit: Fitted, replicates: int, seed: int) -> Bootstrap:
     result = bootstrap(fit, replicates, seed, None)
     if (lost := replicates - result.counts["converged"]) > 0.025 * replicates:
-        warnings.warn(
+        warn_caller(
             f"{lost} of {replicates} refits have no estimate and are left out, so the interval is too "
             "narrow. See fit.bootstrap().counts, or use kind='profile'.",
             FitWarning,
-            stacklevel=4,
         )
     return result

@@ -38,7 +38,7 @@ def _prentice_ratio(parameters: Any, w: Array, order: int) -> Ratio:
 
     # How far to go: the root of a parabola that lies below the fall, drawn in where the fall is exponential.
     slope, size = jnp.abs(here * exprel(q * here)), jnp.abs(q)
-    is_steep = q * here > 0
+    is_steep = (q > 0) == (here >= 0)
     linear, square = jnp.where(is_steep, slope, slope - _FALL * size / 2), jnp.where(is_steep, growth, 1)
     span = 2 * _FALL / (linear + jnp.hypot(linear, jnp.sqrt(2 * _FALL * square)))
     drawn_in = logspace.log1p((_FALL * size + span) * size / growth) / size

@@ -39,9 +39,9 @@ def _log(value: Array, minus_one: Array) -> Array:
     times slower than this.
     """
     if BRIEFLY.value:
-        return lax.log(value) + lax.select(
-            lax.abs(minus_one) < 0.5, (minus_one - (value - 1)) / value, lax.full_like(value, 0)
-        )
+        # Behind the barrier, XLA cannot take (1 + x) - 1 for x.
+        lost = (minus_one - (lax.optimization_barrier(value) - 1)) / value
+        return lax.log(value) + lax.select(lax.abs(minus_one) < 0.5, lost, lax.full_like(value, 0))
     info = np.finfo(value.dtype)
     integer = np.dtype(f"int{info.bits}")
     root_half = int(np.array(math.sqrt(0.5), value.dtype).view(integer))

@@ -43,7 +43,7 @@ def _aligned(rows: Rows) -> str:
 
 
 class Displayed:
-    """A result made of heading lines, a table and notes. A short table may be plain rows, which print without pandas."""
+    """A result made of heading lines, a table and notes. Plain rows print without pandas."""
 
     def _display(self) -> tuple[list[str], pd.DataFrame | Rows, list[str]]:
         raise NotImplementedError

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import gc
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache, partial, update_wrapper
 from typing import Any
 
@@ -54,6 +56,27 @@ def _compile(lowered: Any, device: Any, quickly: bool) -> Any:
     return lowered.compile(options)
 
 
+class _Pauses:
+    lock, count, was_enabled = threading.Lock(), 0, False
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Tracing makes millions of objects and frees few, so collecting meanwhile would cost a tenth of its time."""
+    with _Pauses.lock:
+        if not _Pauses.count:
+            _Pauses.was_enabled = gc.isenabled()
+            gc.disable()
+        _Pauses.count += 1
+    try:
+        yield
+    finally:
+        with _Pauses.lock:
+            _Pauses.count -= 1
+            if not _Pauses.count and _Pauses.was_enabled:
+                gc.enable()
+
+
 def _device() -> Any:
     chosen = jax.config.jax_default_device  # type: ignore[attr-defined]
     return jax.local_devices(backend=chosen)[0] if chosen is None or isinstance(chosen, str) else chosen
@@ -95,7 +118,7 @@ class Program:
         if (executable := self._compiled.get(key)) is None:
             with self._compiling.setdefault(key, threading.Lock()):
                 if (executable := self._compiled.get(key)) is None:
-                    with progress.compiling():
+                    with progress.compiling(), _collector_paused():
                         executable = self._compiled[key] = self._build(key, jax.tree.leaves(arrays))
             for old in list(self._compiled)[:-_MOST_KEPT]:
                 self._compiled.pop(old, None)

@@ -13,7 +13,7 @@ QUICKLY = 0
 # The work of a job is its samples, times their width, times the cost of a fit. A lone sample is searched more widely.
 _QUICK_WORK, _FEW_SAMPLES, _LONE_SAMPLE = 1 << 17, 64, 16
 # From this many fits, a job gets a width of its own. A further one must save this many elements, to repay compiling.
-_LONG_BATCH, _LONG_STUDY, _WORTH_A_WIDTH = 5000, 20_000, 40_000_000
+LONG_BATCH, LONG_STUDY, _WORTH_A_WIDTH = 5000, 100_000, 40_000_000
 
 
 class Layout(NamedTuple):
@@ -70,7 +70,7 @@ def job_layout(rows: int, samples: int, cost: int = 1) -> Layout:
     width = bucket(rows)
     is_quick = max(samples, _LONE_SAMPLE) * width * cost <= _QUICK_WORK and samples <= 32 * _FEW_SAMPLES
     if not (is_quick or samples <= _FEW_SAMPLES) or accelerator_memory() is not None:
-        return layout_for(rows, samples, _snug(rows) if samples >= _LONG_BATCH else width)
+        return layout_for(rows, samples, _snug(rows) if samples >= LONG_BATCH else width)
     return Layout(width, QUICKLY if is_quick else 1, max(1, min(256, (1 << 15) // width)))
 
 
@@ -95,7 +95,7 @@ def study_layout(rows: int, samples: int) -> Layout:
 def study_layouts(sizes: Iterable[int], replicates: int, series: int) -> dict[int, Layout]:
     """By size, for a study with this many `series` of replicates at each. A long one pads less."""
     descending = sorted(set(sizes), reverse=True)
-    if replicates * series * len(descending) < _LONG_STUDY:
+    if replicates * series * len(descending) < LONG_STUDY:
         return {n: study_layout(n, replicates) for n in descending}
     layouts, band, width = {}, 0, 0
     for n in descending:

@@ -44,6 +44,7 @@ class Plan:
     precision: str = "float64"
     # 1 for a checkpoint that began with that version's search.
     search_version: int = SEARCH_VERSION
+    is_long: bool = False  # whether the job repays a program for its own choice of fixed parameters
     cost: int = 1  # of fitting one row, over that of a small family in closed form
 
     @property

@@ -65,7 +65,14 @@ def guess(
 
 def prepare(plan: Plan, chunk: Chunk) -> None:
     """Have the solver compile while the starts do."""
-    key = plan.problem, plan.solver, plan.precision, plan.free.tobytes(), chunk.layout, jax.tree.structure(chunk.sample)
+    key = (
+        plan.problem,
+        plan.solver,
+        plan.precision,
+        plan.is_long and plan.free.tobytes(),
+        chunk.layout,
+        jax.tree.structure(chunk.sample),
+    )
     if (code := hash(key)) not in _prepared:
         _prepared.add(code)
         nothing = np.zeros((0, len(plan.free)))
@@ -84,8 +91,7 @@ def run(
     emphasis = np.ones(chunk.layout.capacity)
     emphasis[: chunk.count] = np.maximum(1, chunk.outline.distinct_failures / chunk.outline.n)
     data = Data(chunk.sample, np.full(chunk.layout.capacity, float(plan.free.sum())), emphasis)
-    # A small job shares one program between all choices of fixed parameters. A large one repays its own.
-    if chunk.layout.lanes <= 1 or (free := plan.free).all() or not free.any() or plan.solver is not None:
+    if not plan.is_long or (free := plan.free).all() or not free.any() or plan.solver is not None:
         return _run(plan, plan.problem, chunk, data, rows, origin, stretch, budget, known)
     held, k = np.zeros((chunk.layout.capacity, len(free))), len(free)
     held[rows] = origin

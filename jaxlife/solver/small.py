@@ -48,8 +48,8 @@ def _step(
 ) -> Array:
     like, structure = jax.tree.flatten(_first_pool(len(task) // 3, task.dtype))
     parts = jnp.split(packed, np.cumsum([leaf.size for leaf in like[:-1]]))
-    pool = structure.unflatten(
-        [part.reshape(leaf.shape).astype(leaf.dtype) for part, leaf in zip(parts, like, strict=True)]
+    pool = jax.tree.unflatten(
+        structure, [part.reshape(leaf.shape).astype(leaf.dtype) for part, leaf in zip(parts, like, strict=True)]
     )
     return _packed(advance(pool, task, count, list(found.T), budget, rules, Newton(), None), jnp)
 

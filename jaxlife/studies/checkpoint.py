@@ -3,13 +3,12 @@
 import hashlib
 import json
 import os
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from jaxlife.errors import FitWarning
+from jaxlife.errors import FitWarning, warn_caller
 from jaxlife.search import SEARCH_VERSION
 from jaxlife.studies import archive, drives, fingerprint
 from jaxlife.studies.chunk_store import ChunkStore
@@ -59,12 +58,11 @@ class Checkpoint:
         stored = folder.manifest or Folder(folder.path).manifest
         self.manifest = self._agree(stored, experiment, cell, sizes)
         if self.version == 1:
-            warnings.warn(
+            warn_caller(
                 f"The checkpoint in {self.folder} is of format version 1, so this study is finished with the search "
                 "that it began with: by default one start, then retries. That can miss the best optimum. "
                 "study.audit() shows how often, and a new folder gets the present search.",
                 FitWarning,
-                stacklevel=3,
             )
 
     def _agree(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import product
@@ -14,9 +13,9 @@ import numpy as np
 from jaxlife.designs.designs import Design, as_design
 from jaxlife.distributions.distribution import require_sound
 from jaxlife.distributions.family import Family, model_of
-from jaxlife.errors import FitWarning, whole_number
+from jaxlife.errors import FitWarning, warn_caller, whole_number
 from jaxlife.estimators.registry import MethodLike, as_methods
-from jaxlife.runtime.layout import bucket
+from jaxlife.runtime.layout import LONG_STUDY, bucket
 from jaxlife.runtime.memory import require_memory
 from jaxlife.runtime.tracing import on_the_host
 from jaxlife.search import (
@@ -83,6 +82,7 @@ def monte_carlo(
         plans = [replace(plan, search_version=folder.search_version) for plan in plans]
     for cell in cells if plans[0].search_version > 1 and family.internal.typed_parts else ():
         require_sound(family.internal.at_values(cell), "draws", scheme.horizon)
+    plans = [replace(plan, is_long=len(cells) * len(sizes) * len(plans) * replicates >= LONG_STUDY) for plan in plans]
     width = len(family.parameters) - len(held) + len(targets or {})
     _require_room(len(cells) * len(sizes) * len(plans), replicates, width, max(sizes))
     for n in sizes:
@@ -107,7 +107,7 @@ def monte_carlo(
     )
     results = Results(experiment.description, records, experiment)
     if note := results.overflow_note():
-        warnings.warn(note, FitWarning, stacklevel=2)
+        warn_caller(note, FitWarning)
     return Study(results)
 
 

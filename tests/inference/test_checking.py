@@ -4,7 +4,6 @@ import re
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from jax.scipy.special import betainc
 from validation import new_families
 
 import jaxlife as jl
@@ -22,7 +21,7 @@ def test_a_sound_family_passes_every_check():
         ({"cdf": lambda x, a: 1 - np.exp(-a * x)}, "formula", "import jax.numpy as jnp"),
         ({"cdf": lambda x, a: 1 - math.exp(-a * x)}, "formula", "import jax.numpy as jnp"),
         ({"cdf": lambda x, a: 1 - jnp.exp(-a * x) if x > 0 else 0.0}, "formula", "jnp.where"),
-        ({"cdf": lambda x, a: betainc(a, 2.0, x / (1 + x))}, "formula", "define the family by its pdf"),
+        ({"cdf": lambda x, a: 1 - jnp.exp(-jnp.nextafter(a, 9.0) * x)}, "formula", "define the family by its pdf"),
         ({"cdf": lambda x, a: 1 - jnp.exp(-a * x) * (1 + 9 * x**2)}, "cdf", "at x = "),
         ({"cdf": lambda x, a: (1 - jnp.exp(-a * x)) / 2}, "cdf", "reaches only 0.5"),
         ({"pdf": lambda x, a: 2 * a * jnp.exp(-a * x)}, "density", "integrates to 2"),

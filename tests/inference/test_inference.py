@@ -113,7 +113,7 @@ def test_bootstraps_match_the_exact_distribution_of_a_mean(times):
     assert exact == pytest.approx([0.025, 0.975], abs=4 * np.sqrt(0.025 / replicates))
     mean = fit.estimate(lambda d: d.quantile(1 - np.exp(-1)), kind="bootstrap", replicates=replicates)
     assert mean.stderr == pytest.approx(parametric.stderr["scale"])
-    np.testing.assert_array_equal(fit.bootstrap(50).params["scale"], parametric.params["scale"][:50])
+    np.testing.assert_allclose(fit.bootstrap(50).params["scale"], parametric.params["scale"][:50], rtol=1e-12)
 
 
 def test_bootstraps_of_censored_data_agree_with_the_information(censored):

@@ -437,7 +437,7 @@ def test_published_data_sets_need_no_arguments():
         if "time" in frame:
             frame["lower"] = frame["time"]
             frame["upper"] = frame["time"] / frame.get("event", 1)
-        expected = frame.fillna(np.inf)
+        expected = frame.select_dtypes("number").fillna(np.inf)
         for data in (read(path), from_frame(pd.read_csv(path))):
             for name, default in [("lower", None), ("upper", None), ("count", 1), ("entry", 0)]:
                 np.testing.assert_allclose(getattr(data, name), expected.get(name, default), 1e-14, err_msg=path.name)
