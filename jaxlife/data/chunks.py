@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jax import Array
@@ -20,6 +20,8 @@ class Chunk(NamedTuple):
     outline: Outline
     count: int  # type: ignore[assignment]
     layout: Layout
+    # If it is set, methods that share an objective share its search. All must have the same options and fixed values.
+    searches: dict[Any, Any] | None = None
 
 
 @program

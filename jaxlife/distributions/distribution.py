@@ -216,7 +216,7 @@ def _floats(values: Any) -> Array:
         return values.astype("float64")
     if isinstance(values, list | tuple) and any(isinstance(v, jax.Array) for v in jax.tree.leaves(values)):
         return jnp.asarray(values, "float64")
-    return jax.device_put(np.asarray(values, "float64"))
+    return np.asarray(values, "float64")  # type: ignore[return-value]
 
 
 def _probabilities(p: Any) -> Array:

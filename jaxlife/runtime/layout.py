@@ -13,7 +13,7 @@ QUICKLY = 0
 # The work of a job is its samples, times their width, times the cost of a fit. A lone sample is searched more widely.
 _QUICK_WORK, _FEW_SAMPLES, _LONE_SAMPLE = 1 << 17, 64, 16
 # From this many fits, a job gets a width of its own. A further one must save this many elements, to repay compiling.
-LONG_BATCH, LONG_STUDY, _WORTH_A_WIDTH = 5000, 100_000, 40_000_000
+LONG_BATCH, LONG_STUDY, _WORTH_A_WIDTH = 5000, 100_000, 100_000_000
 
 
 class Layout(NamedTuple):
@@ -107,5 +107,6 @@ def study_layouts(sizes: Iterable[int], replicates: int, series: int) -> dict[in
         )
         if bucket(max(n, 64)) != band or saving > _WORTH_A_WIDTH:
             band, width = bucket(max(n, 64)), _snug(n)
-        layouts[n] = layout_for(n, replicates, width)
+        _, lanes, capacity = layout_for(n, replicates, width)
+        layouts[n] = Layout(width, lanes, min(capacity, -(-replicates // lanes) * lanes))
     return layouts

@@ -1,10 +1,11 @@
 """Refusing to run the search under a user's own JAX transformation."""
 
 from collections.abc import Callable
-from functools import wraps
+from functools import cache, wraps
 from typing import ParamSpec, TypeVar
 
 import jax
+import numpy as np
 
 from jaxlife.errors import TracedError
 from jaxlife.runtime.progress import activity
@@ -30,9 +31,15 @@ def on_the_host(function: Callable[Arguments, Result]) -> Callable[Arguments, Re
     return checked
 
 
+@cache
+def _constant() -> jax.Array:
+    with jax.ensure_compile_time_eval():
+        return jax.device_put(np.float32(0))
+
+
 def is_traced(value: object) -> bool:
     """Whether a value, or anything computed here, is a tracer. Under jit even a constant becomes one."""
-    return _holds_tracer([jax.device_put(0), value])
+    return isinstance(jax.lax.stop_gradient(_constant()), jax.core.Tracer) or _holds_tracer(value)
 
 
 def _holds_tracer(value: object) -> bool:

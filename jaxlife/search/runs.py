@@ -10,7 +10,7 @@ import numpy as np
 from jaxlife.data.chunks import Chunk
 from jaxlife.estimators.objectives import Data, OfFree
 from jaxlife.runtime.compiling import meanwhile
-from jaxlife.runtime.layout import QUICKLY, Layout, layout_for
+from jaxlife.runtime.layout import QUICKLY, Layout, accelerator_memory, layout_for
 from jaxlife.runtime.programs import in_pieces
 from jaxlife.search.plan import Plan
 from jaxlife.search.starts import first_guesses
@@ -48,6 +48,7 @@ def guess(
     """
     points = rows if view is None else (rows[:, None], view)
     _, lanes, capacity = layout_for(1, len(rows)) if chunk.layout.lanes > 1 else Layout(1, QUICKLY, 256)
+    capacity = min(capacity, 16 * lanes) if plan.is_long and accelerator_memory() is None else capacity
     fixed = plan.fixed if plan.fixed.ndim == 1 else plan.fixed[rows]
     held = plan.model.space.unconstrained(np.where(plan.free, held, fixed))
     origin, stretch = in_pieces(
@@ -95,7 +96,9 @@ def run(
         return _run(plan, plan.problem, chunk, data, rows, origin, stretch, budget, known)
     held, k = np.zeros((chunk.layout.capacity, len(free))), len(free)
     held[rows] = origin
-    problem = plan.problem._replace(function=OfFree(plan.problem.function, tuple(free.tolist())))
+    problem = plan.problem._replace(
+        function=OfFree(plan.problem.function, tuple(free.tolist())), has_constants=plan.problem.twice_differentiable
+    )
     known = np.broadcast_to(known, origin.shape)[:, free]
     runs = _run(plan, problem, chunk, data._replace(held=held), rows, origin[:, free], stretch[:, free], budget, known)
     u, hessian = origin.copy(), np.tile(np.eye(k), (len(rows), 1, 1))

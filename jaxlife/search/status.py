@@ -143,7 +143,8 @@ def judge_estimates(plan: Plan, codes: np.ndarray, u: np.ndarray, natural: bool)
     lost = (codes == CONVERGED) & (plan.search_version > 1)
     # Only a far coordinate can lose its digits, and most samples have none.
     lost &= ~(np.abs(u) < (20 if natural else np.inf)).all(axis=1)
-    lost[lost] = ~plan.model.space.is_representable(u[lost])[:, plan.free].all(axis=1)
+    if lost.any():
+        lost[lost] = ~plan.model.space.is_representable(u[lost])[:, plan.free].all(axis=1)
     return np.where(lost, FAILED, codes), lost * BEYOND_FLOAT64
 
 

@@ -78,6 +78,8 @@ def _search(plan: Plan, chunk: Chunk, rows: np.ndarray) -> Found:
     tried, home = try_starts(plan, chunk, rows, offset, THOROUGH, held)
     best = choose_confirmed(plan, chunk, rows, tried, home)
     for party, chosen in _parties(plan, chunk, rows, best):
+        if not chosen.size:
+            continue
         step = max(1, _RUNS_AT_ONCE // len(scouts.moves_of(party, scouts.axes_of(plan))[0]))
         for start in range(0, len(chosen), step):
             part = chosen[start : start + step]

@@ -10,8 +10,9 @@ from jax import Array, lax
 
 from jaxlife.runtime.compiling import program
 from jaxlife.runtime.layout import Layout
-from jaxlife.runtime.programs import in_pieces, take
+from jaxlife.runtime.programs import in_pieces, map_rows, take
 from jaxlife.solver.evidence import Budget
+from jaxlife.solver.hoisting import split
 from jaxlife.solver.lanes import Pool, advance, begin
 from jaxlife.solver.problem import Problem, differentiate
 from jaxlife.solver.small import solve_on_host
@@ -53,6 +54,12 @@ def minimise(
     """For a large job: the first `count` tasks, in one loop on the device."""
     k, data = tasks.shape[1] // 3, jax.tree.map(lambda leaf: leaf.astype(tasks.dtype), data)
 
+    derivatives: Any = partial(differentiate, problem)
+    if problem.has_constants:
+        row = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape[1:], leaf.dtype), data)
+        before, derivatives = split(derivatives, [jax.ShapeDtypeStruct((), tasks.dtype)] * k, row)
+        data = map_rows(before, jnp.max(rows) + 1, lanes, data)
+
     def value_at(point: Array, origin: Array, stretch: Array, row: Any) -> Array:
         return problem.value(list(jnp.where(stretch != 0, origin + stretch * point, origin)), row)
 
@@ -61,7 +68,7 @@ def minimise(
         index = jnp.minimum(pool.current, count - 1)
         task, own = take(tasks, index).T, take(data, take(rows, index))
         origin, stretch = task[:k], task[k : 2 * k]
-        found = jax.vmap(partial(differentiate, problem))(list(origin + stretch * pool.lanes.point), own)
+        found = jax.vmap(derivatives)(list(origin + stretch * pool.lanes.point), own)
         return advance(pool, task, count, found, budget, problem, stepper, (value_at, (origin.T, stretch.T, own)))
 
     # Each finished task hands out one more index, so this counts them.

@@ -18,18 +18,20 @@ class Problem(NamedTuple):
 
     `kind` says how to judge an improvement. An "absolute" objective has a meaningful unit, as a
     log-likelihood does; a "relative" one has none. "equations" returns residuals to be made zero.
-    An `additive` function is a plain sum along the data's vectors, so it can be taken in blocks.
+    An `additive` function is a plain sum along the data's vectors, so it can be taken in blocks. One that
+    `has_constants` does much work on the data alone, which a large job does once.
     """
 
     function: Callable[[list[Array], Any], Array]
     kind: Literal["absolute", "relative", "equations"]
     twice_differentiable: bool = True
     additive: bool = False
+    has_constants: bool = False
 
     @property
     def rules(self) -> "Problem":
         """Without its function: all that the steps and the stopping rule need to know."""
-        return self._replace(function=None, additive=False)  # type: ignore[arg-type]
+        return self._replace(function=None, additive=False, has_constants=False)  # type: ignore[arg-type]
 
     def value(self, u: list[Array], data: Any) -> Array:
         result = self.function(u, data)

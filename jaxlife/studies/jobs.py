@@ -58,7 +58,7 @@ def run_jobs(
             done = 0 if store is None else store.read(method, truth, n, job.indices, block[method])
             if todo := job.indices[done:]:
                 if todo not in chunks:
-                    chunks[todo] = experiment.source(truth, n).chunk(todo, layouts[n])
+                    chunks[todo] = experiment.source(truth, n).chunk(todo, layouts[n])._replace(searches={})
                 block[method, done:] = experiment.fit(method, truth, chunks[todo])
                 if store is not None:
                     store.write(method, truth, n, todo, block[method, done:])

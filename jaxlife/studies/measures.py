@@ -34,6 +34,9 @@ class Measure(NamedTuple):
 
 
 def _mean(values: np.ndarray, used: np.ndarray) -> Measure:
+    if used.all() and (size := values.shape[1]) > 1:
+        mean = values.sum(axis=1) / size
+        return Measure(mean, (values - mean[:, None]) / np.sqrt(size * (size - 1.0)))
     count = np.broadcast_to(used, values.shape).sum(axis=1)
     mean = np.where(used, values, 0).sum(axis=1) / count
     scale = np.where(count > 1, 1 / np.sqrt(count * (count - 1.0)), np.nan)
@@ -45,7 +48,7 @@ def _median(values: np.ndarray, used: np.ndarray) -> Measure:
     count = int(used.sum())
     if count < 2:
         return Measure(_mean(values, used).value, np.full(values.shape, np.nan))
-    ordered, reach = np.sort(values[:, used], axis=1), min(round(count**0.5), count // 2)
+    ordered, reach = np.sort(values if used.all() else values[:, used], axis=1), min(round(count**0.5), count // 2)
     below, above = (count - 1) // 2, count // 2
     median = np.where(np.isnan(ordered[:, -1]), np.nan, (ordered[:, below] + ordered[:, above]) / 2)
     low, high = max(below - reach, 0), min(above + reach, count - 1)
@@ -81,6 +84,8 @@ class Series:
 
     @cached_property
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        if np.isnan(self.stderr).all():
+            return self.stderr.T, self.stderr.T
         low, high = wald_bounds(self.estimate, self.stderr, self.ranges, self.z, self.is_parameter)
         return low.T, high.T
 
@@ -99,7 +104,7 @@ class Series:
 
 
 MEASURES: dict[str, Callable[[Series], Measure]] = {
-    "mean": lambda s: _mean(s.estimate.T, s.used),
+    "mean": lambda s: _mean(np.ascontiguousarray(s.estimate.T), s.used),
     "bias": lambda s: s.bias,
     "variance": Series.variance,
     "mse": lambda s: s.mse,

@@ -5,12 +5,14 @@ The integrals over T have positive integrands and are taken in logs, so nothing 
 """
 
 import math
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
 
 from jaxlife.distributions.distribution import Distribution, scalar_values
+from jaxlife.distributions.model import Model
 from jaxlife.errors import unknown_name, whole_number
 from jaxlife.theory.known_base import exponentiated_base
 
@@ -43,7 +45,7 @@ def exact_moments(dist: Distribution, n: int, method: str = "mle", of: str = "po
     0.0556
     """
     values = scalar_values(dist)
-    base = exponentiated_base(dist.family.internal, "An exact moment").at_values(values[1:])
+    base = exponentiated_base(dist.family.internal, "An exact moment")
     if method not in _METHODS:
         raise unknown_name("method", method, _METHODS)
     if of not in _QUANTITIES:
@@ -55,14 +57,21 @@ def exact_moments(dist: Distribution, n: int, method: str = "mle", of: str = "po
         return _of_power(float(values[0]), n, n if method == "mle" else n - 1)
 
     times = np.asarray(at, float)
-    depths = -values[0] * np.asarray(base.logcdf(times))
+    where = tuple(values), tuple(times.flat), times.shape
+    depths = -values[0] * _form(base, "logcdf", where[0][1:], *where[1:])
     if not (usable := (depths > 0) & np.isfinite(depths)).all():
         raise ValueError(f"at = {times[~usable].flat[0]:g} is outside the support, or too far into a tail.")
-    log_truths = np.asarray(dist.logpdf(times)) if of == "pdf" else -depths
+    log_truths = _form(dist.family.internal, "logpdf", *where) if of == "pdf" else -depths
     pairs = [_errors(n, method, of, *point) for point in zip(depths.flat, log_truths.flat, strict=True)]
     bias, mse = (np.reshape(column, times.shape)[()] for column in zip(*pairs, strict=True))
     bias = -bias if of == "sf" else bias
-    return ExactMoments(np.asarray(getattr(dist, of)(times))[()] + bias, bias, mse - bias**2, mse)
+    return ExactMoments(_form(dist.family.internal, of, *where)[()] + bias, bias, mse - bias**2, mse)
+
+
+@lru_cache(maxsize=64)
+def _form(model: Model, name: str, values: tuple, times: tuple, shape: tuple[int, ...]) -> np.ndarray:
+    """A table over n asks for the same values again and again."""
+    return np.asarray(getattr(model.at_values(np.array(values)), name)(np.reshape(times, shape)))
 
 
 def exact_mse(dist: Distribution, n: int, method: str = "mle", of: str = "power", at: Any = None) -> Any:
@@ -87,7 +96,9 @@ def _errors(n: int, method: str, of: str, depth: float, log_truth: float) -> tup
     # The unbiased estimate is 0 up to t = depth, and smooth in log(t - depth) beyond.
     floor = depth if method == "umvue" else 0.0
     step = 0.1 / math.sqrt(n + depth + 1)
-    log_excess = np.arange(min(math.log(depth), 0) - 45, math.log(4 * (n + depth) + 200), step)
+    log_excess = np.arange(
+        min(math.log(depth), 0) - (45 if floor else 45 / n + 1), math.log(4 * (n + depth) + 200), step
+    )
     t = floor + np.exp(log_excess)
     log_weight = (n - 1) * np.log(t) - t - scipy.special.gammaln(n) + log_excess + math.log(step)
 

@@ -1,6 +1,6 @@
 """Time this checkout beside an earlier commit, in one run: python tests/benchmarks/beside.py COMMIT [SECTION ...].
 
-The sections are warm, cold and reading. The two take turns, so that a slow spell of the machine falls on both.
+The two take turns, so that a slow spell of the machine falls on both.
 """
 
 import os
@@ -53,6 +53,27 @@ READING = {
     "the same as a DataFrame": "jl.read(wide)",
     "with a different note in each row": "jl.read(io.BytesIO(notes))",
 }
+LOOK = """
+import io, numpy as np, matplotlib
+matplotlib.use("Agg")
+rng = np.random.default_rng(0)
+lives, limits = 1000 * rng.weibull(1.8, 60), rng.uniform(200, 2500, 60)
+rows = "".join(f"{min(life, limit):.1f},{int(life < limit)}\\n" for life, limit in zip(lives, limits))
+data = jl.read(io.StringIO("hours,failed\\n" + rows))
+fit = jl.fit(jl.weibull, data)
+fit.estimate(lambda d: d.quantile(0.1)), fit.estimate(lambda d: d.mean()), fit.confint(kind="profile")
+fit.plot().figure.canvas.draw(), fit.goodness_of_fit(), jl.compare(data)
+"""
+# Each is timed once or twice, since the earlier commit may take minutes.
+WHOLE = {
+    "a look at a censored file": LOOK,
+    "that, then all 17 families": LOOK
+    + "jl.compare(data, [each for name in jl.__all__ if isinstance(each := getattr(jl, name), jl.Family)])",
+    "check_family, hazard a + b x^c": "assert jl.check_family(jl.Family('h', hazard=lambda x, a, b, c: a + b * x**c))",
+    "check_family, modified Weibull's hazard": "assert jl.check_family(jl.Family('h', "
+    "hazard=lambda x, a, b, c: a * (b + c * x) * x ** (b - 1) * jnp.exp(c * x)))",
+}
+PAPER = {"jaxlife paper al": "from jaxlife.__main__ import main; assert not main(['paper', 'al'])"}
 COLD = {
     "import": "",
     "a first fit": "jl.fit(EW, carbon)",
@@ -69,10 +90,12 @@ for line in sys.stdin:
 """
 
 
-def python(code, checkout, **options):
+def python(code, checkout, variables=(), **options):
     """Started in the checkout, it imports that jaxlife and not the installed one."""
     uncached = {name: value for name, value in os.environ.items() if name != "JAX_COMPILATION_CACHE_DIR"}
-    return subprocess.Popen([sys.executable, "-c", SETUP + code], cwd=checkout, env=uncached, text=True, **options)
+    return subprocess.Popen(
+        [sys.executable, "-c", SETUP + code], cwd=checkout, env=uncached | dict(variables), text=True, **options
+    )
 
 
 def in_turns(job, clocks, rounds):
@@ -103,16 +126,25 @@ def reading(checkouts):
     return warm(checkouts, FILES, READING, warm_up=0, rounds=3)
 
 
-def cold(checkouts):
+def cold(checkouts, jobs=COLD, rounds=5):
     def clock(checkout, statement):
         start = time.perf_counter()
-        if python(statement, checkout).wait():
-            sys.exit(f"This failed in {checkout}: {statement}")
+        with tempfile.TemporaryDirectory() as empty:
+            if python(statement, checkout, {"XDG_CACHE_HOME": empty}, stdout=subprocess.DEVNULL).wait():
+                sys.exit(f"This failed in {checkout}: {statement}")
         return time.perf_counter() - start
 
-    for job, statement in COLD.items():
-        yield in_turns(job, [lambda c=checkout, s=statement: clock(c, s) for checkout in checkouts], 5)
+    for job, statement in jobs.items():
+        yield in_turns(job, [lambda c=checkout, s=statement: clock(c, s) for checkout in checkouts], rounds)
 
+
+SECTIONS = {
+    "warm": warm,
+    "cold": cold,
+    "whole": lambda checkouts: cold(checkouts, WHOLE, 2),
+    "paper": lambda checkouts: cold(checkouts, PAPER, 1),
+    "reading": reading,
+}
 
 if __name__ == "__main__":
     commit, *sections = sys.argv[1:] or sys.exit(__doc__)
@@ -121,8 +153,8 @@ if __name__ == "__main__":
         subprocess.run(["tar", "-x", "-C", earlier], input=archive.stdout, check=True)
         for checkout in (Path(earlier), ROOT):
             subprocess.run([sys.executable, "-m", "compileall", "-q", checkout / "jaxlife"], check=True)
-        for section in sections or ("warm", "cold"):
+        for section in sections or SECTIONS:
             show(
                 f"{section}, beside {commit}",
-                list({"warm": warm, "cold": cold, "reading": reading}[section]((earlier, ROOT))),
+                list(SECTIONS[section]((earlier, ROOT))),
             )

@@ -5,8 +5,10 @@ It runs unchanged on a GPU. Close other programs first.
 
 import os
 import platform
+import subprocess
 import sys
 import tempfile
+import time
 
 import jax
 import jax.numpy as jnp
@@ -131,11 +133,79 @@ def cold_section():
     first = "jl.fit(jl.exponentiated_weibull, jl.datasets.carbon_fibers())"
     rows = [{"task": "first fit", **in_new_process(first)}, {"task": "16 cells x 4 methods", **in_new_process(study)}]
     with tempfile.TemporaryDirectory() as folder:
-        cache = f"import jax; jax.config.update('jax_compilation_cache_dir', {folder!r})\n"
-        cache += "jax.config.update('jax_persistent_cache_min_compile_time_secs', 0)"
+        cache = f"jl.enable_cache({folder!r})"
         rows += [{"task": f"the same, {state} cache", **in_new_process(study, cache)} for state in ("empty", "full")]
     rows.append({"task": "with n = 100 for n = 30, no cache", **in_new_process(wider)})
     show("In a new process (seconds; process includes the imports)", rows)
+
+
+def targets_section():
+    """Warm ratios. The two sides of each take turns, so that a slow spell falls on both."""
+    import native
+
+    fifty, ten = draw(TRUTH, 10_000, 50), draw(TRUTH, 10_000, 10)
+    limits = np.asarray(TRUTH.isf(np.random.default_rng(0).uniform(size=fifty.shape) ** (7 / 3)))
+    times, events = np.minimum(fifty, limits), fifty <= limits
+    listed = [jl.Lifetimes(*pair) for pair in zip(times, events, strict=True)]
+    plain = jl.Family("plain", cdf=lambda x, power, shape, scale: (1 - jnp.exp(-((x / scale) ** shape))) ** power)
+
+    def fits(family, samples, **options):
+        return lambda: jl.fit_batch(family, samples, **options)
+
+    pairs = {
+        "exponentiated Weibull, n = 50 / Numba": (fits(EW, fifty), lambda: native.fit_all(fifty)),
+        "n = 10 / Numba": (fits(EW, ten), lambda: native.fit_all(ten)),
+        "n = 10, starts=1 / Numba": (fits(EW, ten, starts=1), lambda: native.fit_all(ten)),
+        "typed as its CDF / built-in": (fits(plain, fifty), fits(EW, fifty)),
+        "censored arrays / complete": (fits(EW, times, event=events), fits(EW, fifty)),
+        "censored list / complete": (fits(EW, listed), fits(EW, fifty)),
+        "Weibull: censored arrays / complete": (fits(jl.weibull, times, event=events), fits(jl.weibull, fifty)),
+        "Weibull: censored list / complete": (fits(jl.weibull, listed), fits(jl.weibull, fifty)),
+        "censored gamma / Weibull": (fits(jl.gamma, times, event=events), fits(jl.weibull, times, event=events)),
+    }
+    rows = []
+    for name, pair in pairs.items():
+        steps = pair[0]().steps["float64"].mean(), pair[1]()
+        seconds = np.array([[timed(side, 0)[2] for side in pair] for _ in range(11)])
+        rows.append({"job": name, "us/fit": 100 * np.median(seconds[:, 0]), "other": 100 * np.median(seconds[:, 1])})
+        rows[-1] |= {"ratio": np.median(seconds[:, 0] / seconds[:, 1]), "steps": steps[0]}
+    show(f"10,000 samples, once compiled; {1 - events.mean():.0%} censored at random where it says so", rows)
+
+
+def first_section():
+    """Whole processes, side by side."""
+    lives, limits = 1000 * np.random.default_rng(0).weibull(1.8, 60), np.random.default_rng(1).uniform(200, 2500, 60)
+    fitters = {"weibull": "Weibull", "exponential": "Exponential", "lognormal": "LogNormal"}
+    fitters |= {"loglogistic": "LogLogistic", "generalized_gamma": "GeneralizedGamma"}
+    typed = "import jax.numpy as jnp, jaxlife as jl; from jax.scipy.special import gammainc, gammaln\n"
+    typed += "assert jl.fit(jl.Family('typed', {}), jl.datasets.carbon_fibers()).converged"
+    density = "logpdf=lambda x, a, s: (a - 1) * jnp.log(x) - x / s - gammaln(a) - a * jnp.log(s)"
+    with tempfile.TemporaryDirectory() as folder:
+        path = f"{folder}/lives.csv"
+        np.savetxt(path, np.c_[np.minimum(lives, limits), lives < limits], "%g", ",", header="time,event", comments="")
+        peer = f"import lifelines, pandas; data = pandas.read_csv({path!r})\n"
+        pairs = {
+            "typed with gammainc / by its density": [
+                ["-c", typed.format(form)] for form in ("cdf=lambda x, a, s: gammainc(a, x / s)", density)
+            ]
+        }
+        for names in (list(fitters)[:1], list(fitters)):
+            ours = ["-m", "jaxlife", "fit", path, "--family", ",".join(names)]
+            calls = "".join(f"lifelines.{fitters[name]}Fitter().fit(data.time, data.event)\n" for name in names)
+            pairs[f"jaxlife fit of {len(names)}, full cache / lifelines"] = ours, ["-c", peer + calls]
+            pairs[f"the same {len(names)}, no cache"] = [*ours, "--no-cache"], ["-c", peer + calls]
+
+        def clock(arguments):
+            began, variables = time.perf_counter(), os.environ | {"XDG_CACHE_HOME": folder}
+            subprocess.run([sys.executable, *arguments], check=True, env=variables, capture_output=True)
+            return time.perf_counter() - began
+
+        rows = []
+        for name, pair in pairs.items():
+            seconds = np.array([list(map(clock, pair)) for _ in range(6 if "full" in name else 3)])["full" in name :]
+            rows.append({"job": name, "s": np.median(seconds[:, 0]), "other, s": np.median(seconds[:, 1])})
+            rows[-1] |= {"ratio": np.median(seconds[:, 0] / seconds[:, 1])}
+    show("In a new process", rows)
 
 
 def papers_section():
