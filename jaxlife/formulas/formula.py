@@ -80,7 +80,9 @@ class Formula:
 
     @property
     def has_tail_integral(self) -> bool:
-        with BRIEFLY(True):
+        if self.is_built_in:  # tracing would cost a process with a full cache a tenth of its time
+            names = set(self.function.__code__.co_names)
+        else:
             names = {
                 each.params.get("name", each.primitive.name) for each in self.trace(jnp.dtype("float64")).jaxpr.eqns
             }

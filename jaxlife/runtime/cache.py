@@ -9,8 +9,10 @@ import platform
 import re
 import stat
 import sys
+import threading
 import uuid
 import zlib
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import fields, is_dataclass
 from functools import cache
@@ -146,7 +148,29 @@ def load(name: str, device: Any) -> Any:
     return executable
 
 
-def save(name: str, executable: Any) -> None:
+@cache
+def _hits_of_jax() -> threading.local:
+    """Whether this thread has just been served by JAX's own persistent cache."""
+    hits = threading.local()
+
+    def listen(event: str, **_: Any) -> None:
+        if event.endswith("/cache_hits"):
+            hits.seen = True
+
+    jax.monitoring.register_event_listener(listen)
+    return hits
+
+
+def keep(name: str, build: Callable[[], Any]) -> Any:
+    """Build an executable and save it. One that was itself loaded from JAX's cache would be saved without its code."""
+    (hits := _hits_of_jax()).seen = False
+    executable = build()
+    if not hits.seen:
+        _save(name, executable)
+    return executable
+
+
+def _save(name: str, executable: Any) -> None:
     from jax.experimental.serialize_executable import serialize
 
     if store is None:

@@ -139,13 +139,11 @@ class Program:
         if disk.store is None or jax.process_count() > 1:
             return _compile(lower(), device, quickly)
         # A program made of built-in parts is found without tracing it. Any other is known by its text.
-        name = disk.name_of(
-            [self.function.__module__, self.function.__qualname__, _nodes(structure), static, signatures]
-        )
+        name = disk.name_of([self.function, _nodes(structure), static, signatures])
         name = name or f"{lower().as_text()} {lower().out_tree} {signatures} {quickly}"
         name += f" {device.device_kind} {device.id} {device.client.platform_version}"
         if (executable := disk.load(name, device)) is None:
-            disk.save(name, executable := _compile(lower(), device, quickly))
+            executable = disk.keep(name, lambda: _compile(lower(), device, quickly))
         return executable
 
 

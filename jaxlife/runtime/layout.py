@@ -41,7 +41,8 @@ def bucket(rows: int) -> int:
 
 def _snug(rows: int) -> int:
     """Just wide enough, in whole vectors."""
-    return min(-(-rows // 4) * 4, bucket(rows))
+    step = 4 if rows < 16 else 8
+    return min(-(-rows // step) * step, bucket(rows))
 
 
 def cpu_layout(width: int) -> Layout:

@@ -3,10 +3,13 @@ import jax.numpy as jnp
 import mpmath as mp
 import numpy as np
 import pytest
+from scipy import special as by_scipy
 
 from jaxlife.numerics import logspace
-from jaxlife.numerics.incomplete import gamma_tails
+from jaxlife.numerics.autodiff import BRIEFLY
+from jaxlife.numerics.incomplete import beta_tails, gamma_tails
 from jaxlife.numerics.roots import inverse
+from jaxlife.numerics.special import log_gamma
 
 WIDE = np.exp(np.random.default_rng(0).uniform(-60, 6, 40))
 FUNCTIONS = {
@@ -51,6 +54,29 @@ def test_incomplete_gamma_has_two_derivatives_in_its_shape():
                     found = [float(d[tail]) for d in ours(a, x)]
                     assert found[0] == pytest.approx(expected[0], rel=1e-11, abs=1e-11), (a, x)
                     assert found[1:] == pytest.approx(expected[1:], rel=1e-7), (a, x)
+
+
+@pytest.mark.parametrize("briefly", [False, True])
+def test_incomplete_functions_and_log_gamma_agree_with_scipy_everywhere(briefly):
+    rng = np.random.default_rng(0)
+    (a, b), p = np.exp(rng.uniform(-3, 7, (2, 3000))), np.exp(-np.exp(rng.uniform(-6, 4, 3000)))
+    x, y = np.maximum(by_scipy.gammaincinv(a, p), 1e-300), np.clip(by_scipy.betaincinv(a, b, p), 1e-200, 1 - 1e-9)
+    with BRIEFLY(briefly):
+        ours = jax.jit(jax.vmap(lambda a, b, x, s: (*gamma_tails(a, x), *beta_tails(a, b, s), log_gamma(a))))
+        found = ours(a, b, np.log(x), by_scipy.logit(y))
+    tails = by_scipy.gammainc(a, x), by_scipy.gammaincc(a, x), by_scipy.betainc(a, b, y), by_scipy.betaincc(a, b, y)
+    np.testing.assert_allclose(found, [*np.log(tails), by_scipy.gammaln(a)], rtol=1e-13, atol=1e-10)
+
+
+def test_incomplete_beta_has_derivatives_in_every_argument():
+    def exact(a, b, s):
+        return mp.log(mp.betainc(a, b, 0, 1 / (1 + mp.exp(-s)), regularized=True))
+
+    hessian, steps = jax.jit(jax.hessian(lambda v: beta_tails(*v)[0])), np.eye(3, dtype=int)
+    for point in [(2.0, 3.0, -1.0), (0.4, 7.0, 1.0), (60.0, 45.0, 0.3)]:
+        with mp.workdps(40):
+            expected = [[float(mp.diff(exact, point, tuple(i + j))) for j in steps] for i in steps]
+        np.testing.assert_allclose(hessian(jnp.array(point)), expected, rtol=1e-9)
 
 
 def test_root_has_implicit_derivatives():
