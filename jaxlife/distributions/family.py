@@ -24,7 +24,7 @@ from jaxlife.numerics.constraints import Constraint, interval, positive
 from jaxlife.numerics.precision import require_float64
 
 Function = Callable[..., Any]
-_SPECIAL_COST, _QUADRATURE_COST = 8, 30
+_QUADRATURE_COST = 40
 # By token. A family that is made or unpickled again is the same object, so its compiled programs are reused.
 FAMILIES: WeakValueDictionary[str, Family] = WeakValueDictionary()
 
@@ -182,7 +182,7 @@ class FamilyModel(Model):
         if not with_cdf and not self.formulas.keys().isdisjoint(DENSITY_FORMS):
             return 1
         closed = [self.formulas[kind] for kind in (*LOWER_FORMS, *UPPER_FORMS) if kind in self.formulas]
-        return _QUADRATURE_COST if not closed else _SPECIAL_COST if closed[0].has_tail_integral else 1
+        return closed[0].cost if closed else _QUADRATURE_COST
 
     @property
     def lasting_name(self) -> str | None:

@@ -18,7 +18,7 @@ from jaxlife.distributions.vetting import Part
 from jaxlife.errors import as_sentence
 from jaxlife.formulas.formula import FormulaError
 from jaxlife.numerics import points
-from jaxlife.numerics.autodiff import BRIEFLY
+from jaxlife.numerics.autodiff import BRIEFLY, TRACING
 from jaxlife.numerics.constraints import Constraint
 
 
@@ -103,7 +103,7 @@ def twice_differentiable(model: Model) -> bool:
 
     u = np.zeros(len(model.space))
     try:
-        with BRIEFLY(True):
+        with TRACING, BRIEFLY(True):
             jax.eval_shape(jax.grad(total), u)
     except (NotImplementedError, ValueError, TypeError) as error:
         raise FormulaError(
@@ -111,7 +111,7 @@ def twice_differentiable(model: Model) -> bool:
             "If the trouble is in a special function of the CDF, define the family by its pdf."
         ) from error
     try:
-        with BRIEFLY(True):
+        with TRACING, BRIEFLY(True):
             jax.eval_shape(jax.hessian(total), u)
     except (NotImplementedError, ValueError, TypeError):
         return False

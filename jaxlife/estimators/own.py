@@ -11,6 +11,7 @@ from jaxlife.data.sample import in_unit, probe_sample
 from jaxlife.distributions.model import Model
 from jaxlife.estimators.kinds import Distance, Equations, Method
 from jaxlife.estimators.objectives import BalancedResiduals, Objective, OfSample
+from jaxlife.numerics.autodiff import TRACING
 from jaxlife.solver.problem import Problem
 from jaxlife.theory.flow import Flow, coupled_flow
 from jaxlife.theory.rescaling import spread_points
@@ -54,7 +55,8 @@ def _require_masked(model: Model, objective: OfSample, shape: tuple[int, ...]) -
         return [jnp.asarray(objective(dist, probe_sample(x, _PROBE_SIZE + extra))) for extra in (1, 9)]
 
     try:
-        narrow, wide = jax.jit(at_two_widths)()
+        with TRACING:
+            narrow, wide = jax.jit(at_two_widths)()
     except jax.errors.JAXTypeError as error:
         raise ValueError(
             "An objective must be written with jax.numpy: no numpy, scipy or math, no Python if on the data, "
@@ -79,10 +81,9 @@ def _ignores_unit(model: Model, objective: OfSample) -> bool:
     dist = model.at_values(model.space.natural(u[0]))
     sample = probe_sample(np.asarray(dist.quantile(np.linspace(0.2, 0.95, _PROBE_SIZE) ** 1.5)), _PROBE_SIZE)
     values = jax.jit(jax.vmap(Objective(model, objective).at, (0, None)))
-    here, there = (
-        values(u, sample),
-        values(flow.convert(u, np.full(len(u), np.log(factor))), in_unit(sample, 1 / factor)),
-    )
+    moved = flow.convert(u, np.full(len(u), np.log(factor)))
+    with TRACING:
+        here, there = values(u, sample), values(moved, in_unit(sample, 1 / factor))
     with np.errstate(all="ignore"):
         ratios = np.diff(there, axis=0) / np.diff(here, axis=0)
     return bool((ratios > 0).all() and np.allclose(ratios, ratios[0], rtol=1e-6))

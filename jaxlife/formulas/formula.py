@@ -16,6 +16,8 @@ from jaxlife.numerics.incomplete import beta_tails, gamma_tails
 from jaxlife.numerics.points import Parameters, Point
 from jaxlife.numerics.special import log_gamma
 
+_COSTS = {"igamma": 8, "gammainc": 8, "prentice_tails": 8, "betainc": 40, "incomplete_beta": 40}
+
 
 class FormulaError(ValueError):
     """A function of a family is not something that JAX can trace or differentiate."""
@@ -79,14 +81,15 @@ class Formula:
         return all(equation.primitive.name in smooth for equation in self.trace(dtype).jaxpr.eqns)
 
     @property
-    def has_tail_integral(self) -> bool:
+    def cost(self) -> int:
+        """Roughly, its work over that of a closed form."""
         if self.is_built_in:  # tracing would cost a process with a full cache a tenth of its time
             names = set(self.function.__code__.co_names)
         else:
             names = {
                 each.params.get("name", each.primitive.name) for each in self.trace(jnp.dtype("float64")).jaxpr.eqns
             }
-        return any(word in name for name in names for word in ("igamma", "gammainc", "beta", "_tails"))
+        return max([1, *(cost for word, cost in _COSTS.items() if any(word in name for name in names))])
 
     def __call__(self, x: Point | Term, parameters: Parameters) -> Term:
         dtype = parameters[0].value.dtype

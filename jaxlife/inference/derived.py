@@ -19,6 +19,7 @@ from jaxlife.distributions.model import Model
 from jaxlife.estimators.kinds import (
     Method,
 )
+from jaxlife.numerics.autodiff import TRACING
 from jaxlife.numerics.constraints import Constraint, interval, positive, real, unit
 from jaxlife.runtime.compiling import program
 from jaxlife.runtime.layout import lanes_for, layout_for
@@ -72,7 +73,8 @@ class Derived:
             return jnp.asarray(result, "float64")
 
         try:
-            traced = jax.make_jaxpr(function)(np.zeros(len(model.space)), np.float64(1))
+            with TRACING:
+                traced = jax.make_jaxpr(function)(np.zeros(len(model.space)), np.float64(1))
         except jax.errors.JAXTypeError as error:
             raise ValueError(
                 "A derived quantity must be written with jax.numpy: no numpy, math, float() or Python if "

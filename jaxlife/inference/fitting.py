@@ -167,9 +167,13 @@ def _with_events(samples: Any, event: Any) -> Matrix:
         _parse(samples if is_frame(samples) else event)
     if isinstance(samples, list | tuple) and any(isinstance(sample, Lifetimes) for sample in samples[:1]):
         raise DataError("Lifetimes already say which units failed. event= goes with an (R, n) array of times.")
+    if isinstance(samples, list | tuple) and len({np.shape(sample) for sample in samples}) > 1:
+        raise DataError("event= needs samples of one size. For others, pass a list of jl.Lifetimes(times, event).")
     times, event = numbers("samples", samples), numbers("event", event, booleans=True)
-    if times.ndim != 2 or event.shape != times.shape or not len(times):
+    if times.ndim != 2 or event.shape != times.shape:
         raise DataError(f"samples and event must be (R, n) arrays of one shape, not {times.shape} and {event.shape}.")
+    if not len(times):
+        raise DataError("There are no samples.")
     return Matrix(times, event)
 
 

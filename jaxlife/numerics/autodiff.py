@@ -1,5 +1,6 @@
 """Derivatives, arranged so that XLA makes few and wide kernels of them."""
 
+import threading
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -10,6 +11,8 @@ from jax import Array
 # True while a program is traced that will not be optimised. There the fewest operations are best, where otherwise
 # many that vectorise are. JAX's caches tell the two apart.
 BRIEFLY = jax.make_user_context(False)
+# JAX's memoised derivative rules fail if two threads meet one at once. Tracing holds the interpreter anyway.
+TRACING = threading.RLock()
 
 
 def along(function: Callable[[list[Array]], Any], point: Sequence[Array], index: int) -> tuple[Any, Any]:

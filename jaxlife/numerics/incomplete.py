@@ -67,6 +67,11 @@ def _both(log_tail: Array, side: Array) -> tuple[Array, Array]:
     return logspace.both_tails(jnp.where(log_tail > -1e-300, -1e-300, log_tail), side > 0)
 
 
+def _finite(log: Array) -> Array:
+    """An argument may have rounded to an end of its range. The tail there is 0, and so is its slope."""
+    return jnp.where(jnp.isinf(log), jnp.where(log > 0, 1e15, -1e15).astype(log.dtype), log)
+
+
 @jax.jit
 def prentice_tails(q: Array, w: Array) -> tuple[Array, Array]:
     """(log CDF, log survival) of the W of `prentice_logpdf`, for scalars. Smooth through q = 0."""
@@ -78,7 +83,7 @@ def prentice_tails(q: Array, w: Array) -> tuple[Array, Array]:
 def gamma_tails(shape: Array, log_x: Array) -> tuple[Array, Array]:
     """Logs of the regularised incomplete gamma functions P and Q."""
     root = jnp.sqrt(shape)
-    return prentice_tails(1 / root, (log_x - logspace.log(shape)) * root)
+    return prentice_tails(1 / root, (_finite(log_x) - logspace.log(shape)) * root)
 
 
 def _logit_beta_logpdf(parameters: Any, s: Array) -> Array:
@@ -131,4 +136,4 @@ _beta_tail = log_tail_function(_logit_beta_logpdf, _beta_ratio)
 @jax.jit
 def beta_tails(a: Array, b: Array, logit: Array) -> tuple[Array, Array]:
     """Logs of the regularised incomplete beta function at the x of this logit, and of its complement."""
-    return _both(*_beta_tail([a, b], logit))
+    return _both(*_beta_tail([a, b], _finite(logit)))

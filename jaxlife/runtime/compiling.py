@@ -7,13 +7,13 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import cache, partial, update_wrapper
+from functools import cache, update_wrapper
 from typing import Any
 
 import jax
 import numpy as np
 
-from jaxlife.numerics.autodiff import BRIEFLY
+from jaxlife.numerics.autodiff import BRIEFLY, TRACING
 from jaxlife.numerics.precision import in_float64
 from jaxlife.runtime import cache as disk
 from jaxlife.runtime import progress
@@ -135,7 +135,12 @@ class Program:
                 return self.function(*jax.tree.unflatten(structure, leaves), **dict(static))
 
         flat.__name__ = flat.__qualname__ = self.function.__name__
-        lower = cache(partial(jax.jit(flat).lower, *leaves))
+
+        @cache
+        def lower() -> Any:
+            with TRACING:
+                return jax.jit(flat).lower(*leaves)
+
         if disk.store is None or jax.process_count() > 1:
             return _compile(lower(), device, quickly)
         # A program made of built-in parts is found without tracing it. Any other is known by its text.

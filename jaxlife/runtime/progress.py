@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import shutil
 import sys
 import threading
 import time
@@ -10,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-DELAY, _TICK = 1.0, 0.2
+DELAY, _TICK, _TICK_IN_A_LOG = 1.0, 0.2, 5.0
 _lock = threading.Lock()
 _current: Activity | None = None
 
@@ -59,12 +60,12 @@ class Activity:
         while not self._finished.is_set():
             if not self.is_muted:
                 if bar is None:
-                    bar = tqdm(leave=False, bar_format="{desc}")
+                    bar = tqdm(leave=False, bar_format="{desc}", ncols=shutil.get_terminal_size().columns - 1, nrows=20)
                 state = f"compiling ({self.compiled} done)" if self.compiling else "running"
                 bar.total, bar.n = self.total or None, self.done
                 bar.bar_format = "{desc} {percentage:3.0f}%|{bar:20}| {n:,}/{total:,} fits" if self.total else "{desc}"
                 bar.set_description_str(f"{self.label}: {state}, {time.monotonic() - self.began:.0f} s")
-            self._finished.wait(_TICK)
+            self._finished.wait(_TICK if _is_watched() else _TICK_IN_A_LOG)
         if bar is not None:
             bar.close()
 

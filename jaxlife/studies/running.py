@@ -53,7 +53,8 @@ def monte_carlo(
 
     All methods see the same samples, and none is dropped or redrawn. A sample depends only on the
     seed, its cell's true values, its size and its index, so adding methods, cells or replicates
-    changes no earlier result. Each estimate is the best interior optimum, and starts never use the true values.
+    changes no earlier result beyond the solver's tolerance. Each estimate is the best interior optimum,
+    and starts never use the true values.
 
     Args:
         params: True values. A dict of lists is a full grid; a list of dicts names the cells.

@@ -101,3 +101,15 @@ def test_raw_moment_equations_of_ones_own_work_in_any_unit(carbon):
         assert ours.params == pytest.approx(built_in.params, rel=1e-6, abs=0)
         simulated = built_in.bootstrap(2000).stderr
         assert ours.stderr == pytest.approx(simulated, rel=0.1, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("cdf", "x"),
+    [
+        (lambda x, a: jax.scipy.special.betainc(a, 3.0, jnp.tanh(x)), 25.0),
+        (lambda x, a: jax.scipy.special.gammainc(a, jnp.maximum(x - 1, 0)), 0.5),
+    ],
+)
+def test_an_argument_at_the_end_of_its_range_gives_no_nan(cdf, x):
+    dist = jl.Family("rounded", cdf=cdf)(2.0)
+    assert (dist.pdf(x), dist.cdf(x)) == (0, x > 1)
