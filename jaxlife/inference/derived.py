@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -21,6 +20,7 @@ from jaxlife.estimators.kinds import (
 )
 from jaxlife.numerics.autodiff import TRACING
 from jaxlife.numerics.constraints import Constraint, interval, positive, real, unit
+from jaxlife.runtime.cache import digest_of
 from jaxlife.runtime.compiling import program
 from jaxlife.runtime.layout import lanes_for, layout_for
 from jaxlife.runtime.programs import in_pieces, map_rows
@@ -55,7 +55,7 @@ class Derived:
     """
 
     model: Model
-    digest: bytes
+    digest: str
     shape: tuple[int, ...]
     function: Callable[[Array, Array], Array] = field(compare=False)
 
@@ -80,10 +80,7 @@ class Derived:
                 "A derived quantity must be written with jax.numpy: no numpy, math, float() or Python if "
                 "on the distribution's values."
             ) from error
-        digest = hashlib.sha256(str(traced).encode())
-        for constant in _constants(traced):
-            digest.update(np.asarray(constant).tobytes())
-        return cls(model, digest.digest(), traced.out_avals[0].shape, function)
+        return cls(model, digest_of(str(traced), traced), traced.out_avals[0].shape, function)
 
     def evaluate(self, u: np.ndarray, n: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
         """Values (rows, *shape) and gradients (rows, *shape, k)."""
@@ -107,17 +104,6 @@ class Derived:
             holds = (low >= within.low) & (high <= within.high + 1e-12)
             result = np.where(holds[..., None], [within.low, within.high], result)
         return result
-
-
-def _constants(traced: Any) -> list[Any]:
-    """The arrays that a traced function closes over, which its text does not show."""
-    found = list(getattr(traced, "consts", ()))
-    for equation in getattr(traced, "jaxpr", traced).eqns:
-        found += [atom.val for atom in equation.invars if hasattr(atom, "val")]
-        for inner in jax.tree.leaves(list(equation.params.values())):
-            if hasattr(inner, "eqns"):
-                found += _constants(inner)
-    return found
 
 
 @program

@@ -104,6 +104,26 @@ def _name(value: Any) -> str:
     raise _Unnameable
 
 
+def digest_of(text: str, traced: Any) -> str:
+    """Of a traced function, given its text."""
+    digest = hashlib.sha256(text.encode())
+    for constant in _constants(traced):
+        is_key = jax.dtypes.issubdtype(getattr(constant, "dtype", float), jax.dtypes.prng_key)
+        digest.update(np.asarray(jax.random.key_data(constant) if is_key else constant).tobytes())
+    return digest.hexdigest()
+
+
+def _constants(traced: Any) -> list[Any]:
+    """The arrays that a traced function closes over, which its text may not show."""
+    found = list(getattr(traced, "consts", ()))
+    for equation in getattr(traced, "jaxpr", traced).eqns:
+        found += [atom.val for atom in equation.invars if hasattr(atom, "val")]
+        for inner in jax.tree.leaves(list(equation.params.values())):
+            if hasattr(inner, "eqns"):
+                found += _constants(inner)
+    return found
+
+
 @cache
 def _surroundings() -> str:
     """All that machine code depends on, besides its program."""

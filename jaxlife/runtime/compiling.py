@@ -37,24 +37,22 @@ _MOST_KEPT = 1024
 
 
 @cache
-def _is_known(name: str, value: Any) -> bool:
+def _known(options: tuple[tuple[str, Any], ...]) -> dict[str, Any]:
+    """Usually all are, and one trial shows it."""
     try:
-        jax.jit(lambda: None).lower().compile({name: value})
+        jax.jit(lambda: None).lower().compile(dict(options))
     except (jax.errors.JaxRuntimeError, ValueError):
-        return False
-    return True
+        return {} if len(options) == 1 else dict(pair for option in options for pair in _known((option,)).items())
+    return dict(options)
 
 
 def _compile(lowered: Any, device: Any, quickly: bool) -> Any:
     if device.platform != "cpu":
         return lowered.compile()
+    with _options_lock:
+        known = _known((*_CPU_OPTIONS.items(), *_QUICK_OPTIONS.items()))
     options = _CPU_OPTIONS | (_QUICK_OPTIONS if quickly else {})
-    try:
-        return lowered.compile(options)
-    except (jax.errors.JaxRuntimeError, ValueError):
-        with _options_lock:
-            options = {name: value for name, value in options.items() if _is_known(name, value)}
-    return lowered.compile(options)
+    return lowered.compile({name: value for name, value in options.items() if name in known})
 
 
 class _Pauses:
@@ -136,16 +134,18 @@ class Program:
 
         flat.__name__ = flat.__qualname__ = self.function.__name__
 
+        trace = cache(lambda: jax.jit(flat).trace(*leaves))
+
         @cache
         def lower() -> Any:
             with TRACING:
-                return jax.jit(flat).lower(*leaves)
+                return trace().lower()
 
         if disk.store is None or jax.process_count() > 1:
             return _compile(lower(), device, quickly)
         # A program made of built-in parts is found without tracing it. Any other is known by its text.
         name = disk.name_of([self.function, _nodes(structure), static, signatures])
-        name = name or f"{lower().as_text()} {lower().out_tree} {signatures} {quickly}"
+        name = name or f"{disk.digest_of(lower().as_text(), trace().jaxpr)} {lower().out_tree} {signatures} {quickly}"
         name += f" {device.device_kind} {device.id} {device.client.platform_version}"
         if (executable := disk.load(name, device)) is None:
             executable = disk.keep(name, lambda: _compile(lower(), device, quickly))

@@ -64,7 +64,7 @@ fit = jl.fit(jl.weibull, data)
 fit.estimate(lambda d: d.quantile(0.1)), fit.estimate(lambda d: d.mean()), fit.confint(kind="profile")
 fit.plot().figure.canvas.draw(), fit.goodness_of_fit(), jl.compare(data)
 """
-# Each is timed once or twice, since the earlier commit may take minutes.
+# Each is timed once, since the earlier commit may take minutes.
 WHOLE = {
     "a look at a censored file": LOOK,
     "that, then all 17 families": LOOK
@@ -141,7 +141,7 @@ def cold(checkouts, jobs=COLD, rounds=5):
 SECTIONS = {
     "warm": warm,
     "cold": cold,
-    "whole": lambda checkouts: cold(checkouts, WHOLE, 2),
+    "whole": lambda checkouts: cold(checkouts, WHOLE, 1),
     "paper": lambda checkouts: cold(checkouts, PAPER, 1),
     "reading": reading,
 }
