@@ -93,7 +93,7 @@ def _key(arrays: Any, static: dict[str, Any]) -> Any:
 
 
 class Program:
-    """`jax.jit`, but no two threads or processes compile the same program.
+    """`jax.jit`, but no two threads compile the same program, and the cache may keep it.
 
     Arrays are passed by position, and static arguments by name. One whose `lanes` are `QUICKLY` is compiled
     without optimising.

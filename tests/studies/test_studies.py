@@ -86,7 +86,7 @@ def test_new_values_seeds_counts_and_nearby_sizes_compile_nothing(study, compila
         EW, {"power": [0.7, 3], "shape": 1, "scale": 50.0}, [17, 33, 64], ["mle", "lse"], 6001, seed=9,
         known=["shape"], targets={"F(1)": lambda d: d.cdf(1.0)}, progress=False,
     ).table()  # fmt: skip
-    jl.fit_batch(EW, stats.expon.rvs(size=(777, 41), random_state=0), fixed={"power": 3})
+    jl.fit_batch(EW, stats.expon.rvs(size=(2100, 41), random_state=0), fixed={"power": 3})
     assert compilations[before:] == []
     jl.monte_carlo(EW, TRUTH, 20, replicates=5, targets={"new": lambda d: d.cdf(1.2345)})
     assert compilations[before:]
