@@ -60,6 +60,7 @@ def test_a_density_of_two_scales_is_integrated_to_the_stated_accuracy(ratio):
     np.testing.assert_allclose(two_rates(ratio).sf(x), (np.exp(-x) + np.exp(-ratio * x)) / 2, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_fit_fails_only_if_it_rests_on_the_quadrature():
     g = 1 - np.random.default_rng(0).uniform(0.02, 1, 40) ** (1 / 0.15)
     times = 1 - np.sqrt(1 - np.sqrt(g))

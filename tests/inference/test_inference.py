@@ -51,6 +51,7 @@ def test_a_profile_that_never_closes_reports_the_edge():
 
 
 @pytest.mark.parametrize("family", [EW, jl.marshall_olkin_weibull])
+@pytest.mark.slow
 def test_profiles_along_ridges_end_at_the_cut_off_or_at_the_edge(family):
     """At n = 20 many of these run on until a parameter is about to overflow."""
     samples, ends_seen = jl.simulate(family(2, 2, 1), 20, 12, seed=3), []

@@ -38,6 +38,7 @@ def test_the_small_route_agrees_with_a_long_job(family, options):
     assert_agree(*(jl.fit_batch(family, TIMES[:count], **options) for count in (40, 5000)), 40)
 
 
+@pytest.mark.slow
 def test_a_long_study_has_the_samples_and_estimates_of_a_short_one(monkeypatch):
     def run():
         design, methods = jl.TypeII(observed=0.8), ["mle", "lse"]

@@ -22,6 +22,7 @@ def test_an_optimiser_that_goes_nowhere_fails(small):
         assert jl.fit(jl.weibull, small, solver=optax.sgd(0.0), starts=1).status == "failed"
 
 
+@pytest.mark.slow
 def test_an_optimiser_whose_step_is_too_long_fails(carbon):
     solver = optax.sgd(0.1)
     with pytest.warns(jl.FitWarning, match="failed.*step"):
