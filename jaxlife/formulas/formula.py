@@ -12,6 +12,7 @@ from jax.extend import core
 from jaxlife.formulas import terms
 from jaxlife.formulas.terms import Term
 from jaxlife.numerics.autodiff import BRIEFLY
+from jaxlife.numerics.graphs import as_function
 from jaxlife.numerics.incomplete import beta_tails, gamma_tails
 from jaxlife.numerics.points import Parameters, Point
 from jaxlife.numerics.special import log_gamma
@@ -139,14 +140,14 @@ class _Interpreter:
             return self.constant(float(atom.val)) if self.is_scalar(atom) else terms.known(atom.val)
 
         for equation in jaxpr.eqns:
-            results = self.apply(equation, [read(atom) for atom in equation.invars], jaxpr)
+            results = self.apply(equation, [read(atom) for atom in equation.invars])
             bound.update(zip(equation.outvars, results, strict=True))
         return [read(atom) for atom in jaxpr.outvars]
 
     def is_scalar(self, atom: Any) -> bool:
         return atom.aval.shape == () and atom.aval.dtype == self.dtype
 
-    def apply(self, equation: Any, inputs: list[Term], jaxpr: Any) -> list[Term]:
+    def apply(self, equation: Any, inputs: list[Term]) -> list[Term]:
         name = equation.primitive.name
         if name in ("jit", "pjit"):
             return self.run(equation.params["jaxpr"], inputs)
@@ -160,20 +161,10 @@ class _Interpreter:
                 if key not in self.seen:
                     self.seen[key] = self.rules[name](*inputs)
                 return [self.seen[key]]
-        return _as_written(equation, inputs, jaxpr)
+        return _as_written(equation, inputs)
 
 
-def _as_written(equation: Any, inputs: list[Term], jaxpr: Any) -> list[Term]:
-    variables = {
-        atom: term for atom, term in zip(equation.invars, inputs, strict=True) if not isinstance(atom, core.Literal)
-    }
-    alone = core.Jaxpr(
-        [],
-        list(variables),
-        equation.outvars,
-        [equation],
-        equation.effects,
-        debug_info=jaxpr.debug_info._replace(arg_names=None, result_paths=None),
-    )
-    results = core.jaxpr_as_fun(core.ClosedJaxpr(alone, []))(*(term.value for term in variables.values()))
+def _as_written(equation: Any, inputs: list[Term]) -> list[Term]:
+    terms_of = {atom: term for atom, term in zip(equation.invars, inputs, strict=True) if isinstance(atom, core.Var)}
+    results = as_function(list(terms_of), equation.outvars, [equation])([term.value for term in terms_of.values()])
     return [terms.known(result) for result in results]

@@ -223,7 +223,7 @@ def _quantile(dist: Distribution) -> str | None:
 
 @program
 def _slopes(u: Any, x: Any, *, model: Model, lanes: int) -> Any:
-    """In reverse mode, as the solver takes them."""
+    """In reverse mode, which `jax.grad` of `loglik` takes, and in which more can go wrong."""
 
     def logs(u: Any, x: Any) -> Any:
         at, point = model.at(u), points.at_value(model.support, x)

@@ -9,9 +9,10 @@ import numpy as np
 from jax import Array, lax
 
 from jaxlife.numerics import logspace
+from jaxlife.numerics.forward import derivatives
 from jaxlife.numerics.special import exprel, exprel2, log_gamma, stirling_remainder
 from jaxlife.numerics.sums import running_sum
-from jaxlife.numerics.tails import Ratio, derivatives, log_sum, log_tail_function
+from jaxlife.numerics.tails import Ratio, log_sum, log_tail_function
 
 _TERMS = 24
 _NODES, _WEIGHTS = (np.array(part) / 2 for part in np.polynomial.legendre.leggauss(_TERMS))

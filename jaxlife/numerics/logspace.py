@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxlife.numerics.autodiff import BRIEFLY
+from jaxlife.numerics.autodiff import BRIEFLY, with_slopes
 
 LOG_HALF = -math.log(2)
 
@@ -66,43 +66,32 @@ def _exp_and_complement(a: Array) -> tuple[Array, Array]:
     return power, lax.optimization_barrier(lax.select(jnp.abs(a) < 0.125, a * polynomial(a, series), 1 - power))
 
 
-@jax.custom_jvp
+@with_slopes(lambda dx, _, x: dx / x)
 def log(x: Array) -> Array:
     """The natural logarithm, vectorised on every backend."""
     return lax.log(x) if BRIEFLY.value else _log(x, x - 1)
 
 
-log.defjvps(lambda dx, _, x: dx / x)
-
-
-@jax.custom_jvp
+@with_slopes(lambda dx, _, x: dx / (1 + x))
 def log1p(x: Array) -> Array:
     """log(1 + x)."""
     return _log(1 + x, x)
 
 
-log1p.defjvps(lambda dx, _, x: dx / (1 + x))
-
-
-@jax.custom_jvp
+@with_slopes(lambda da, _, a: -jnp.exp(a) * da)
 def one_minus_exp(a: Array) -> Array:
     """1 - exp(a). Unlike that of `jnp.expm1`, its derivative keeps its digits for very negative a."""
     return _exp_and_complement(a)[1]
 
 
-one_minus_exp.defjvps(lambda da, _, a: -jnp.exp(a) * da)
-
-
-@jax.custom_jvp
+@with_slopes(lambda da, _, a: -jnp.exp(a) * (da / one_minus_exp(a)))
 def log1mexp(a: Array) -> Array:
     """log(1 - exp(a)), for a <= 0."""
     power, complement = _exp_and_complement(a)
     return _log(complement, -power)
 
 
-log1mexp.defjvps(lambda da, _, a: -jnp.exp(a) * (da / one_minus_exp(a)))
-
-
+@jax.jit
 def _weibull_parts(z: Array) -> tuple[Array, Array, Array]:
     # Beyond these bounds the results no longer change, and the exponentials would leave the range.
     hazard = jnp.clip(jnp.exp(z), jnp.finfo(z.dtype).eps / 64, 1000)
@@ -110,34 +99,27 @@ def _weibull_parts(z: Array) -> tuple[Array, Array, Array]:
     return hazard, survival, cdf
 
 
-@jax.custom_jvp
+@with_slopes(lambda dz, _, z: _log1mexp_exp_slope(z) * dz)
 def log1mexp_exp(z: Array) -> Array:
     """log(1 - exp(-exp(z))): the log CDF from the log of the cumulative hazard."""
     _, survival, cdf = _weibull_parts(z)
     return lax.select(z < _log_eps(z), z, _log(cdf, -survival))
 
 
-@jax.custom_jvp
+@with_slopes(lambda dz, slope, z: jnp.where(z < _log_eps(z), 0, slope * (1 - slope - _weibull_parts(z)[0])) * dz)
 def _log1mexp_exp_slope(z: Array) -> Array:
     hazard, survival, cdf = _weibull_parts(z)
     return hazard * survival / cdf
 
 
-def _log1mexp_exp_curvature(dz: Array, slope: Array, z: Array) -> Array:
-    return jnp.where(z < _log_eps(z), 0, slope * (1 - slope - _weibull_parts(z)[0])) * dz
-
-
-log1mexp_exp.defjvps(lambda dz, _, z: _log1mexp_exp_slope(z) * dz)
-_log1mexp_exp_slope.defjvps(_log1mexp_exp_curvature)
-
-
+@jax.jit
 def log_neg_log(log_p: Array, log_q: Array) -> Array:
     """log(-log p), where q = 1 - p. It stays exact after log p has rounded to zero."""
     rounded = log_q < _log_eps(log_q)
     return jnp.where(rounded, log_q, log(jnp.where(rounded, 1, -log_p)))
 
 
-@jax.custom_jvp
+@with_slopes(lambda dd, shares, _: (change := shares[0] * shares[1] * dd, -change))
 def _shares(d: Array) -> tuple[Array, Array]:
     """The logistic function at d and at -d."""
     small = jnp.exp(-jnp.abs(d))
@@ -145,29 +127,16 @@ def _shares(d: Array) -> tuple[Array, Array]:
     return lax.select(d > 0, large, small * large), lax.select(d > 0, small * large, large)
 
 
-@_shares.defjvp
-def _shares_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
-    up, down = _shares(*primals)
-    change = up * down * tangents[0]
-    return (up, down), (change, -change)
-
-
-@jax.custom_jvp
+@with_slopes(lambda da, _, a: _shares(a)[0] * da)
 def softplus(a: Array) -> Array:
     """log(1 + exp(a))."""
     return jnp.maximum(a, 0) + log1p(jnp.exp(-jnp.abs(a)))
 
 
-softplus.defjvps(lambda da, _, a: _shares(a)[0] * da)
-
-
-@jax.custom_jvp
+@with_slopes(lambda da, _, a, b: _shares(a - b)[0] * da, lambda db, _, a, b: _shares(a - b)[1] * db)
 def logaddexp(a: Array, b: Array) -> Array:
     """log(exp(a) + exp(b))."""
     return jnp.maximum(a, b) + log1p(jnp.exp(-jnp.abs(a - b)))
-
-
-logaddexp.defjvps(lambda da, _, a, b: _shares(a - b)[0] * da, lambda db, _, a, b: _shares(a - b)[1] * db)
 
 
 def both_tails(log_tail: Array, is_lower: Array) -> tuple[Array, Array]:

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxlife.numerics import logspace
+from jaxlife.numerics.autodiff import with_slopes
 
 
 def _near_zero(x: Array, radius: float, series: Sequence[float], direct: Callable[[Array], Array]) -> Array:
@@ -51,28 +52,32 @@ def _remainder_slopes(last: int, primals: tuple[Array], tangents: tuple[Array]) 
     return each[:last], [slope * tangents[0] for slope in slopes]
 
 
+@jax.jit
 def exprel(x: Array) -> Array:
     """(exp(x) - 1) / x."""
     return _exponential_remainders(x, 1)[0]
 
 
+@jax.jit
 def exprel2(x: Array) -> Array:
     """(exp(x) - 1 - x) / x^2."""
     return _exponential_remainders(x, 2)[1]
 
 
+@jax.jit
 def logrel2(x: Array) -> Array:
     """(x - log(1 + x)) / x^2."""
     series = [(-1) ** k / (k + 2) for k in range(13)]
     return _near_zero(x, 0.05, series, lambda x: (1 - logspace.log1p(x) / x) / x)
 
 
+@jax.jit
 def logrel(x: Array) -> Array:
     """log(1 + x) / x."""
     return _near_zero(x, 0.05, [(-1) ** k / (k + 1) for k in range(14)], lambda x: logspace.log1p(x) / x)
 
 
-@jax.custom_jvp
+@with_slopes(lambda dh, log_y, _: logrel2(jnp.exp(log_y)) * (1 + jnp.exp(log_y)) * dh)
 def log_gamma2_quantile(log_h: Array) -> Array:
     """log y where y - log(1 + y) = h: the quantile, at cumulative hazard h, of a gamma of shape 2."""
     log_y = logspace.logaddexp(log_h, (log_h + math.log(2)) / 2)
@@ -82,9 +87,6 @@ def log_gamma2_quantile(log_h: Array) -> Array:
         ratio = logrel2(y)
         log_y -= (2 * log_y + logspace.log(ratio) - log_h) * ratio * (1 + y)
     return log_y
-
-
-log_gamma2_quantile.defjvps(lambda dh, log_y, _: logrel2(jnp.exp(log_y)) * (1 + jnp.exp(log_y)) * dh)
 
 
 _STIRLING = [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156]

@@ -16,6 +16,7 @@ from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
 from jaxlife.numerics.autodiff import along
+from jaxlife.numerics.forward import derivatives
 
 Scalars = Sequence[Array]
 
@@ -31,24 +32,6 @@ class Ratio(NamedTuple):
 
 def _upper_triangle(k: int) -> list[tuple[int, int]]:
     return list(combinations_with_replacement(range(k), 2))
-
-
-def derivatives(function: Callable[[Any], Array], point: Scalars, order: int) -> tuple[Array, Any, Any]:
-    """The value, gradient and upper triangle of the Hessian, in forward mode, as far as `order`."""
-    if order == 0:
-        return function(list(point)), None, None
-    once = jax.jit(function, inline=True)
-
-    @partial(jax.jit, inline=True, static_argnums=1)
-    def slope(point: Any, i: int) -> tuple[Array, Array]:
-        return along(once, point, i)
-
-    if order == 1:
-        passes = [slope(list(point), i) for i in range(len(point))]
-        return passes[0][0], [each for _, each in passes], None
-    second = {(i, j): along(lambda point, i=i: slope(point, i), point, j) for i, j in _upper_triangle(len(point))}  # type: ignore[misc]
-    gradient = [second[i, i][0][1] for i in range(len(point))]
-    return second[0, 0][0][0], gradient, [curvature for _, (_, curvature) in second.values()]
 
 
 def log_sum(exponents: Callable[[Any], Array], parameters: Scalars, order: int, side: Array, *, shift: bool) -> Ratio:

@@ -7,13 +7,14 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import cache, update_wrapper
+from functools import cache, partial, update_wrapper
 from typing import Any
 
 import jax
 import numpy as np
 
-from jaxlife.numerics.autodiff import BRIEFLY, TRACING
+from jaxlife.numerics.autodiff import BRIEFLY, JOINING, TRACING
+from jaxlife.numerics.graphs import tidied
 from jaxlife.numerics.precision import in_float64
 from jaxlife.runtime import cache as disk
 from jaxlife.runtime import progress
@@ -46,13 +47,13 @@ def _known(options: tuple[tuple[str, Any], ...]) -> dict[str, Any]:
     return dict(options)
 
 
-def _compile(lowered: Any, device: Any, quickly: bool) -> Any:
+def _options(device: Any, quickly: bool) -> dict[str, Any]:
     if device.platform != "cpu":
-        return lowered.compile()
+        return {}
     with _options_lock:
         known = _known((*_CPU_OPTIONS.items(), *_QUICK_OPTIONS.items()))
     options = _CPU_OPTIONS | (_QUICK_OPTIONS if quickly else {})
-    return lowered.compile({name: value for name, value in options.items() if name in known})
+    return {name: value for name, value in options.items() if name in known}
 
 
 class _Pauses:
@@ -129,8 +130,9 @@ class Program:
         quickly = dict(static).get("lanes") == QUICKLY
 
         def flat(*leaves: Any) -> Any:
-            with BRIEFLY(quickly):
-                return self.function(*jax.tree.unflatten(structure, leaves), **dict(static))
+            # The newer emitters, which JAX 0.12 alone has, do not vectorise joined sums.
+            with BRIEFLY(quickly), JOINING(quickly or "xla_cpu_use_fusion_emitters" in _options(device, quickly)):
+                return tidied(partial(self.function, **dict(static)))(*jax.tree.unflatten(structure, leaves))
 
         flat.__name__ = flat.__qualname__ = self.function.__name__
 
@@ -142,13 +144,13 @@ class Program:
                 return trace().lower()
 
         if disk.store is None or jax.process_count() > 1:
-            return _compile(lower(), device, quickly)
+            return lower().compile(_options(device, quickly))
         # A program made of built-in parts is found without tracing it. Any other is known by its text.
         name = disk.name_of([self.function, _nodes(structure), static, signatures])
         name = name or f"{disk.digest_of(lower().as_text(), trace().jaxpr)} {lower().out_tree} {signatures} {quickly}"
         name += f" {device.device_kind} {device.id} {device.client.platform_version}"
         if (executable := disk.load(name, device)) is None:
-            executable = disk.keep(name, lambda: _compile(lower(), device, quickly))
+            executable = disk.keep(name, lambda: lower().compile(_options(device, quickly)))
         return executable
 
 

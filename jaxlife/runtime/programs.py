@@ -1,6 +1,7 @@
 """The parts of programs whose shapes are fixed, and whose work follows a count given at run time."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
@@ -8,11 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxlife.numerics.graphs import Graph
+
 
 def take(tree: Any, index: Array) -> Any:
     """Rows of every leaf, at indices known to be in bounds."""
     # With the indices ready in this very shape, XLA copies whole rows, six times as fast.
-    starts = once(index[..., None])
+    starts = once(index[..., None]) if index.ndim else None
 
     def rows(leaf: Array) -> Array:
         if len(leaf) == 1:  # one very long sample, which is not worth copying
@@ -27,34 +30,31 @@ def take(tree: Any, index: Array) -> Any:
 
 def map_rows(function: Callable[..., Any], count: Array, lanes: int, *rows: Any) -> Any:
     """`vmap` over the first `count` rows, a few lanes at a time. Later rows hold no meaning."""
-    capacity, size = len(jax.tree.leaves(rows)[0]), max(lanes, 1)
+    graph = Graph(function, *one_row(rows))
+    return fill_rows(graph, graph.shapes, count, lanes, *rows)
 
-    def lone(*rows: Any) -> Any:
-        """A `vmap` would trace it all again."""
-        return jax.tree.map(
-            lambda leaf: lax.expand_dims(leaf, [0]), function(*jax.tree.map(lambda leaf: lax.squeeze(leaf, [0]), rows))
-        )
 
-    batched = jax.jit(jax.vmap(function) if lanes > 1 else lone)
-
-    def block(start: Array | int) -> Any:
-        return batched(
-            *jax.tree.map(lambda leaf: lax.dynamic_slice_in_dim(leaf, start, size, allow_negative_indices=False), rows)
-        )
+def fill_rows(one: Callable[..., Any], shapes: Any, count: Array, lanes: int, *rows: Any) -> Any:
+    """`map_rows`, for a function that is tidy already and gives results of these shapes."""
+    capacity = len(jax.tree.leaves(rows)[0])
 
     def fill(index: Array, results: Any) -> Any:
-        start = index * size
-        return jax.tree.map(
-            lambda whole, part: lax.dynamic_update_slice_in_dim(whole, part, start, 0, allow_negative_indices=False),
-            results,
-            block(start),
-        )
+        if lanes > 1:
+            index *= lanes
+            read = partial(lax.dynamic_slice_in_dim, start_index=index, slice_size=lanes, allow_negative_indices=False)
+            found = jax.vmap(one)(*jax.tree.map(read, rows))
+        else:
+            found = one(*take(rows, index))
+        write = partial(lax.dynamic_update_index_in_dim, index=index, axis=0, allow_negative_indices=False)
+        return jax.tree.map(write, results, found)
 
-    shapes = batched.eval_shape(
-        *jax.tree.map(lambda leaf: jax.ShapeDtypeStruct((size, *leaf.shape[1:]), leaf.dtype), rows)
-    )
-    empty = jax.tree.map(lambda part: lax.full((capacity, *part.shape[1:]), 0, part.dtype), shapes)
-    return lax.fori_loop(0, count if size == 1 else (count + size - 1) // size, fill, empty)
+    empty = jax.tree.map(lambda part: lax.full((capacity, *part.shape), 0, part.dtype), shapes)
+    return lax.fori_loop(0, count if lanes <= 1 else (count + lanes - 1) // lanes, fill, empty)
+
+
+def one_row(tree: Any) -> Any:
+    """The shapes of a row of every leaf."""
+    return jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape[1:], leaf.dtype), tree)
 
 
 def _padded(rows: np.ndarray, capacity: int) -> np.ndarray:

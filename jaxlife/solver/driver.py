@@ -1,6 +1,5 @@
 """The solver's entry, and the loop of a large job, which runs on the device."""
 
-from functools import partial
 from typing import Any
 
 import jax
@@ -10,10 +9,10 @@ from jax import Array, lax
 
 from jaxlife.runtime.compiling import program
 from jaxlife.runtime.layout import Layout
-from jaxlife.runtime.programs import in_pieces, map_rows, take
+from jaxlife.runtime.programs import in_pieces, map_rows, one_row, take
 from jaxlife.solver.evidence import Budget
 from jaxlife.solver.hoisting import split
-from jaxlife.solver.lanes import Pool, advance, begin
+from jaxlife.solver.lanes import Pool, advance, begin, in_order
 from jaxlife.solver.problem import Problem, differentiate
 from jaxlife.solver.small import solve_on_host
 from jaxlife.solver.steppers import Newton, Stepper
@@ -32,9 +31,9 @@ def solve(
     if layout.lanes <= 1 and isinstance(stepper, Newton):
         return solve_on_host(tasks, rows, data, budget, problem, layout.lanes)
 
-    def piece(tasks: np.ndarray, rows: np.ndarray, count: int) -> Array:
+    def piece(tasks: np.ndarray, rows: np.ndarray, count: int) -> np.ndarray:
         static = {"problem": problem, "stepper": stepper, "lanes": layout.lanes or 1}
-        return minimise(tasks, rows, np.int32(count), data, budget, **static)
+        return in_order(np.asarray(minimise(tasks, rows, np.int32(count), data, budget, **static)), count)
 
     return in_pieces(piece, layout.tasks, tasks, rows)
 
@@ -54,10 +53,9 @@ def minimise(
     """For a large job: the first `count` tasks, in one loop on the device."""
     k, data = tasks.shape[1] // 3, jax.tree.map(lambda leaf: leaf.astype(tasks.dtype), data)
 
-    derivatives: Any = partial(differentiate, problem)
+    derivatives: Any = differentiate(problem, k, one_row(data), tasks.dtype)
     if problem.has_constants:
-        row = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape[1:], leaf.dtype), data)
-        before, derivatives = split(derivatives, [jax.ShapeDtypeStruct((), tasks.dtype)] * k, row)
+        before, derivatives = split(derivatives, k)
         data = map_rows(before, jnp.max(rows) + 1, lanes, data)
 
     def value_at(point: Array, origin: Array, stretch: Array, row: Any) -> Array:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxlife.numerics.sums import running_sum
 from jaxlife.runtime.programs import once
@@ -14,6 +14,8 @@ from jaxlife.solver.evidence import AT_MINIMUM, RUNNING, Budget, Progress
 from jaxlife.solver.linear import length
 from jaxlife.solver.problem import Probe, Problem, as_probe
 from jaxlife.solver.steppers import Outcome, Stepper, choose
+
+_MOST_COMPARED = 128
 
 
 class Lanes(NamedTuple):
@@ -24,7 +26,7 @@ class Lanes(NamedTuple):
 
 
 class Pool(NamedTuple):
-    """The lanes, the task that each is on, and the results so far."""
+    """The lanes, the task that each is on, and a column of results for each finished task, headed by its number."""
 
     current: Array
     handed_out: Array
@@ -40,7 +42,7 @@ def _fresh(stepper: Stepper, k: int, lanes: int, dtype: Any) -> Lanes:
 
 def begin(stepper: Stepper, tasks: Any, lanes: int) -> Pool:
     k = tasks.shape[1] // 3
-    results = (jnp if isinstance(tasks, jax.Array) else np).zeros((len(tasks), 4 + k + k * k), tasks.dtype)
+    results = (jnp if isinstance(tasks, jax.Array) else np).zeros((5 + k + k * k, len(tasks) + lanes), tasks.dtype)
     return Pool(np.arange(lanes, dtype="int32"), np.int32(lanes), _fresh(stepper, k, lanes, tasks.dtype), results)  # type: ignore[arg-type]
 
 
@@ -79,11 +81,29 @@ def advance(
 
     # The last Newton step is within tolerance, and squares the error for nothing.
     final = origin + stretch * (best.point + jnp.where(shown == AT_MINIMUM, newton, 0))
-    summary = jnp.stack([shown.astype(dtype), best.value, progress.steps, progress.drift])
-    record = jnp.concatenate([summary, final, best.hessian.reshape(k * k, -1)]).T
+    summary = jnp.stack([current.astype(dtype), shown.astype(dtype), best.value, progress.steps, progress.drift])
+    record = jnp.concatenate([summary, final, best.hessian.reshape(k * k, -1)])
     done = (shown != RUNNING) & (current < count)
-    results = results.at[jnp.where(done, current, len(results))].set(record, mode="drop")
-    place = running_sum(done.astype("int32"))
+    place = once(running_sum(done.astype("int32")))
+    results = _append(results, handed_out - lanes, once(record), done, place)
     going_on = Lanes(proposal.point, best, progress, proposal.state)
     state = choose(shown != RUNNING, _fresh(stepper, k, lanes, dtype), going_on)
     return Pool(jnp.where(done, handed_out + place - 1, current), handed_out + place[-1], state, results)
+
+
+def _append(results: Array, used: Array, record: Array, done: Array, place: Array) -> Array:
+    """Write the records of the lanes that are done after the `used` columns. `place` counts those lanes."""
+    lanes = len(done)
+    if lanes > _MOST_COMPARED:
+        return results.at[:, jnp.where(done, used + place - 1, results.shape[1])].set(record, mode="drop")
+    # On a CPU a scatter is a loop of kernels. The columns after the last record are overwritten later.
+    source = jnp.sum(place[:-1] <= np.arange(lanes, dtype="int32")[:, None], axis=1, dtype="int32")
+    gathered = record.at[:, once(source)].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    return lax.dynamic_update_slice_in_dim(results, gathered, used, 1, allow_negative_indices=False)
+
+
+def in_order(results: np.ndarray, count: int) -> np.ndarray:
+    """A row for each task, from a pool's results."""
+    source = np.empty(count, int)
+    source[results[0, :count].astype(int)] = np.arange(count)
+    return results[1:].take(source, axis=1).T

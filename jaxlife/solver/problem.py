@@ -1,6 +1,8 @@
 """What the solver minimises, and its derivatives."""
 
 from collections.abc import Callable
+from functools import partial
+from itertools import combinations_with_replacement
 from typing import Any, Literal, NamedTuple
 
 import jax
@@ -8,7 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxlife.numerics.autodiff import along
+from jaxlife.numerics import forward
+from jaxlife.numerics.graphs import Graph, scalar
 
 _BLOCK = 1 << 16
 
@@ -47,14 +50,23 @@ class Probe(NamedTuple):
     hessian: Array  # (k, k, lanes)
 
 
-def differentiate(problem: Problem, u: list[Array], data: Any) -> list[Array]:
-    """For one run: the value, the gradient and the lower triangle of the Hessian, row by row."""
+def differentiate(problem: Problem, k: int, row: Any, dtype: Any) -> Graph:
+    """From k coordinates and a row of these shapes to the value, the gradient and the Hessian's upper triangle."""
+    u, width = [jax.ShapeDtypeStruct((), dtype)] * k, max(leaf.size for leaf in jax.tree.leaves(row))
+    if problem.additive and width > 4 * _BLOCK and not width % _BLOCK:
+        return Graph(partial(_in_blocks, problem, width), u, row)
     if problem.kind == "equations":
-        derivatives = _gauss_newton
+        return Graph(partial(_gauss_newton, problem), u, row)
+    if not problem.twice_differentiable:
+        return Graph(partial(_differenced, problem), u, row)
+    graph = Graph(lambda u, row: problem.function(u, row).astype(dtype), u, row, keeps_rules=True)
+    if any(each.primitive.name == "custom_vjp_call" for each in graph.equations):  # it has no forward rule
+        graph = Graph(jax.value_and_grad(graph), u, row, keeps_rules=True)
+        first = graph.outputs
     else:
-        derivatives = _forward_over_reverse if problem.twice_differentiable else _differenced
-    value, gradient, rows = _in_blocks(derivatives, problem, u, data)
-    return [value.astype(u[0].dtype), *gradient, *(rows[i][j] for i in range(len(u)) for j in range(i + 1))]
+        first = forward.with_gradient(graph, k)
+    graph.settle([scalar(0, dtype) if atom is None else atom for atom in forward.with_hessian(graph, *first)])
+    return graph
 
 
 def as_probe(found: Any, point: Array, stretch: Array) -> Probe:
@@ -63,8 +75,8 @@ def as_probe(found: Any, point: Array, stretch: Array) -> Probe:
     A stretch of 0 fixes a coordinate.
     """
     k, free = len(point), stretch != 0
-    place = [1 + k + max(i, j) * (max(i, j) + 1) // 2 + min(i, j) for i in range(k) for j in range(k)]
-    hessian = jnp.stack([found[index] for index in place]).reshape(k, k, -1)
+    upper = dict(zip(combinations_with_replacement(range(k), 2), found[1 + k :], strict=True))
+    hessian = jnp.stack([upper[min(i, j), max(i, j)] for i in range(k) for j in range(k)]).reshape(k, k, -1)
     identity = np.eye(k, dtype=point.dtype)[..., None]
     return Probe(
         point,
@@ -74,41 +86,27 @@ def as_probe(found: Any, point: Array, stretch: Array) -> Probe:
     )
 
 
-Derivatives = tuple[Array, list[Array], list[list[Array]]]
-
-
-def _in_blocks(derivatives: Callable[..., Derivatives], problem: Problem, u: list[Array], data: Any) -> Derivatives:
+def _in_blocks(problem: Problem, width: int, u: list[Array], data: Any) -> list[Array]:
     """Block by block, the working arrays of a very long sum stay in the cache."""
-    width = max(leaf.size for leaf in jax.tree.leaves(data))
-    if not problem.additive or width <= 4 * _BLOCK or width % _BLOCK:
-        return derivatives(problem, u, data)
 
-    def block(start: Array) -> Derivatives:
+    def block(start: Array) -> list[Array]:
         part = jax.tree.map(lambda leaf: lax.dynamic_slice_in_dim(leaf, start, _BLOCK) if leaf.ndim else leaf, data)
-        return derivatives(problem, u, part)
+        return differentiate(problem, len(u), part, u[0].dtype)(u, part)
 
-    return jax.tree.map(jnp.sum, lax.map(block, jnp.arange(0, width, _BLOCK)))
-
-
-def _forward_over_reverse(problem: Problem, u: list[Array], data: Any) -> Derivatives:
-    # Traced once and then differentiated k times, which is much quicker than tracing k times.
-    first = jax.jit(jax.value_and_grad(problem.function), inline=True)
-    passes = [along(lambda u: first(u, data), u, i) for i in range(len(u))]
-    value, gradient = passes[0][0]
-    return value, gradient, [row for _, (_, row) in passes]
+    return list(map(jnp.sum, lax.map(block, jnp.arange(0, width, _BLOCK))))
 
 
-def _differenced(problem: Problem, u: list[Array], data: Any) -> Derivatives:
+def _differenced(problem: Problem, u: list[Array], data: Any) -> list[Array]:
     k, step = len(u), float(jnp.finfo(u[0].dtype).eps) ** (1 / 3)
     shifts = step * jnp.concatenate([jnp.zeros((1, k)), jnp.eye(k), -jnp.eye(k)]).astype(u[0].dtype)
     first = jax.value_and_grad(lambda v: problem.function(list(v), data))
     values, gradients = jax.vmap(first)(jnp.stack(u) + shifts)
     hessian = (gradients[1 : k + 1] - gradients[k + 1 :]) / (2 * step)
-    return values[0], list(gradients[0]), [list(row) for row in (hessian + hessian.T) / 2]
+    return [values[0].astype(u[0].dtype), *gradients[0], *((hessian + hessian.T) / 2)[np.triu_indices(k)]]
 
 
-def _gauss_newton(problem: Problem, u: list[Array], data: Any) -> Derivatives:
+def _gauss_newton(problem: Problem, u: list[Array], data: Any) -> list[Array]:
     """At a root this is the Hessian of half the squared residuals; at a near miss it is singular."""
     columns, residuals = jax.jacfwd(lambda u: (problem.function(u, data),) * 2, has_aux=True)(u)
-    rows = [[jnp.sum(a * b) for b in columns] for a in columns]
-    return jnp.sum(residuals**2) / 2, [jnp.sum(column * residuals) for column in columns], rows
+    hessian = (jnp.sum(a * b) for a, b in combinations_with_replacement(columns, 2))
+    return [(jnp.sum(residuals**2) / 2).astype(u[0].dtype), *(jnp.sum(each * residuals) for each in columns), *hessian]

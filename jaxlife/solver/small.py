@@ -13,9 +13,9 @@ from jax import Array
 
 from jaxlife.runtime.compiling import meanwhile, program
 from jaxlife.runtime.layout import QUICKLY
-from jaxlife.runtime.programs import map_rows, take
+from jaxlife.runtime.programs import fill_rows, one_row, take
 from jaxlife.solver.evidence import Budget
-from jaxlife.solver.lanes import Pool, advance, begin
+from jaxlife.solver.lanes import Pool, advance, begin, in_order
 from jaxlife.solver.problem import Problem, differentiate
 from jaxlife.solver.steppers import Newton
 
@@ -25,11 +25,10 @@ _LANES, _TASKS, _COORDINATES = 16, 128, 3
 
 @program
 def _derivatives(u: Array, rows: Array, count: Array, data: Any, *, problem: Problem, lanes: int) -> Array:
-    def one(u: Array, row: Array) -> Array:
-        own = jax.tree.map(lambda leaf: leaf.astype(u.dtype), take(data, row))
-        return jnp.stack(differentiate(problem, list(u), own))
-
-    return map_rows(one, count, lanes, u, rows)
+    data = jax.tree.map(lambda leaf: leaf.astype(u.dtype), data)
+    graph = differentiate(problem, u.shape[1], one_row(data), u.dtype)
+    found = jax.ShapeDtypeStruct((len(graph.outputs),), u.dtype)
+    return fill_rows(lambda u, row: jnp.stack(graph(list(u), take(data, row))), found, count, lanes, u, rows)
 
 
 @cache
@@ -62,7 +61,7 @@ def solve_on_host(
     padded = np.zeros((len(tasks), 3 * size + 1), dtype)
     padded[:, np.r_[:k, size : size + k, 2 * size : 2 * size + k, -1]] = tasks
     # Where the value, the gradient and the Hessian go among those of the padded problem.
-    places = np.r_[: 1 + k, 1 + size : 1 + size + k * (k + 1) // 2]
+    places = np.r_[: 1 + k, 1 + size + np.flatnonzero(np.triu_indices(size)[1] < k)]
     u, row = np.zeros((_LANES, k), dtype), np.zeros(_LANES, "int32")
     found = np.zeros((_LANES, 1 + size + size * (size + 1) // 2), dtype)
     start, (budget, data) = _packed(_first_pool(size, dtype), np), jax.device_put((budget, data))
@@ -74,7 +73,7 @@ def solve_on_host(
     derivatives = _derivatives.ready(u, row, np.int32(0), data, problem=problem, lanes=lanes)
     step = _step.ready(*shapes, **static)
 
-    results = np.empty((len(tasks), 4 + size + size * size), dtype)
+    results, log = np.empty((len(tasks), 4 + size + size * size), dtype), _first_pool(size, dtype).results
     for first in range(0, len(tasks), _TASKS):
         # A packed pool begins with each lane's task, a counter and the points, and ends with the results.
         pool, count = start, min(_TASKS, len(tasks) - first)
@@ -85,5 +84,5 @@ def solve_on_host(
                 u[: len(busy)], row[: len(busy)] = (task[:k] + task[size : size + k] * point).T[busy], rows[index[busy]]
             found[busy[:, None], places] = np.asarray(derivatives(u, row, np.int32(len(busy)), data))[: len(busy)]
             pool = np.asarray(step(pool, task, np.int32(count), found, budget))
-        results[first : first + count] = pool[-_TASKS * results.shape[1] :].reshape(_TASKS, -1)[:count]
+        results[first : first + count] = in_order(pool[-log.size :].reshape(log.shape), count)
     return results[:, np.r_[: 4 + k, (4 + size + size * np.arange(k)[:, None] + np.arange(k)).ravel()]]
