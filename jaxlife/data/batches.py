@@ -9,6 +9,7 @@ from jaxlife.data.lifetimes import Lifetimes
 from jaxlife.data.packing import WEIGHTS, classify
 from jaxlife.data.sample import Sample
 from jaxlife.numerics.constraints import Constraint
+from jaxlife.runtime.programs import aligned
 
 
 @dataclass(frozen=True)
@@ -34,24 +35,24 @@ class Matrix:
 
     def stack(self, part: np.ndarray, width: int, capacity: int, *, censored: bool) -> Sample:
         count, n = len(part), self.times.shape[1]
-        x, weight, *right = np.zeros((2 + censored, capacity, width))
+        x, weight, *right = fields = aligned((2 + censored, capacity, width))
+        x[:count, :n] = self.times[part]
         if censored:
             assert self.event is not None
-            x[:count, :n], right[0][:count, :n] = _sorted_with_flags(self.times[part], self.event[part] == 0)
+            keys = _sort_keys(x[:count, :n], self.event[part] == 0)
+            keys.sort(axis=1)
+            x[:count, :n], right[0][:count, :n] = (keys >> 1).view("float64"), keys & 1
             weight[:count, :n] = 1 - right[0][:count, :n]
         else:
-            times = self.times[part]
-            times.sort(axis=1)
-            x[:count, :n], weight[:count, :n] = times, 1
-        x[:count, n:] = x[:count, n - 1 : n]
+            x[:count, :n].sort(axis=1)
+            weight[:count, :n] = 1
+        x[:count, n:], fields[1:, :count, n:], fields[:, count:] = x[:count, n - 1 : n], 0, 0
         return Sample(x, weight, *right)  # type: ignore[arg-type]
 
 
-def _sorted_with_flags(times: np.ndarray, flags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _sort_keys(times: np.ndarray, flags: np.ndarray | bool) -> np.ndarray:
     """Positive floats sort as their bits do, and have a bit to spare. That is several times as fast as `lexsort`."""
-    keys = times.view("uint64") << 1 | flags
-    keys.sort(axis=1)
-    return (keys >> 1).view("float64"), keys & 1
+    return times.view("uint64") << 1 | flags
 
 
 class Ragged:
@@ -86,7 +87,7 @@ class Ragged:
         columns = np.arange(sizes.max())
         source = self.firsts[part, None] + np.minimum(columns, sizes - 1)
         x = np.where((columns < sizes) & self.used[source], self.rows["x"][source], np.inf)
-        keys = x.view("uint64") << 1 | (self.rows["right"][source] > 0 if "right" in names else False)
+        keys = _sort_keys(x, self.rows["right"][source] > 0 if "right" in names else False)
         order = np.take_along_axis(source, np.argsort(keys, axis=1, kind="stable"), axis=1)
         order = np.take_along_axis(order, np.minimum(place, lengths - 1), axis=1)
         fields = {name: np.zeros((capacity, width)) for name in names}

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 from jax import Array
 
@@ -25,10 +27,15 @@ class Chunk(NamedTuple):
 
 
 @program
-def _finish(sample: Sample, count: Array, *, lanes: int) -> tuple[Sample, Outline]:
-    return map_rows(finish, count, lanes, sample)
+def _finish(sample: Sample, count: Array, *, lanes: int) -> tuple[dict[str, Array], Outline]:
+    def added(row: Sample) -> tuple[dict[str, Array], Outline]:
+        whole, outline = finish(row)
+        return {"log_x": whole.log_x, "p": whole.p, "n": whole.n}, outline
+
+    return map_rows(added, count, lanes, sample)
 
 
 def load(rows: Sample, count: int, layout: Layout) -> Chunk:
-    sample, outline = _finish(rows, count, lanes=layout.lanes)
-    return Chunk(sample, Outline(*(np.asarray(field)[:count] for field in outline)), count, layout)
+    rows = jax.device_put(rows)
+    added, outline = _finish(rows, count, lanes=layout.lanes)
+    return Chunk(replace(rows, **added), Outline(*(np.asarray(field)[:count] for field in outline)), count, layout)

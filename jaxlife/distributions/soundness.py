@@ -150,9 +150,9 @@ def find_centres(typed: Typed, u: np.ndarray) -> np.ndarray:
 
 def examine(
     typed: Typed, u: np.ndarray, centre: np.ndarray, spread: np.ndarray | None = None, *, with_cdf: bool = True
-) -> list[list[Flaw]]:
-    """The flaws at each row of u. With the `spread` of a sample, a coarse grid first clears most rows."""
-    found: list[list[Flaw]] = [[] for _ in u]
+) -> dict[int, list[Flaw]]:
+    """The flaws, by row of u. With the `spread` of a sample, a coarse grid first clears most rows."""
+    found: dict[int, list[Flaw]] = {}
     suspects = np.arange(len(u))
     with np.errstate(all="ignore"):
         if spread is not None:
@@ -162,7 +162,7 @@ def examine(
 
         def closely(part: np.ndarray) -> None:
             survey = _Survey(typed, u[part], centre[part], np.full(len(part), _NARROWEST), _FINE, with_cdf)
-            for row, index in enumerate(part):
+            for row, index in enumerate(part.tolist()):
                 found[index] = survey.flaws(row)
 
         _in_parts(suspects, _FINE, closely)

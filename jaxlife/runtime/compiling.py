@@ -27,8 +27,9 @@ _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_experimental_ynn_fusion_type": "",
-    # Barriers are kept, and the last pass cannot handle them.
-    "xla_disable_hlo_passes": "tree_reduction_rewriter,cse_barrier_expander,small-while-loop-hoisting",
+    # Barriers are kept, and the third pass cannot handle them. Host threads, not the last, spread the work.
+    "xla_disable_hlo_passes": "tree_reduction_rewriter,cse_barrier_expander,small-while-loop-hoisting,"
+    "cpu-parallel-task-assigner",
 }
 _QUICK_OPTIONS: dict[str, Any] = {"xla_backend_optimization_level": 0, "xla_cpu_parallel_codegen_split_count": 1}
 _options_lock = threading.Lock()

@@ -1,5 +1,6 @@
 """The parts of programs whose shapes are fixed, and whose work follows a count given at run time."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -10,6 +11,8 @@ import numpy as np
 from jax import Array, lax
 
 from jaxlife.numerics.graphs import Graph
+
+_ALIGNMENT = 64
 
 
 def take(tree: Any, index: Array) -> Any:
@@ -57,10 +60,18 @@ def one_row(tree: Any) -> Any:
     return jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape[1:], leaf.dtype), tree)
 
 
+def aligned(shape: tuple[int, ...], dtype: Any = "float64") -> np.ndarray:
+    """An empty array that JAX can use on a CPU without copying it."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    room = np.empty(size + _ALIGNMENT, "uint8")
+    start = -room.ctypes.data % _ALIGNMENT
+    return room[start : start + size].view(dtype).reshape(shape)
+
+
 def _padded(rows: np.ndarray, capacity: int) -> np.ndarray:
     """Host rows, followed by zeros up to a program's capacity."""
-    result = np.zeros((capacity, *rows.shape[1:]), rows.dtype)
-    result[: len(rows)] = rows
+    result = aligned((capacity, *rows.shape[1:]), rows.dtype)
+    result[: len(rows)], result[len(rows) :] = rows, 0
     return result
 
 

@@ -9,6 +9,7 @@ from jax import Array
 
 from jaxlife.distributions.model import Model
 from jaxlife.numerics.sums import first_least
+from jaxlife.runtime.programs import once
 from jaxlife.theory.rescaling import LEVELS, flows, log_quantiles, rescaling, spread_points
 
 
@@ -65,21 +66,24 @@ def look_up(table: Atlas, log_x: Array, level: Array, centre: Array, held: Array
     log_x, spread = log_x - origin, jnp.var(log_x)
     slide = jnp.mean(log_x) - jnp.mean(weights, axis=0) @ curves if table.closed else 0.0
     linear, own, beside = log_x @ weights, jnp.sum(weights**2, 0), jnp.sum(weights[:, 1:] * weights[:, :-1], 0)
-    products = np.concatenate([-2 * curves, curves**2, 2 * curves[1:] * curves[:-1]])
-    squares = (jnp.concatenate([linear, own, beside]) @ products + log_x @ log_x) / len(log_x)
-    score = (squares - slide**2) / jnp.where(spread > 1e-24, spread, 1)
-    slide = (slide + origin - offset) * table.closed
+    products = np.concatenate([-2 * curves, curves**2, 2 * curves[1:] * curves[:-1]]) / len(log_x)
+    # So is the pull toward the centre, less a constant.
+    pull = jnp.isnan(held) * jnp.where(jnp.any(centre != 0), 0.03, 0.01) / (1 if table.closed else 20)
+    scale = 1 / jnp.where(spread > 1e-24, spread, 1)
+    factors = once(jnp.concatenate([scale * linear, scale * own, scale * beside, pull, -2 * pull * centre]))
+    score = factors @ np.concatenate([products, table.u**2, table.u]) - once(scale) * slide**2
+    slide = (slide + once(origin) - offset) * table.closed
 
     def moved(j: int, slide: Array, index: Any = slice(None)) -> tuple[Array, Array]:
-        stretch = jnp.exp(table.degree[j] * slide) if table.degree[j] else jnp.ones_like(slide)
-        return (jnp.asarray(table.u[j])[index] + jnp.asarray(table.flow[j])[index] * slide) * stretch, stretch
+        """A coordinate over its stretch, and the log of that stretch."""
+        return jnp.asarray(table.u[j])[index] + jnp.asarray(table.flow[j])[index] * slide, table.degree[j] * slide
 
-    pull = jnp.where(jnp.any(centre != 0), 0.03, 0.01) / (1 if table.closed else 20)
+    is_held, held = once((1.0 * ~jnp.isnan(held), jnp.where(jnp.isnan(held), 0, held)))
     for j in range(len(centre)):
-        candidate, stretch = moved(j, slide)
-        score += jnp.where(
-            jnp.isnan(held[j]), pull * (table.u[j] - centre[j]) ** 2, ((candidate - held[j]) / stretch) ** 2
-        )
+        candidate, growth = moved(j, slide)
+        gap = candidate - (held[j] * jnp.exp(-growth) if table.degree[j] else held[j])
+        score += jnp.where(is_held[j] > 0, gap**2, 0)
     best = first_least(score)
-    u, stretch = zip(*(moved(j, jnp.asarray(slide)[best], best) for j in range(len(centre))), strict=True)  # type: ignore[assignment]
-    return jnp.stack(u), jnp.stack(stretch)
+    u, growth = zip(*(moved(j, jnp.asarray(slide)[best], best) for j in range(len(centre))), strict=True)  # type: ignore[assignment]
+    stretch = jnp.exp(jnp.stack(growth))
+    return jnp.stack(u) * stretch, stretch

@@ -102,5 +102,5 @@ def _over_the_support(
             needs_cdf and (part.of_time or not flaw.is_remote) and flaw.span[0] <= last[i] and flaw.span[1] >= first[i]
         )
 
-    for i, flaws in enumerate(examine(typed, part.own(u), centre, spread, with_cdf=needs_cdf)):
+    for i, flaws in examine(typed, part.own(u), centre, spread, with_cdf=needs_cdf).items():
         yield from ((i, flaw.text) for flaw in flaws if is_fatal(flaw, i))
