@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -12,7 +11,7 @@ from jaxlife.data.sample import Sample
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.numerics import logspace, points
 from jaxlife.numerics.sums import running_sum
-from jaxlife.numerics.uniforms import uniforms
+from jaxlife.numerics.uniforms import fold_in, uniforms
 
 # A function of (arguments, distribution, key), and its arguments.
 Draw = tuple[Callable[[Any, Distribution, Array], Sample], Any]
@@ -32,7 +31,7 @@ def schedule(n: int, removals: np.ndarray, width: int) -> Schedule:
 
 
 def _uniforms(key: Array, width: int) -> Array:
-    return uniforms(key, (width,), 2.0**-54, 1 - 2.0**-53)
+    return uniforms(key, width, 2.0**-54, 1 - 2.0**-53)
 
 
 def _at_cumhazard(dist: Distribution, cumhazard: Array) -> Array:
@@ -58,7 +57,7 @@ def until_time(arguments: tuple[Schedule, Array], dist: Distribution, key: Array
 
 def _censor(plan: Schedule, dist: Distribution, key: Array, limits: Callable[[Array], Array]) -> Sample:
     x = in_order(plan, dist, key).x
-    limit = limits(_uniforms(jax.random.fold_in(key, 1), len(x)))
+    limit = limits(_uniforms(fold_in(key, 1), len(x)))
     time, censored = lax.sort((jnp.where(plan.weight > 0, jnp.minimum(x, limit), jnp.inf), x > limit))
     return Sample(_hold_last(time, plan.weight), plan.weight * ~censored, plan.weight * censored)
 
@@ -87,7 +86,7 @@ def _ranked(arguments: tuple[Array, Array, Array], dist: Distribution, key: Arra
     rank, set_size, weight = arguments
 
     def next_failure(j: Array, cumhazard: Array) -> Array:
-        spacing = -logspace.log(_uniforms(jax.random.fold_in(key, j), len(rank))) / (set_size - j)
+        spacing = -logspace.log(_uniforms(fold_in(key, j), len(rank))) / (set_size - j)
         return cumhazard + jnp.where(j < rank, spacing, 0)
 
     cumhazard = lax.fori_loop(0, jnp.max(rank).astype(int), next_failure, jnp.zeros_like(rank))

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -16,21 +15,10 @@ from jaxlife.data.sample import Sample
 from jaxlife.designs.schemes import Scheme
 from jaxlife.distributions.model import Model
 from jaxlife.errors import whole_number
+from jaxlife.numerics.uniforms import fold_in
 from jaxlife.runtime.compiling import program
 from jaxlife.runtime.layout import Layout
-from jaxlife.runtime.programs import map_rows
-
-
-@program
-def _draw(
-    key: Array, first: Array, count: Array, u: Array, arguments: Any, *, model: Model, draw: Callable, layout: Layout
-) -> Sample:
-    stream, dist = jax.random.wrap_key_data(key, impl="threefry2x32"), model.at(u)
-
-    def one(index: Array) -> Sample:
-        return draw(arguments, dist, jax.random.fold_in(stream, index))
-
-    return map_rows(one, count, layout.lanes, first + jnp.arange(layout.capacity))
+from jaxlife.runtime.programs import map_rows, take
 
 
 class Source(NamedTuple):
@@ -47,20 +35,50 @@ class Source(NamedTuple):
     # An estimate's last digits vary between machines, so they must not choose a bootstrap's stream.
     stream_follows_truth: bool = True
 
-    def draw(self, indices: range, layout: Layout) -> Sample:
-        self.model.require_identical_rows("Simulation")
+    @property
+    def key(self) -> np.uint64:
         cell = [(float(v) + 0.0).hex() for v in self.truth] if self.stream_follows_truth else "refits"
         label = f"{whole_number('seed', self.seed, 0)} {self.n} {cell}"
-        key = np.frombuffer(hashlib.sha256(label.encode()).digest()[:8], "<u4")
-        draw, arguments = self.scheme.draw(self.n, layout.width)
-        u = self.model.space.unconstrained(self.truth)
-        sample = _draw(key, indices.start, len(indices), u, arguments, model=self.model, draw=draw, layout=layout)
-        if self.model.typed_parts and np.isposinf(np.asarray(sample.x)[: len(indices)]).any():
-            raise ValueError(
-                f"Under {self.model.at_values(self.truth)!r} some units never fail, and {self.scheme.label} would wait "
-                "for one. Use a design that censors them, such as TypeI or RandomCensoring by a distribution."
-            )
-        return sample
+        high, low = np.frombuffer(hashlib.sha256(label.encode()).digest()[:8], "<u4").tolist()
+        return np.uint64(high << 32 | low)
+
+    def draw(self, indices: range, layout: Layout) -> Sample:
+        return draw_together([(self, indices)], layout)
 
     def chunk(self, indices: range, layout: Layout) -> Chunk:
         return load(self.draw(indices, layout), len(indices), layout)
+
+
+@program
+def _draw(
+    owner: Array, index: Array, count: Array, sources: Any, *, model: Model, draw: Callable, lanes: int
+) -> Sample:
+    def one(owner: Array, index: Array) -> Sample:
+        key, u, arguments = take(sources, owner)
+        return draw(arguments, model.at(u), fold_in(key, index))
+
+    return map_rows(one, count, lanes, owner, index)
+
+
+def draw_together(parts: Sequence[tuple[Source, range]], layout: Layout) -> Sample:
+    """The samples of up to `layout.sources` sources, one after another. All have one model and one scheme."""
+    model, scheme = parts[0][0].model, parts[0][0].scheme
+    model.require_identical_rows("Simulation")
+    draws = [scheme.draw(source.n, layout.width) for source, _ in parts]
+    each = [
+        (source.key, model.space.unconstrained(source.truth), arguments)
+        for (source, _), (_, arguments) in zip(parts, draws, strict=True)
+    ]
+    sources = jax.tree.map(lambda *leaves: np.array(leaves)[np.arange(layout.sources) % len(parts)], *each)
+    owner, index = np.zeros((2, layout.capacity), "uint32")
+    count = sum(counts := [len(indices) for _, indices in parts])
+    owner[:count] = np.repeat(np.arange(len(parts)), counts)
+    index[:count] = np.concatenate([np.arange(indices.start, indices.stop) for _, indices in parts])
+    sample = _draw(owner.astype("int32"), index, count, sources, model=model, draw=draws[0][0], lanes=layout.lanes)
+    if model.typed_parts and (endless := np.isposinf(np.asarray(sample.x)[:count]).any(axis=1)).any():
+        raise ValueError(
+            f"Under {model.at_values(parts[owner[endless.argmax()]][0].truth)!r} some units never fail, and "
+            f"{scheme.label} would wait for one. Use a design that censors them, such as TypeI or RandomCensoring by "
+            "a distribution."
+        )
+    return sample

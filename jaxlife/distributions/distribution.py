@@ -19,7 +19,7 @@ from jaxlife.formulas.formula import FormulaError
 from jaxlife.numerics import points
 from jaxlife.numerics.points import Parameters, Point
 from jaxlife.numerics.precision import require_float64
-from jaxlife.numerics.uniforms import uniforms
+from jaxlife.numerics.uniforms import uniforms_of_key
 from jaxlife.runtime.tracing import is_traced
 
 # Estimators pass Points, which are known to lie inside the support and already carry their logs.
@@ -101,7 +101,7 @@ class Distribution:
         size = (shape,) if isinstance(shape, int | np.integer) else tuple(shape)
         size = np.broadcast_shapes(size, *map(jnp.shape, self._values))
         require_sound(self, "sample")
-        return _quantile(self, uniforms(key, size, 2.0**-54), upper=True)
+        return _quantile(self, uniforms_of_key(key, size, 2.0**-54), upper=True)
 
     def mean(self) -> Array:
         """E[X]. Like every moment, it is infinite where it does not exist."""

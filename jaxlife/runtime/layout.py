@@ -28,6 +28,11 @@ class Layout(NamedTuple):
         """How many runs go to a program at once. One long sample still has several starts."""
         return max(self.capacity, 16)
 
+    @property
+    def sources(self) -> int:
+        """How many of a study's settings can share a chunk."""
+        return max(1, min(64, self.capacity // 16)) if self.lanes > 1 else 1
+
 
 def bucket(rows: int) -> int:
     """Sample sizes share a few widths, since a compilation outweighs the arithmetic of the padding."""
@@ -108,6 +113,5 @@ def study_layouts(sizes: Iterable[int], replicates: int, series: int) -> dict[in
         )
         if bucket(max(n, 64)) != band or saving > _WORTH_A_WIDTH:
             band, width = bucket(max(n, 64)), _snug(n)
-        _, lanes, capacity = layout_for(n, replicates, width)
-        layouts[n] = Layout(width, lanes, min(capacity, -(-replicates // lanes) * lanes))
+        layouts[n] = layout_for(n, replicates, width)
     return layouts
