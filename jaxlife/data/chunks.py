@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Hashable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import numpy as np
@@ -14,6 +15,8 @@ from jaxlife.runtime.compiling import program
 from jaxlife.runtime.layout import Layout
 from jaxlife.runtime.programs import map_rows
 
+Result = TypeVar("Result")
+
 
 class Chunk(NamedTuple):
     """The first `count` rows of `sample` are in use. `outline` is on the host, and has only those."""
@@ -22,8 +25,16 @@ class Chunk(NamedTuple):
     outline: Outline
     count: int  # type: ignore[assignment]
     layout: Layout
-    # If it is set, methods that share an objective share its search. All must have the same options and fixed values.
-    searches: dict[Any, Any] | None = None
+    # If it is set, methods share their starts, and a search on one objective. All must have the same options and
+    # fixed values.
+    memory: dict[Hashable, Any] | None = None
+
+    def shared(self, key: Hashable, compute: Callable[[], Result]) -> Result:
+        if self.memory is None:
+            return compute()
+        if key not in self.memory:
+            self.memory[key] = compute()
+        return self.memory[key]
 
 
 @program

@@ -78,10 +78,15 @@ def run_everywhere(function: Callable[[Job], np.ndarray], jobs: Sequence[Job]) -
     return [pieces[i % hosts][i // hosts].reshape(shapes[i % hosts, i // hosts]) for i in range(len(jobs))]
 
 
-def split_evenly(count: int, capacity: int) -> list[range]:
-    """Ranges of at most `capacity`, as many as keep every worker equally busy."""
+def in_rounds(jobs: int) -> int:
+    """The fewest jobs, from this many up, that keep every worker equally busy."""
     threads = len(workers()) if jax.process_count() == 1 else jax.device_count()
+    return -(-jobs // threads) * threads
+
+
+def split_evenly(count: int, capacity: int) -> list[range]:
+    """Ranges of at most `capacity`, in whole rounds unless the work is little."""
     pieces = -(-count // capacity)
     if count > capacity // 4:
-        pieces = min(count, -(-pieces // threads) * threads)
+        pieces = min(count, in_rounds(pieces))
     return [range(count * i // pieces, count * (i + 1) // pieces) for i in range(pieces)]

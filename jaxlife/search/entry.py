@@ -47,10 +47,7 @@ def estimate(plan: Plan, chunk: Chunk, wanted: Wanted, samples: np.ndarray | Non
 def _estimate_valid(plan: Plan, chunk: Chunk, wanted: Wanted, rows: np.ndarray) -> Estimates:
     prepare(plan, chunk)
     scaled_plan, scaled, units = in_search_units(plan, chunk)
-    searches = {} if chunk.searches is None else chunk.searches
-    if (key := (plan.problem, rows.tobytes())) not in searches:
-        searches[key] = search(scaled_plan, scaled, rows)
-    found = searches[key]
+    found = chunk.shared((plan.problem, rows.tobytes()), lambda: search(scaled_plan, scaled, rows))
     best, estimates = found.best, Estimates.invalid(len(rows), len(plan.free))
     estimates.n[:], estimates.steps[:], estimates.u[:] = (
         chunk.outline.n[rows],

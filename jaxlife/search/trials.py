@@ -42,7 +42,8 @@ def try_starts(
     count, k = offset.shape[-2:]
     repeated = np.repeat(rows, count)
     for_each_run = (np.broadcast_to(table, (len(rows), count, k)).reshape(-1, k) for table in (offset, held))
-    origin, stretch = guess(plan, chunk, repeated, *for_each_run)
+    key = "starts", rows.tobytes(), offset.tobytes(), np.asarray(held).tobytes()
+    origin, stretch = chunk.shared(key, lambda: guess(plan, chunk, repeated, *for_each_run))
     home = origin[::count] if home is None else home
     evidence = run(plan, chunk, repeated, origin, stretch, budget)
     return side_by_side(judge(plan, chunk, repeated, evidence, np.repeat(home, count, axis=0)), len(rows)), home

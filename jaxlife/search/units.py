@@ -73,4 +73,4 @@ def in_search_units(plan: Plan, chunk: Chunk) -> tuple[Plan, Chunk, Units]:
         space, stand_in = plan.model.space, np.linspace(0.2, 0.7, len(plan.free))
         held = np.tile(np.where(plan.free, stand_in, space.unconstrained(plan.fixed)), (chunk.count, 1))
         plan = replace(plan, fixed=np.where(plan.free, np.nan, space.natural(flow.convert(held, -units.log_unit))))
-    return plan, chunk._replace(sample=sample, outline=outline), units
+    return plan, chunk._replace(sample=sample, outline=outline, memory=None), units

@@ -3,22 +3,23 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 
-from jaxlife.data.chunks import Chunk
+from jaxlife.data.chunks import Chunk, load
 from jaxlife.designs.schemes import Scheme, Withdrawals
-from jaxlife.designs.source import Source
+from jaxlife.designs.source import Source, draw_together
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.estimators.kinds import (
     Method,
 )
 from jaxlife.inference.derived import Derived, delta_stderr
 from jaxlife.numerics.matrices import invert_free
+from jaxlife.runtime.layout import Layout
 from jaxlife.search import (
     Plan,
     Wanted,
@@ -72,8 +73,11 @@ class Experiment:
             return None
         return Derived.of(lambda dist: jnp.stack([f(dist) for f in targets.values()]), self.model, method)
 
-    def source(self, truth: np.ndarray, n: int) -> Source:
-        return Source(self.model, truth, n, self.scheme, self.seed)
+    def chunk(self, parts: Sequence[tuple[np.ndarray, int, range]], layout: Layout) -> Chunk:
+        """For each of some true values and sizes, these replicates."""
+        sources = [(Source(self.model, truth, n, self.scheme, self.seed), indices) for truth, n, indices in parts]
+        count = sum(len(indices) for _, indices in sources)
+        return load(draw_together(sources, layout), count, layout)._replace(memory={})
 
     def expectations(self, truth: np.ndarray, sizes: list[int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For one cell: each target's true value, its asymptotic ML variance at each size, and its range."""
@@ -90,12 +94,15 @@ class Experiment:
         return values, np.where(np.isfinite(values), deviation**2, np.nan) / np.array(sizes)[:, None], ranges
 
     def fit(self, method: int, truth: np.ndarray, chunk: Chunk) -> np.ndarray:
-        """One row for each sample: its status, the estimate of each target, then their standard errors."""
+        """One row for each sample: its status, the estimate of each target, then their standard errors.
+
+        Only the known values are taken from `truth`.
+        """
         plan = replace(self.plans[method], fixed=np.where(self.free, np.nan, truth))
         estimates = estimate(plan, chunk, Wanted(loglik=False, covariance=self.intervals))
         values, errors = [estimates.values(plan)[:, self.free]], [estimates.stderr(plan)[:, self.free]]
         if (derived := self.estimate_of[method]) is not None:
             own, gradient = derived.evaluate(estimates.u, estimates.n)
             values.append(np.where(np.isnan(estimates.u[:, :1]), np.nan, own))
-            errors.append(delta_stderr(gradient, estimates.covariance, self.free))
+            errors.append(delta_stderr(gradient, estimates.covariance, self.free) if self.intervals else own * np.nan)
         return np.column_stack([estimates.code, *values, *errors])
