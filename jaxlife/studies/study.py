@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxlife.errors import normal_quantile
+from jaxlife.errors import normal_quantile, unknown_name
 from jaxlife.reporting.display import Displayed, as_table
 from jaxlife.search import (
     STATUSES,
@@ -44,13 +44,20 @@ class Study(Displayed):
         self.methods, self.targets = description.methods, description.targets
         self.replicates, self.search = results.replicates, description.search
 
-    def table(self, level: float = 0.95, *, common: bool = False) -> pd.DataFrame:
+    def table(
+        self, level: float = 0.95, *, common: bool = False, measures: str | Iterable[str] | None = None
+    ) -> pd.DataFrame:
         """One row for each cell, size, method and target, with every measure and its `_mcse`.
 
         `coverage` and `width` are of Wald intervals at `level`, over the `intervals` fits that have
         one. `total_deviation` and `average_mse` are over the free parameters. `asymptotic_variance`
         is that of maximum likelihood, on every row: the bound to judge each method by.
+        To name only some `measures` saves time in a large study.
         """
+        valid = (*MEASURES, *TOTALS)
+        wanted = valid if measures is None else [measures] if isinstance(measures, str) else list(measures)
+        if stray := [name for name in wanted if name not in valid]:
+            raise unknown_name("measure", stray[0], valid)
         records, free = self.internal.records, self.internal.chosen(None)
         blocks = []
         for setting, method, series in self.internal.series(level, common):
@@ -60,12 +67,11 @@ class Study(Displayed):
                 **self.internal.counts(setting, method, series),
             }
             with np.errstate(all="ignore"):
-                for name, function in MEASURES.items():
-                    measure = function(series)
+                for name in wanted:
+                    part, average = TOTALS.get(name, (name, None))
+                    measure = MEASURES[part](series)
+                    measure = measure if average is None else over_targets(measure, free, average)
                     block |= {name: measure.value, f"{name}_mcse": measure.mcse}
-                for name, (part, average) in TOTALS.items():
-                    total = over_targets(MEASURES[part](series), free, average)
-                    block |= {name: total.value, f"{name}_mcse": total.mcse}
                 block["intervals"] = series.has_interval.sum(axis=1)
             block["asymptotic_variance"] = records.asymptotic_variance[setting]
             blocks.append(self.internal.labels(setting, method) | block)

@@ -57,7 +57,7 @@ def alizadeh(
         progress=progress,
     )  # fmt: skip
 
-    table = study.table()
+    table = study.table(measures="mse")
     if exact:
         table["exact_mse"] = _exact_mse(family, table, exact, at)
     for column in ("mse", "exact_mse") if exact else ("mse",):
