@@ -48,5 +48,5 @@ def _finish(sample: Sample, count: Array, *, lanes: int) -> tuple[dict[str, Arra
 
 def load(rows: Sample, count: int, layout: Layout) -> Chunk:
     rows = jax.device_put(rows)
-    added, outline = _finish(rows, count, lanes=layout.lanes)
+    added, outline = _finish(rows, count, lanes=layout.lanes_for_one_pass)
     return Chunk(replace(rows, **added), Outline(*(np.asarray(field)[:count] for field in outline)), count, layout)

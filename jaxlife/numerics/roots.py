@@ -8,6 +8,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxlife.numerics.graphs import tidied
+
 _MAX_STEPS = 120
 _LOWEST = -1e7
 
@@ -24,7 +26,7 @@ def inverse(function: Callable[[Array, Any], Array]) -> Callable[[Array, Any], A
 
     @jax.custom_jvp
     def root(target: Array, parameters: Any) -> Array:
-        return _bracketed_newton(lambda s: with_slope(s, parameters), target)
+        return _bracketed_newton(tidied(lambda s: with_slope(s, parameters)), target)
 
     @root.defjvp
     def rule(primals: tuple[Array, Any], tangents: tuple[Array, Any]) -> tuple[Array, Array]:

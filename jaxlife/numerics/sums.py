@@ -10,13 +10,19 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxlife.numerics.autodiff import BRIEFLY
+
 
 def running_sum(values: Array) -> Array:
     """`cumsum` along the last axis. On a CPU that compiles to dozens of kernels; a short one needs one."""
     size = values.shape[-1]
-    if size > 128:
+    if size <= 128:
+        return values @ np.tri(size, dtype=values.dtype).T
+    if not BRIEFLY.value or size % 64:
         return jnp.cumsum(values, axis=-1)
-    return values @ np.tri(size, dtype=values.dtype).T
+    within = running_sum(values.reshape(*values.shape[:-1], -1, 64))
+    before = jnp.pad(running_sum(within[..., -1])[..., :-1], [(0, 0)] * (values.ndim - 1) + [(1, 0)])
+    return (within + before[..., None]).reshape(values.shape)
 
 
 def first_least(values: Array) -> Array:

@@ -20,6 +20,8 @@ from jaxlife.runtime import cache as disk
 from jaxlife.runtime import progress
 from jaxlife.runtime.layout import QUICKLY
 
+# Barriers are kept, and the third pass cannot handle them. Host threads, and not the fourth, spread the work.
+_SKIPPED = "tree_reduction_rewriter,cse_barrier_expander,small-while-loop-hoisting,cpu-parallel-task-assigner"
 # A program is a hundred small kernels. These options halve its compile time and speed it up; they
 # change no result beyond rounding. XLA renames its options, so each is used only where it is known.
 _CPU_OPTIONS: dict[str, Any] = {
@@ -27,11 +29,13 @@ _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_experimental_ynn_fusion_type": "",
-    # Barriers are kept, and the third pass cannot handle them. Host threads, not the last, spread the work.
-    "xla_disable_hlo_passes": "tree_reduction_rewriter,cse_barrier_expander,small-while-loop-hoisting,"
-    "cpu-parallel-task-assigner",
+    "xla_disable_hlo_passes": _SKIPPED,
 }
-_QUICK_OPTIONS: dict[str, Any] = {"xla_backend_optimization_level": 0, "xla_cpu_parallel_codegen_split_count": 1}
+_QUICK_OPTIONS: dict[str, Any] = {
+    "xla_backend_optimization_level": 0,
+    "xla_cpu_parallel_codegen_split_count": 1,
+    "xla_disable_hlo_passes": f"{_SKIPPED},simplify-while-loops,while-loop-invariant-code-motion",
+}
 _options_lock = threading.Lock()
 _background = ThreadPoolExecutor(4, thread_name_prefix="jaxlife compiler")
 # Programs that are kept in memory, for each function. The oldest go first.

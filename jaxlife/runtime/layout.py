@@ -29,6 +29,11 @@ class Layout(NamedTuple):
         return max(self.capacity, 16)
 
     @property
+    def lanes_for_one_pass(self) -> int:
+        """For light work on each row, which does not repay optimising where the solver's does."""
+        return lanes_for(self.capacity * self.width, 1) if self.lanes == 1 else self.lanes
+
+    @property
     def sources(self) -> int:
         """How many of a study's settings can share a chunk."""
         return max(1, min(64, self.capacity // 16)) if self.lanes > 1 else 1

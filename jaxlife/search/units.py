@@ -46,7 +46,7 @@ class Units(NamedTuple):
 
 
 @program
-def _by_largest_time(sample: Sample) -> tuple[Sample, Array, Array]:
+def _by_largest_time(sample: Sample, *, lanes: int) -> tuple[Sample, Array, Array]:
     largest = sample.x[:, -1:]
     return in_unit(sample, largest), largest[:, 0], jnp.sum(sample.weight, axis=1)
 
@@ -64,7 +64,7 @@ def _flow_to_follow(plan: Plan) -> Flow | None:
 def in_search_units(plan: Plan, chunk: Chunk) -> tuple[Plan, Chunk, Units]:
     if (flow := _flow_to_follow(plan)) is None:
         return plan, chunk, Units(None, np.zeros(chunk.count), np.zeros(chunk.count))
-    sample, *columns = _by_largest_time(chunk.sample)
+    sample, *columns = _by_largest_time(chunk.sample, lanes=chunk.layout.lanes_for_one_pass)
     unit, failures = (np.asarray(column)[: chunk.count] for column in columns)
     with np.errstate(all="ignore"):
         units, outline = Units(flow, np.log(unit), failures), chunk.outline._replace(x=chunk.outline.x / unit[:, None])
