@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -21,6 +21,7 @@ from jaxlife.distributions.parameters import ParameterSpace
 from jaxlife.formulas import terms
 from jaxlife.formulas.forms import LOWER_FORMS, UPPER_FORMS, Forms
 from jaxlife.formulas.formula import Formula
+from jaxlife.formulas.proof import is_surely_cumulative
 from jaxlife.numerics import points
 from jaxlife.numerics.constraints import Constraint
 from jaxlife.runtime.compiling import program
@@ -84,6 +85,13 @@ class Typed:
     @property
     def has_closed_cdf(self) -> bool:
         return any(kind in self.formulas for kind in (*LOWER_FORMS, *UPPER_FORMS))
+
+    @cached_property
+    def surely_rises(self) -> bool:
+        """Whether its CDF is known to rise within [0, 1] at all parameters."""
+        closed = [kind for kind in (*LOWER_FORMS, *UPPER_FORMS) if kind in self.formulas]
+        ranges = list(self.space.constraints.values())
+        return len(closed) == 1 and is_surely_cumulative(closed[0], self.formulas[closed[0]], self.support, ranges)
 
     @property
     def integrand(self) -> str | None:

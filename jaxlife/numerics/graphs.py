@@ -4,7 +4,7 @@ A Hessian repeats its function's work in each pass. XLA would merge the copies, 
 lowered every one of them.
 """
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from functools import cache
 from typing import Any
 
@@ -36,6 +36,14 @@ def needed_for(outputs: Sequence[Any], equations: Sequence[Any]) -> list[Any]:
             live.append(equation)
             needed.update(variables(equation.invars))
     return live[::-1]
+
+
+def nested(equations: Sequence[Any]) -> Iterator[Any]:
+    """These equations, and those inside their calls, branches and loops."""
+    for equation in equations:
+        yield equation
+        for inner in jax.tree.leaves(list(equation.params.values())):
+            yield from nested(getattr(inner, "eqns", ()))
 
 
 def as_function(

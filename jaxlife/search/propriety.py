@@ -29,12 +29,14 @@ def objections(plan: Plan, chunk: Chunk, rows: np.ndarray, u: np.ndarray, conver
     """
     found: dict[int, str] = {}
     for part in plan.model.typed_parts:
+        if part.typed.surely_rises and part.typed.integrand is None:
+            continue
         looked = np.flatnonzero(np.isfinite(u).all(axis=1))
         if not converged[looked].all() and not _is_often_flawed(part.typed):
             looked = looked[converged[looked]]
         if not looked.size:
             continue
-        checks = [_at_the_data] if part.typed.has_closed_cdf else []
+        checks = [_at_the_data] if part.typed.has_closed_cdf and not part.typed.surely_rises else []
         checks.append(_over_the_support)
         for check in checks:
             for position, text in check(plan, part, chunk, rows[looked], u[looked]):

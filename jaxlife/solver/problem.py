@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxlife.numerics import forward
-from jaxlife.numerics.graphs import Graph, scalar
+from jaxlife.numerics.graphs import Graph, nested, scalar
 
 _BLOCK = 1 << 16
 
@@ -60,7 +60,7 @@ def differentiate(problem: Problem, k: int, row: Any, dtype: Any) -> Graph:
     if not problem.twice_differentiable:
         return Graph(partial(_differenced, problem), u, row)
     graph = Graph(lambda u, row: problem.function(u, row).astype(dtype), u, row, keeps_rules=True)
-    if any(each.primitive.name == "custom_vjp_call" for each in graph.equations):  # it has no forward rule
+    if any(each.primitive.name == "custom_vjp_call" for each in nested(graph.equations)):  # it has no forward rule
         graph = Graph(jax.value_and_grad(graph), u, row, keeps_rules=True)
         first = graph.outputs
     else:
