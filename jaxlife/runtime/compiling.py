@@ -61,6 +61,10 @@ def _options(device: Any, quickly: bool) -> dict[str, Any]:
     return {name: value for name, value in options.items() if name in known}
 
 
+def _compile(lowered: Any, device: Any, quickly: bool) -> Any:
+    return lowered.compile(_options(device, quickly))
+
+
 class _Pauses:
     lock, count, was_enabled = threading.Lock(), 0, False
 
@@ -149,13 +153,13 @@ class Program:
                 return trace().lower()
 
         if disk.store is None or jax.process_count() > 1:
-            return lower().compile(_options(device, quickly))
+            return _compile(lower(), device, quickly)
         # A program made of built-in parts is found without tracing it. Any other is known by its text.
         name = disk.name_of([self.function, _nodes(structure), static, signatures])
         name = name or f"{disk.digest_of(lower().as_text(), trace().jaxpr)} {lower().out_tree} {signatures} {quickly}"
         name += f" {device.device_kind} {device.id} {device.client.platform_version}"
         if (executable := disk.load(name, device)) is None:
-            executable = disk.keep(name, lambda: lower().compile(_options(device, quickly)))
+            executable = disk.keep(name, lambda: _compile(lower(), device, quickly))
         return executable
 
 

@@ -13,7 +13,7 @@ import time
 import jax
 import jax.numpy as jnp
 import numpy as np
-from timing import in_new_process, show, timed
+from timing import after_a_rest, in_new_process, show, timed
 
 import jaxlife as jl
 
@@ -166,7 +166,7 @@ def targets_section():
     rows = []
     for name, pair in pairs.items():
         steps = pair[0]().steps["float64"].mean(), pair[1]()
-        seconds = np.array([[timed(side, 0)[2] for side in pair] for _ in range(11)])
+        seconds = np.array([[after_a_rest(side) for side in pair] for _ in range(21)])
         rows.append({"job": name, "us/fit": 100 * np.median(seconds[:, 0]), "other": 100 * np.median(seconds[:, 1])})
         rows[-1] |= {"ratio": np.median(seconds[:, 0] / seconds[:, 1]), "steps": steps[0]}
     show(f"10,000 samples, once compiled; {1 - events.mean():.0%} censored at random where it says so", rows)

@@ -20,6 +20,12 @@ def timed(function, repeats=5):
     return result, max(seconds[0] - usual, 0), usual
 
 
+def after_a_rest(function):
+    """Seconds for one call. The idle threads of Numba and XLA spin for a while, and would slow the next contender."""
+    time.sleep(0.05)
+    return timed(function, 0)[2]
+
+
 _CHILD = """
 import time
 began = time.perf_counter()
