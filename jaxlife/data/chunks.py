@@ -47,6 +47,6 @@ def _finish(sample: Sample, count: Array, *, lanes: int) -> tuple[dict[str, Arra
 
 
 def load(rows: Sample, count: int, layout: Layout) -> Chunk:
-    rows = jax.device_put(rows)
+    rows = jax.device_put(rows, may_alias=True)
     added, outline = _finish(rows, count, lanes=layout.lanes_for_one_pass)
     return Chunk(replace(rows, **added), Outline(*(np.asarray(field)[:count] for field in outline)), count, layout)

@@ -57,7 +57,7 @@ def _snug(rows: int) -> int:
 
 def cpu_layout(width: int) -> Layout:
     """Few enough lanes to stay in the cache."""
-    lanes = 1 if width > 2048 else min(64, max(2, 2048 // width))
+    lanes = 1 if width > 2048 else min(64, 8 * (384 // width) or max(2, 2048 // width))
     return Layout(width, lanes, lanes * max(1, min(5120, 5120 * 64 // width) // lanes))
 
 

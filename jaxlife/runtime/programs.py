@@ -64,12 +64,14 @@ def aligned(shape: tuple[int, ...], dtype: Any = "float64") -> np.ndarray:
     """An empty array that JAX can use on a CPU without copying it."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     room = np.empty(size + _ALIGNMENT, "uint8")
-    start = -room.ctypes.data % _ALIGNMENT
+    start = -room.__array_interface__["data"][0] % _ALIGNMENT
     return room[start : start + size].view(dtype).reshape(shape)
 
 
 def _padded(rows: np.ndarray, capacity: int) -> np.ndarray:
     """Host rows, followed by zeros up to a program's capacity."""
+    if len(rows) == capacity:
+        return rows
     result = aligned((capacity, *rows.shape[1:]), rows.dtype)
     result[: len(rows)], result[len(rows) :] = rows, 0
     return result

@@ -24,7 +24,7 @@ class Estimates:
 
     @classmethod
     def invalid(cls, count: int, k: int) -> Estimates:
-        blank = cls(np.full((count, 6 + k + k * k), np.nan), k)
+        blank = cls(np.full((count, 6 + k + k * k), np.nan, order="F"), k)
         blank.code[:], blank.reason[:], blank.steps[:] = INVALID, 0, 0
         return blank
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,7 +48,7 @@ class Plan:
     is_long: bool = False  # whether the job repays a program for its own choice of fixed parameters
     cost: int = 1  # of fitting one row, over that of a small family in closed form
 
-    @property
+    @cached_property
     def free(self) -> np.ndarray:
         return np.isnan(np.atleast_2d(self.fixed)[0])
 
@@ -70,7 +71,7 @@ class Plan:
         """The same estimator for many samples: the nearest optimum if that was asked for, and else the best."""
         return self if isinstance(self.starts, int) and self.starts == 1 else replace(self, starts=None)
 
-    @property
+    @cached_property
     def problem(self) -> Problem:
         return self.method.problem(self.model)
 

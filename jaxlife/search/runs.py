@@ -46,7 +46,7 @@ def guess(
 
     A row of `view` picks the points of the outline that its start is fitted to.
     """
-    points = rows if view is None else (rows[:, None], view)
+    x, p = (part.take(rows, axis=0) if view is None else part[rows[:, None], view] for part in chunk.outline[:2])
     _, lanes, capacity = layout_for(1, len(rows)) if chunk.layout.lanes > 1 else Layout(1, QUICKLY, 256)
     capacity = min(capacity, 16 * lanes) if plan.is_long and accelerator_memory() is None else capacity
     fixed = plan.fixed if plan.fixed.ndim == 1 else plan.fixed[rows]
@@ -54,8 +54,8 @@ def guess(
     origin, stretch = in_pieces(
         lambda *arguments: first_guesses(*arguments, model=plan.model, lanes=lanes),
         capacity,
-        chunk.outline.x[points],
-        chunk.outline.p[points],
+        x,
+        p,
         offset,
         held,
     )
@@ -133,7 +133,8 @@ def _run(
         astray = rough[:, 0].astype(int) & (RAN_OFF | SHORT_OF_ROOT)
         rough_steps, drift = rough[:, 2], np.where(astray, np.minimum(rough[:, 3], 1), 0)
     result = in_precision(origin, drift, budget, "float64")
-    hessian = result[:, 4 + k :].reshape(-1, k, k) / scale[:, None] / scale[:, :, None]
-    value, hessian = result[:, 1] / emphasis[rows], hessian / emphasis[rows, None, None]
+    # Results come with the runs on their last axis, along which NumPy is quickest.
+    value, across = result[:, 1] / emphasis[rows], np.ascontiguousarray(scale.T)
+    hessian = np.moveaxis(result.T[4 + k :].reshape(k, k, -1) / across / across[:, None] / emphasis[rows], -1, 0)
     steps = np.column_stack([rough_steps, result[:, 2]])
     return Runs(result[:, 0].astype(int), value, result[:, 4 : 4 + k], stretch, hessian, steps)

@@ -10,6 +10,7 @@ import scipy
 
 from jaxlife.data.chunks import Chunk
 from jaxlife.estimators.kinds import Equations, PenalisedLikelihood
+from jaxlife.numerics.matrices import largest
 from jaxlife.search.plan import Pinned, Plan
 from jaxlife.search.propriety import objections
 from jaxlife.search.runs import ORDINARY, Runs, run
@@ -46,7 +47,13 @@ class Judged(NamedTuple):
         """In natural steps; 0 for a fixed parameter."""
         return (self.u - home) / np.where(self.stretch == 0, np.inf, self.stretch)
 
+    def distance_from(self, home: np.ndarray) -> np.ndarray:
+        return largest(np.abs(self.way_from(home)))
+
     def select(self, index: Any) -> Judged:
+        if isinstance(index, np.ndarray) and index.ndim == 1:  # `take` is several times as fast as indexing
+            index = np.flatnonzero(index) if index.dtype == bool else index
+            return Judged(*(field.take(index, axis=0) for field in self))
         return Judged(*(field[index] for field in self))
 
 
@@ -93,7 +100,7 @@ def judge(plan: Plan, chunk: Chunk, rows: np.ndarray, evidence: Runs, home: np.n
         return runs
     if not isinstance(plan.method, Equations):
         # Zigzags around a kink, or with too long a step, add up to drift and get nowhere.
-        distance = np.abs(runs.way_from(home)).max(axis=1)
+        distance = runs.distance_from(home)
         close = distance < _CLOSE_TO_HOME
         runs.status[(runs.status == BOUNDARY) & close] = FAILED
         if plan.search_version > 1:
@@ -113,9 +120,7 @@ def confirm(plan: Plan, chunk: Chunk, rows: np.ndarray, runs: Judged, home: np.n
     valley the Hessian is definite only until the last step lands on its floor, so it must stay so there.
     """
     codes = runs.status.copy()
-    far = np.flatnonzero(
-        (codes == CONVERGED) & (home is None or np.abs(runs.way_from(home)).max(axis=1) > _TRUSTED_REACH)
-    )
+    far = np.flatnonzero((codes == CONVERGED) & (home is None or runs.distance_from(home) > _TRUSTED_REACH))
     if not far.size or plan.search_version == 1 or isinstance(plan.method, Equations):
         return codes
     optima, free = runs.select(far), np.flatnonzero(plan.free)
@@ -142,7 +147,7 @@ def judge_estimates(plan: Plan, codes: np.ndarray, u: np.ndarray, natural: bool)
     """The statuses and reasons of the chosen runs, once they are in the user's unit."""
     lost = (codes == CONVERGED) & (plan.search_version > 1)
     # Only a far coordinate can lose its digits, and most samples have none.
-    lost &= ~(np.abs(u) < (20 if natural else np.inf)).all(axis=1)
+    lost &= ~(largest(np.abs(u)) < (20 if natural else np.inf))
     if lost.any():
         lost[lost] = ~plan.model.space.is_representable(u[lost])[:, plan.free].all(axis=1)
     return np.where(lost, FAILED, codes), lost * BEYOND_FLOAT64

@@ -48,20 +48,21 @@ def search(plan: Plan, chunk: Chunk, rows: np.ndarray) -> Found:
     if plan.search_version == 1:
         return search_as_version_1(plan, chunk, rows)
     step = max(1, _RUNS_AT_ONCE // len(_first_starts(plan)[0]))
-    order = _odd_ones_first(chunk.outline.x[rows])
+    order = _odd_ones_first(chunk.outline.x, rows)
     parts = [_search(plan, chunk, rows[order[start : start + step]]) for start in range(0, len(rows), step)]
     back = np.empty_like(order)
     back[order] = np.arange(len(order))
     *best, home = (
-        np.concatenate(field)[back] for field in zip(*((*part.best, part.home) for part in parts), strict=True)
+        np.concatenate(field).take(back, axis=0)
+        for field in zip(*((*part.best, part.home) for part in parts), strict=True)
     )
     return Found(Judged(*best), home, parts[0].tried if len(rows) == 1 else None)
 
 
-def _odd_ones_first(x: np.ndarray) -> np.ndarray:
+def _odd_ones_first(x: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """The longest runs are on samples of unusual skew. Begun last, they would keep all other lanes waiting."""
     with np.errstate(all="ignore"):
-        low, middle, high = np.log(x[:, [0, x.shape[1] // 2, -1]]).T
+        low, middle, high = (np.log(x[:, j].take(rows)) for j in (0, x.shape[1] // 2, -1))
         skew = np.nan_to_num((middle - low) / (high - low))
     return np.argsort(-np.abs(skew - skew.mean()))
 
@@ -90,7 +91,7 @@ def _search(plan: Plan, chunk: Chunk, rows: np.ndarray) -> Found:
             if len(rows) == 1:
                 tried = _join(tried, runs)
     # A run that needed a long way to drift is on a ridge that flattens slowly, and may yet turn.
-    distance = np.abs(best.way_from(home)).max(axis=1)
+    distance = best.distance_from(home)
     press_on(plan, chunk, rows, best, THOROUGH._replace(steps=100.0, drift=600.0), (distance > 30) & plan.seeks_best)
     follow_gentle_valleys(plan, chunk, rows, best)
     return Found(best, home, tried.select(0) if len(rows) == 1 else None)

@@ -33,10 +33,14 @@ class Rescaling(NamedTuple):
     degree: np.ndarray  # a real parameter is multiplied by c^degree instead
 
 
+@cache
+def _golden_ratio(k: int) -> float:
+    return max(np.roots([1, *[0] * (k - 1), -1, -1]).real)
+
+
 def spread_points(count: int, k: int) -> np.ndarray:
     """Evenly spread points in the k-cube, the centre first (an additive recurrence)."""
-    ratio = max(np.roots([1, *[0] * (k - 1), -1, -1]).real)
-    return (0.5 + np.arange(count)[:, None] / ratio ** np.arange(1, k + 1)) % 1
+    return (0.5 + np.arange(count)[:, None] / _golden_ratio(k) ** np.arange(1, k + 1)) % 1
 
 
 @program
