@@ -20,11 +20,12 @@ from jaxlife.formulas.formula import Formula, FormulaError
 from jaxlife.inference.fitting import fit_batch
 from jaxlife.numerics import points
 from jaxlife.reporting.display import Displayed, as_table
-from jaxlife.runtime.compiling import program
+from jaxlife.runtime.compiling import meanwhile, program
 from jaxlife.runtime.devices import run_locally
 from jaxlife.runtime.layout import QUICKLY
 from jaxlife.runtime.programs import in_pieces
 from jaxlife.runtime.progress import activity
+from jaxlife.search import prepare_starts
 from jaxlife.theory.information import fisher_information
 from jaxlife.theory.rescaling import spread_points
 
@@ -97,6 +98,7 @@ def check_family(family: Family, params: Mapping[str, float] | None = None, *, s
             formula.trace(jnp.dtype("float64"))
         twice_differentiable(model)
         checks = [Check("formula", "passed", "")]
+        meanwhile(lambda: prepare_starts(model))  # the last check waits longest for this
     except FormulaError as error:
         checks = [Check("formula", "failed", str(error))]
 

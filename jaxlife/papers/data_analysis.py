@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from concurrent.futures import Future
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,20 +11,27 @@ import jaxlife as jl
 from jaxlife.papers.figures import panels
 from jaxlife.papers.tables import COUNTS
 from jaxlife.reporting.display import as_table
+from jaxlife.runtime.compiling import meanwhile
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
 
-def analyse(fits: dict[str, jl.Fit], replicates: int, seed: int) -> tuple[dict[str, pd.DataFrame], dict[str, Figure]]:
-    """Estimates with bootstrap errors and the criteria; Q-Q, P-P and density plots."""
+def with_errors(fits: dict[str, jl.Fit], replicates: int, seed: int) -> Future[list[dict[str, Any]]]:
+    """The estimates with bootstrap errors. That is mostly compiling, which goes on while the caller makes its tables."""
+    return meanwhile(lambda: [row for fit in fits.values() for row in _bootstrapped(fit, replicates, seed)])
+
+
+def analyse(
+    fits: dict[str, jl.Fit], estimates: Future[list[dict[str, Any]]]
+) -> tuple[dict[str, pd.DataFrame], dict[str, Figure]]:
+    """The estimates and the criteria; Q-Q, P-P and density plots."""
     criteria = [
         {"method": method, "status": fit.status, "loglik": fit.loglik, "minus_2_loglik": -2 * fit.loglik}
         | {"aic": fit.aic, "aicc": fit.aicc, "bic": fit.bic, "hqc": fit.hqc}
         for method, fit in fits.items()
     ]
-    estimates = [row for fit in fits.values() for row in _bootstrapped(fit, replicates, seed)]
     figures = {}
     for kind in ("qq", "pp"):
         figures[kind], axes = panels(len(fits))
@@ -31,7 +39,7 @@ def analyse(fits: dict[str, jl.Fit], replicates: int, seed: int) -> tuple[dict[s
             jl.plot({method: fit}, kind, ax)
     figures["density"], (ax,) = panels(1)
     jl.plot(fits, "density", ax)
-    return {"estimates": as_table(estimates), "criteria": as_table(criteria)}, figures
+    return {"estimates": as_table(estimates.result()), "criteria": as_table(criteria)}, figures
 
 
 def _bootstrapped(fit: jl.Fit, replicates: int, seed: int) -> list[dict[str, Any]]:

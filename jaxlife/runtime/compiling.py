@@ -5,10 +5,10 @@ from __future__ import annotations
 import gc
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache, partial, update_wrapper
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
@@ -19,6 +19,8 @@ from jaxlife.numerics.precision import in_float64
 from jaxlife.runtime import cache as disk
 from jaxlife.runtime import progress
 from jaxlife.runtime.layout import QUICKLY
+
+Result = TypeVar("Result")
 
 # Barriers are kept, and the third pass cannot handle them. Host threads, and not the fourth, spread the work.
 _SKIPPED = "tree_reduction_rewriter,cse_barrier_expander,small-while-loop-hoisting,cpu-parallel-task-assigner"
@@ -171,15 +173,15 @@ def _nodes(structure: Any) -> Any:
 program = Program
 
 
-def meanwhile(function: Callable[[], object]) -> None:
-    """Begin a call whose programs will soon be needed, so that they compile beside the caller's own.
+def meanwhile(function: Callable[[], Result]) -> Future[Result]:
+    """Begin a call whose programs will soon be needed, so that they compile beside the caller's own work.
 
-    Its result is dropped. So is any error, which the caller will meet for itself.
+    A caller that will meet any error for itself can drop the result.
     """
     device = _device()
 
-    def run() -> None:
+    def run() -> Result:
         with jax.default_device(device), in_float64():
-            function()
+            return function()
 
-    _background.submit(run)
+    return _background.submit(run)

@@ -8,7 +8,7 @@ from jaxlife.search.estimates import Estimates
 from jaxlife.search.optima import Optima
 from jaxlife.search.plan import SEARCH_VERSION, Pinned, Plan, Starts, make_plan
 from jaxlife.search.propriety import objections
-from jaxlife.search.starts import WIDE_SEARCH
+from jaxlife.search.starts import WIDE_SEARCH, prepare_starts
 from jaxlife.search.status import (
     ADJUSTMENT_TOO_LARGE,
     BEYOND_FLOAT64,
@@ -43,6 +43,7 @@ __all__ = [
     "estimate",
     "make_plan",
     "objections",
+    "prepare_starts",
     "status_names",
     "trusted_loss",
 ]

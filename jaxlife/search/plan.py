@@ -17,7 +17,6 @@ from jaxlife.estimators.kinds import (
     Method,
 )
 from jaxlife.numerics.precision import require_float64
-from jaxlife.search.starts import prepare_starts
 from jaxlife.solver.problem import Problem
 from jaxlife.solver.steppers import as_stepper
 
@@ -83,7 +82,6 @@ class Plan:
         cost *= (16 if self.free.sum() > 2 else 1) * (4 if isinstance(method, Equations) else 1)
         plan = replace(self, method=method, cost=cost)
         as_stepper(self.solver, plan.problem.twice_differentiable)
-        prepare_starts(self.model)
         return plan
 
 

@@ -13,7 +13,7 @@ from jaxlife.runtime.compiling import meanwhile
 from jaxlife.runtime.layout import QUICKLY, Layout, accelerator_memory, layout_for
 from jaxlife.runtime.programs import in_pieces
 from jaxlife.search.plan import Plan
-from jaxlife.search.starts import first_guesses
+from jaxlife.search.starts import first_guesses, prepare_starts
 from jaxlife.solver.driver import solve
 from jaxlife.solver.evidence import RAN_OFF, SHORT_OF_ROOT, Budget
 from jaxlife.solver.problem import Problem
@@ -46,6 +46,7 @@ def guess(
 
     A row of `view` picks the points of the outline that its start is fitted to.
     """
+    prepare_starts(plan.model)
     x, p = (part.take(rows, axis=0) if view is None else part[rows[:, None], view] for part in chunk.outline[:2])
     _, lanes, capacity = layout_for(1, len(rows)) if chunk.layout.lanes > 1 else Layout(1, QUICKLY, 256)
     capacity = min(capacity, 16 * lanes) if plan.is_long and accelerator_memory() is None else capacity

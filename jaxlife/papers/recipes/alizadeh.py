@@ -9,7 +9,7 @@ import numpy as np
 
 import jaxlife as jl
 from jaxlife.papers.cells import Params, chosen_params, distributions, is_exponentiated, true_columns
-from jaxlife.papers.data_analysis import analyse
+from jaxlife.papers.data_analysis import analyse, with_errors
 from jaxlife.papers.report import Report
 from jaxlife.papers.special_figures import mse_differences
 from jaxlife.papers.tables import overall_ranks, stacked, with_counts
@@ -57,7 +57,7 @@ def alizadeh(
         progress=progress,
     )  # fmt: skip
 
-    table = study.table(measures="mse")
+    estimates, table = with_errors(fits, replicates, seed), study.table(measures="mse")
     if exact:
         table["exact_mse"] = _exact_mse(family, table, exact, at)
     for column in ("mse", "exact_mse") if exact else ("mse",):
@@ -69,7 +69,7 @@ def alizadeh(
         "mse": with_counts(table, "mse", "mse_less_mle", "exact_mse", "exact_mse_less_mle"),
     }
     figures = {f"mse_difference_{target}": mse_differences(family, table, target, at) for target in targets}
-    data_tables, data_figures = analyse(fits, replicates, seed)
+    data_tables, data_figures = analyse(fits, estimates)
     title = f"After Alizadeh and others, for {family.name}"
     return Report(title, tables | data_tables, figures | data_figures, {f"{family.parameters[0]}_unknown": study})
 
