@@ -180,3 +180,22 @@ def test_an_infinite_target_has_no_coverage_or_asymptotic_variance():
     row = jl.monte_carlo(jl.exponential, {"scale": 1}, 10, replicates=20, targets=targets).table().iloc[1]
     assert row["truth"] == np.inf
     assert np.isnan([row["coverage"], row["asymptotic_variance"]]).all()
+
+
+def test_a_table_of_some_measures_is_part_of_the_whole():
+    study = jl.monte_carlo(jl.weibull, {"shape": 2, "scale": 1}, 20, replicates=50)
+    some, whole = study.table(measures=["mse", "total_deviation"]), study.table()
+    assert "bias" not in some
+    assert some.equals(whole[some.columns])
+    with pytest.raises(ValueError, match="mean_square"):
+        study.table(measures="mean_square")
+
+
+@pytest.mark.parametrize("known", [[], ["shape"]])
+def test_settings_that_share_a_chunk_give_what_they_give_alone(known):
+    options = {"methods": ["mle", "lse"], "replicates": 30, "known": known, "design": jl.TypeII(observed=0.8)}
+    together = jl.monte_carlo(jl.weibull, {"shape": [1, 3], "scale": [1, 50]}, [10, 25, 40], **options).estimates()
+    alone = jl.monte_carlo(jl.weibull, {"shape": 3, "scale": 50}, 25, **options).estimates()
+    part = together.query("true_shape == 3 and true_scale == 50 and n == 25")
+    for column in ("estimate_shape", "estimate_scale", "stderr_scale"):
+        np.testing.assert_allclose(part[column], alone[column], rtol=1e-9)
