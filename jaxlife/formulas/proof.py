@@ -63,7 +63,7 @@ def _follow(closed: Any, inputs: Sequence[Course]) -> list[Course]:
         if name in ("jit", "pjit"):
             results = _follow(equation.params["jaxpr"], operands)
         elif name == "integer_pow":
-            results = [_power(*operands, _constant(equation.params["y"]))]
+            results = [_power(operands[0], _constant(equation.params["y"]))]
         elif name in _RULES and equation.outvars[0].aval.dtype == "float64":
             results = [_RULES[name](*operands)]
         else:

@@ -78,7 +78,7 @@ class _Use:
 def _rule(use: _Use) -> tuple[Graph, list[bool]]:
     """From the operands and their tangents to the results and theirs; and which results have one."""
     equation, count = use.equation, len(use.equation.outvars)
-    inputs = [core.Var(atom.aval) for atom in equation.invars]
+    inputs: list[Any] = [core.Var(atom.aval) for atom in equation.invars]
     apply = as_function(inputs, equation.outvars, [equation.replace(invars=inputs)])
 
     def with_tangents(operands: list[Array], tangents: list[Array]) -> Any:

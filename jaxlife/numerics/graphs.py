@@ -64,11 +64,11 @@ def _nameless() -> Any:
 def _identity(atom: Any) -> Hashable:
     if not isinstance(atom, core.Literal):
         return atom
-    return id(atom.val) if atom.aval.shape else (atom.aval, np.asarray(atom.val).tobytes())
+    return id(atom.val) if np.ndim(atom.val) else (atom.aval, np.asarray(atom.val).tobytes())
 
 
 def _is_one(atom: Any) -> bool:
-    return isinstance(atom, core.Literal) and not atom.aval.shape and atom.val == 1
+    return isinstance(atom, core.Literal) and not np.ndim(atom.val) and atom.val == 1
 
 
 class Graph:

@@ -33,7 +33,7 @@ def _threefry(key: Array, counter: Array) -> Array:
     return lax.optimization_barrier(a.astype("uint64") << 32 | b.astype("uint64"))
 
 
-def fold_in(key: Array, number: Array | int) -> Array:
+def fold_in(key: Array, number: Array | np.ndarray | int) -> Array:
     """`jax.random.fold_in`, for a key that is held as one 64-bit word."""
     return _threefry(key, jnp.asarray(number))
 

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 def with_errors(fits: dict[str, jl.Fit], replicates: int, seed: int) -> Future[list[dict[str, Any]]]:
-    """The estimates with bootstrap errors. That is mostly compiling, which goes on while the caller makes its tables."""
+    """The estimates with bootstrap errors. That is mostly compiling, so the caller can make tables meanwhile."""
     return meanwhile(lambda: [row for fit in fits.values() for row in _bootstrapped(fit, replicates, seed)])
 
 

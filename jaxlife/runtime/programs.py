@@ -18,7 +18,7 @@ _ALIGNMENT = 64
 def take(tree: Any, index: Array) -> Any:
     """Rows of every leaf, at indices known to be in bounds."""
     # With the indices ready in this very shape, XLA copies whole rows, six times as fast.
-    starts = once(index[..., None]) if index.ndim else None
+    starts = once(index[..., None]) if index.ndim else index
 
     def rows(leaf: Array) -> Array:
         if len(leaf) == 1:  # one very long sample, which is not worth copying
