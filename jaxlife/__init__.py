@@ -48,6 +48,7 @@ from jaxlife.numerics.constraints import interval, positive, real
 from jaxlife.numerics.precision import enable_float64 as _enable_float64
 from jaxlife.reading import read
 from jaxlife.runtime.cache import enable_cache
+from jaxlife.studies.benchmark import benchmark
 from jaxlife.studies.running import monte_carlo
 from jaxlife.studies.study import Study, load_study
 from jaxlife.theory.exact import exact_moments, exact_mse
@@ -79,6 +80,7 @@ __all__ = [
     "TypeII",
     "__version__",
     "alpha_power",
+    "benchmark",
     "burr_x",
     "burr_xii",
     "check_family",

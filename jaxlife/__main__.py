@@ -1,4 +1,4 @@
-"""The command line: `python -m jaxlife demo`, `fit FILE` and `paper NAME`."""
+"""The command line: `python -m jaxlife demo`, `fit FILE`, `paper NAME` and `benchmark`."""
 
 import argparse
 import gc
@@ -69,6 +69,11 @@ def _paper(arguments: argparse.Namespace) -> int:
     return 0
 
 
+def _benchmark(arguments: argparse.Namespace) -> int:
+    print(result := jl.benchmark(arguments.replicates))
+    return 0 if result.agree else 1
+
+
 def _names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",")]
 
@@ -107,7 +112,13 @@ def _parser() -> argparse.ArgumentParser:
     paper.add_argument("--seed", type=int, default=0)
     paper.add_argument("--out", metavar="FOLDER", help="where to write the tables and figures")
     paper.set_defaults(run=_paper)
-    for each in (parser, demo, fit, paper):
+
+    benchmark = commands.add_parser("benchmark", help="time a GPU beside the CPU, and check that they agree")
+    benchmark.add_argument(
+        "--replicates", type=int, default=inspect.signature(jl.benchmark).parameters["replicates"].default
+    )
+    benchmark.set_defaults(run=_benchmark)
+    for each in (parser, demo, fit, paper, benchmark):
         each.add_argument(
             "--no-cache",
             action="store_true",
@@ -118,7 +129,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """The exit status is 1 if no estimate exists, and 2 for bad input."""
+    """The exit status is 1 if no estimate exists or a benchmark's results disagree, and 2 for bad input."""
     arguments = _parser().parse_args(argv)
     if "no_cache" not in arguments:
         with warnings.catch_warnings(record=True, action="always") as problems:

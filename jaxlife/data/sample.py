@@ -78,6 +78,7 @@ class Outline(NamedTuple):
     n: Any
     distinct_failures: Any  # 0 if a time is not a positive, finite number
     distinct_times: Any
+    ends: Any  # the first and the last time
 
 
 def finish(sample: Sample) -> tuple[Sample, Outline]:
@@ -105,7 +106,9 @@ def finish(sample: Sample) -> tuple[Sample, Outline]:
     # Failures come first among ties, so a new failure time is a new time.
     distinct_failures = (failed[0] > 0) + jnp.sum(is_new & (failed[1:] > 0))
     distinct_failures = jnp.where(jnp.isfinite(jnp.sum(log_x)), distinct_failures, 0)
-    outline = Outline(sample.x[rows], middle, n, distinct_failures, 1 + jnp.sum(is_new))
+    outline = Outline(
+        sample.x[rows], middle, n, distinct_failures, 1 + jnp.sum(is_new), jnp.stack([sample.x[0], sample.x[-1]])
+    )
     return replace(sample, log_x=log_x, p=jnp.where(failed > 0, p, 0.5), n=n), outline
 
 

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -52,10 +53,13 @@ class Source(NamedTuple):
 @program
 def _draw(
     owner: Array, index: Array, count: Array, sources: Any, *, model: Model, draw: Callable, lanes: int
-) -> Sample:
-    def one(owner: Array, index: Array) -> Sample:
+) -> tuple[Sample, Array]:
+    """The samples, and which have a unit that never fails."""
+
+    def one(owner: Array, index: Array) -> tuple[Sample, Array]:
         key, u, arguments = take(sources, owner)
-        return draw(arguments, model.at(u), fold_in(key, index))
+        sample = draw(arguments, model.at(u), fold_in(key, index))
+        return sample, jnp.any(sample.x == jnp.inf)
 
     return map_rows(one, count, lanes, owner, index)
 
@@ -74,8 +78,10 @@ def draw_together(parts: Sequence[tuple[Source, range]], layout: Layout) -> Samp
     count = sum(counts := [len(indices) for _, indices in parts])
     owner[:count] = np.repeat(np.arange(len(parts)), counts)
     index[:count] = np.concatenate([np.arange(indices.start, indices.stop) for _, indices in parts])
-    sample = _draw(owner.astype("int32"), index, count, sources, model=model, draw=draws[0][0], lanes=layout.lanes)
-    if model.typed_parts and (endless := np.isposinf(np.asarray(sample.x)[:count]).any(axis=1)).any():
+    sample, endless = _draw(
+        owner.astype("int32"), index, count, sources, model=model, draw=draws[0][0], lanes=layout.lanes
+    )
+    if model.typed_parts and (endless := np.asarray(endless)[:count]).any():
         raise ValueError(
             f"Under {model.at_values(parts[owner[endless.argmax()]][0].truth)!r} some units never fail, and "
             f"{scheme.label} would wait for one. Use a design that censors them, such as TypeI or RandomCensoring by "

@@ -11,7 +11,8 @@ from jax import Array
 
 from jaxlife.distributions.law import Law
 from jaxlife.runtime.compiling import program
-from jaxlife.runtime.layout import QUICKLY, accelerator_memory, lanes_for
+from jaxlife.runtime.layout import QUICKLY, lanes_for
+from jaxlife.runtime.placement import accelerators, current, falls_back, in_float64_somewhere, put
 from jaxlife.runtime.programs import map_rows
 from jaxlife.runtime.tracing import is_traced
 
@@ -39,12 +40,14 @@ def _in_blocks(dist: Any, blocks: Array, count: Array, *, lanes: int, **how: Any
 
 
 def _is_plain(tree: Any) -> bool:
-    """Whether its arrays are known, and lie wherever JAX put them on a CPU."""
-    if is_traced(tree) or accelerator_memory() is not None:
+    """Whether its arrays are known, and tied to no device but a CPU that stands in for one."""
+    if is_traced(tree) or current().card is not None:
         return False
-    return not any(isinstance(leaf, jax.Array) and leaf.committed for leaf in jax.tree.leaves(tree))
+    tied = (leaf for leaf in jax.tree.leaves(tree) if isinstance(leaf, jax.Array) and leaf.committed)
+    return all(falls_back() and leaf.devices() == {current().home} for leaf in tied)
 
 
+@in_float64_somewhere()
 def call(method: Callable[..., Any], dist: Any, argument: Array, option: Any, *, is_integral: bool = False) -> Any:
     """`method(law, argument, option)`, for a `Distribution`."""
     how = {"method": method, "option": option}
@@ -54,11 +57,13 @@ def call(method: Callable[..., Any], dist: Any, argument: Array, option: Any, *,
     size = math.prod(np.broadcast_shapes(shape, argument.shape))
     if is_integral or shape or not 0 < size <= _BLOCKS * _BLOCK:
         work = size * (_NODES_OF_AN_INTEGRAL if is_integral else 128) * dist.family.internal.cost()
-        return _whole(dist, argument, lanes=lanes_for(work, 1), **how)
+        if (lanes := lanes_for(work, 1)) != QUICKLY and accelerators() and not current().is_users_choice:
+            return _traceable(dist, argument, lanes=1, **how)
+        return put(_whole(dist, argument, lanes=lanes, **how))
     blocks = np.full(_BLOCKS * _BLOCK, np.ravel(argument := np.asarray(argument))[0])  # type: ignore[assignment]
     blocks[:size] = argument.ravel()
     found = _in_blocks(dist, blocks.reshape(_BLOCKS, _BLOCK), np.int32(-(-size // _BLOCK)), lanes=QUICKLY, **how)
-    return jax.device_put(jax.tree.map(lambda leaf: np.asarray(leaf).ravel()[:size].reshape(argument.shape), found))
+    return put(jax.tree.map(lambda leaf: np.asarray(leaf).ravel()[:size].reshape(argument.shape), found))
 
 
 def exp(values: Array) -> Array:
@@ -66,4 +71,4 @@ def exp(values: Array) -> Array:
     if values.size > _BLOCKS * _BLOCK or not _is_plain(values):
         return jnp.exp(values)
     with np.errstate(all="ignore"):
-        return jax.device_put(np.exp(np.asarray(values)))
+        return put(np.exp(np.asarray(values)))

@@ -20,6 +20,7 @@ from jaxlife.numerics import points
 from jaxlife.numerics.points import Parameters, Point
 from jaxlife.numerics.precision import require_float64
 from jaxlife.numerics.uniforms import uniforms_of_key
+from jaxlife.runtime.placement import in_float64_somewhere, put
 from jaxlife.runtime.tracing import is_traced
 
 # Estimators pass Points, which are known to lie inside the support and already carry their logs.
@@ -95,13 +96,14 @@ class Distribution:
         """The x at which S(x) = p."""
         return _vetted_quantile(self, _probabilities(p), upper=True)
 
+    @in_float64_somewhere()
     def sample(self, key: Array, shape: int | Sequence[int] = ()) -> Array:
         """Independent draws, by inversion, from a key such as `jax.random.key(0)`."""
         require_float64()
         size = (shape,) if isinstance(shape, int | np.integer) else tuple(shape)
         size = np.broadcast_shapes(size, *map(jnp.shape, self._values))
         require_sound(self, "sample")
-        return _quantile(self, uniforms_of_key(key, size, 2.0**-54), upper=True)
+        return _quantile(self, uniforms_of_key(put(key), size, 2.0**-54), upper=True)
 
     def mean(self) -> Array:
         """E[X]. Like every moment, it is infinite where it does not exist."""
@@ -127,6 +129,7 @@ class Distribution:
         """E[X - t | X > t]."""
         return _vetted_integral(self, moments.mean_residual_life, _floats(t))
 
+    @in_float64_somewhere()
     def hazard_shape(self) -> str:
         """The hazard's course, read from the sign of its derivative far into both tails.
 
@@ -213,7 +216,7 @@ def require_sound(dist: Distribution, form: str, argument: Any = None) -> None:
 def _floats(values: Any) -> Array:
     require_float64()
     if isinstance(values, jax.Array):
-        return values.astype("float64")
+        return put(values).astype("float64")
     if isinstance(values, list | tuple) and any(isinstance(v, jax.Array) for v in jax.tree.leaves(values)):
         return jnp.asarray(values, "float64")
     return np.asarray(values, "float64")  # type: ignore[return-value]

@@ -10,7 +10,6 @@ from functools import partial
 from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
 
-import jax
 import numpy as np
 from jax import Array
 
@@ -22,6 +21,7 @@ from jaxlife.formulas.forms import DEFINING_FORMS, DENSITY_FORMS, LOWER_FORMS, U
 from jaxlife.formulas.formula import Formula, FormulaError, parameter_names
 from jaxlife.numerics.constraints import Constraint, interval, positive
 from jaxlife.numerics.precision import require_float64
+from jaxlife.runtime.placement import put
 
 Function = Callable[..., Any]
 _QUADRATURE_COST = 40
@@ -174,7 +174,7 @@ class FamilyModel(Model):
         return Distribution(self.face, tuple(point.value for point in located), located)
 
     def at_values(self, values: np.ndarray) -> Distribution:
-        return Distribution(self.face, tuple(jax.device_put(np.float64(value)) for value in values))
+        return Distribution(self.face, tuple(put(np.float64(value)) for value in values))
 
     def cost(self, with_cdf: bool = True) -> int:
         if self.generated is not None:

@@ -20,6 +20,7 @@ from jaxlife.formulas.formula import FormulaError
 from jaxlife.numerics import points
 from jaxlife.numerics.autodiff import BRIEFLY, TRACING
 from jaxlife.numerics.constraints import Constraint
+from jaxlife.runtime.placement import put
 
 
 class Generated(NamedTuple):
@@ -60,7 +61,7 @@ class Model(ABC):
 
     def at_values(self, values: np.ndarray) -> Distribution:
         """The distribution of a typical row, from parameters on their natural scale."""
-        return self.at(jnp.asarray(self.space.unconstrained(values)))
+        return self.at(put(self.space.unconstrained(values)))
 
     @property
     def name(self) -> str:

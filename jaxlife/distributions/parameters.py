@@ -13,6 +13,7 @@ from jaxlife.errors import unknown_name
 from jaxlife.numerics import points
 from jaxlife.numerics.constraints import Constraint, real
 from jaxlife.numerics.points import Parameters
+from jaxlife.runtime.placement import put
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +52,7 @@ class ParameterSpace:
                 f"{name} = {array[~inside].flat[0]:g} is out of range: "
                 f"it must lie strictly between {within.low:g} and {within.high:g}."
             )
-        return jax.device_put(array.astype("float64"))
+        return put(array.astype("float64"))
 
     def vector(self, named: Mapping[str, float], what: str) -> np.ndarray:
         """Checked values in the order of the parameters, with NaN for those not named."""

@@ -26,7 +26,7 @@ from jaxlife.numerics import points
 from jaxlife.numerics.constraints import Constraint
 from jaxlife.runtime.compiling import program
 from jaxlife.runtime.layout import QUICKLY
-from jaxlife.runtime.programs import in_pieces, map_rows
+from jaxlife.runtime.programs import map_rows, over_rows
 
 # How far a CDF that a user asks for may be from the truth, and a typed one from [0, 1] or from rising.
 ACCURACY = 1e-6
@@ -131,12 +131,8 @@ def evaluate(typed: Typed, form: str, u: np.ndarray, s: np.ndarray) -> np.ndarra
     """For each row of u and each of its points: the "cdf", or the "integrand" as its log along s and its value."""
     rows = np.pad(s, ((0, 0), (0, -s.shape[1] % _WIDTH)), "edge").reshape(-1, _WIDTH)
     each = np.repeat(u, len(rows) // len(u), axis=0)
-    values = in_pieces(
-        partial(_on_grid, typed=typed, form=form, lanes=QUICKLY if len(u) <= _FEW_ROWS else _LANES),
-        _CAPACITY,
-        each,
-        rows,
-    )
+    on_cpu = QUICKLY if len(u) <= _FEW_ROWS else _LANES, _CAPACITY
+    values = over_rows(partial(_on_grid, typed=typed, form=form), _WIDTH, on_cpu, each, rows)
     return values.reshape(len(u), -1, *values.shape[2:])[:, : s.shape[1]]
 
 

@@ -17,7 +17,9 @@ from jaxlife.data.sample import Sample
 from jaxlife.errors import DataError
 from jaxlife.estimators.kinds import Likelihood, MaximumLikelihood
 from jaxlife.runtime.devices import split_evenly
-from jaxlife.runtime.layout import LONG_BATCH, bucket, job_layout
+from jaxlife.runtime.layout import LONG_BATCH, Layout, bucket, job_layout
+from jaxlife.runtime.memory import within_memory
+from jaxlife.runtime.placement import Site, site_for, within
 from jaxlife.runtime.progress import activity
 from jaxlife.search import Estimates, Plan, Wanted, estimate
 
@@ -27,11 +29,14 @@ _LEAST_TOTAL = 1e-3
 
 
 class Piece(NamedTuple):
-    """Samples that share a program. Their chunk is built by the thread that fits it."""
+    """Samples that share a program. The thread that fits them has `stack` make a chunk of these `members`."""
 
     indices: np.ndarray
     plan: Plan
-    chunk: Callable[[], Chunk]
+    layout: Layout
+    site: Site
+    stack: Stack
+    members: np.ndarray
 
 
 def rows_for(plan: Plan, data: Lifetimes) -> tuple[Plan, packing.Rows]:
@@ -53,16 +58,13 @@ def single_chunk(plan: Plan, rows: packing.Rows) -> Chunk:
     return load(packing.stack([rows], layout.width, layout.capacity), 1, layout)
 
 
-def _pieces(plan: Plan, indices: np.ndarray, rows: int, stack: Stack, within: np.ndarray | None = None) -> list[Piece]:
-    """`stack` takes a part of `within`, which by default is `indices`."""
-    layout, within = job_layout(rows, len(indices), plan.cost), indices if within is None else within
-    plan = replace(plan, is_long=len(indices) >= LONG_BATCH)
-
-    def chunk(part: np.ndarray) -> Chunk:
-        return load(stack(part, layout.width, layout.capacity), len(part), layout)
-
-    parts = [slice(part.start, part.stop) for part in split_evenly(len(indices), layout.capacity)]
-    return [Piece(indices[part], plan, partial(chunk, within[part])) for part in parts]
+def _pieces(plan: Plan, indices: np.ndarray, rows: int, stack: Stack, members: np.ndarray | None = None) -> list[Piece]:
+    """`stack` takes a part of `members`, which by default is `indices`."""
+    plan, members = replace(plan, is_long=len(indices) >= LONG_BATCH), indices if members is None else members
+    with within(site := site_for(len(indices), rows, plan.cost)):
+        layout = job_layout(rows, len(indices), plan.cost)
+        parts = [slice(part.start, part.stop) for part in split_evenly(len(indices), layout.capacity)]
+    return [Piece(indices[part], plan, layout, site, stack, members[part]) for part in parts]
 
 
 def matrix_pieces(plan: Plan, samples: Matrix) -> list[Piece]:
@@ -133,14 +135,21 @@ def _singly_packed(plan: Plan, samples: dict[int, Lifetimes]) -> list[Piece]:
 def fit_pieces(pieces: Sequence[Piece], count: int, k: int, wanted: Wanted, runner: Callable) -> Estimates:
     """Samples that are in no piece stay invalid."""
     estimates = Estimates.invalid(count, k)
+
+    def fit_members(piece: Piece, members: np.ndarray, layout: Layout) -> np.ndarray:
+        chunk = load(piece.stack(members, layout.width, layout.capacity), len(members), layout)
+        return estimate(piece.plan, chunk, wanted).matrix
+
+    def fit(piece: Piece) -> np.ndarray:
+        matrix = within_memory(partial(fit_members, piece), piece.members, piece.layout)
+        own.advance(len(matrix))
+        return matrix
+
     with activity("fits") as own:
         own.expect(sum(len(piece.indices) for piece in pieces))
-
-        def fit(piece: Piece) -> np.ndarray:
-            matrix = estimate(piece.plan, piece.chunk(), wanted).matrix
-            own.advance(len(matrix))
-            return matrix
-
-        for piece, matrix in zip(pieces, runner(fit, pieces), strict=True):
-            estimates.matrix[piece.indices] = matrix
+        for site in dict.fromkeys(piece.site for piece in pieces):
+            here = [piece for piece in pieces if piece.site == site]
+            with within(site):
+                for piece, matrix in zip(here, runner(fit, here), strict=True):
+                    estimates.matrix[piece.indices] = matrix
     return estimates

@@ -24,7 +24,7 @@ from jaxlife.runtime.compiling import meanwhile, program
 from jaxlife.runtime.devices import run_locally
 from jaxlife.runtime.layout import QUICKLY
 from jaxlife.runtime.programs import in_pieces
-from jaxlife.runtime.progress import activity
+from jaxlife.runtime.tracing import entry
 from jaxlife.search import prepare_starts
 from jaxlife.theory.information import fisher_information
 from jaxlife.theory.rescaling import spread_points
@@ -70,7 +70,7 @@ class FamilyReport(Displayed):
         return [heading], self.table()[["check", "result"]], failures
 
 
-@activity("check_family")
+@entry("check_family")
 def check_family(family: Family, params: Mapping[str, float] | None = None, *, seed: int = 0) -> FamilyReport:
     """Check a family's formulas, and say which check failed and at what point.
 

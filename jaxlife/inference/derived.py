@@ -22,8 +22,8 @@ from jaxlife.numerics.autodiff import TRACING
 from jaxlife.numerics.constraints import Constraint, interval, positive, real, unit
 from jaxlife.runtime.cache import digest_of
 from jaxlife.runtime.compiling import program
-from jaxlife.runtime.layout import lanes_for, layout_for
-from jaxlife.runtime.programs import in_pieces, map_rows
+from jaxlife.runtime.layout import bucket, cpu_layout, lanes_for
+from jaxlife.runtime.programs import map_rows, over_rows
 
 _FEW_ROWS = 128
 
@@ -84,11 +84,11 @@ class Derived:
 
     def evaluate(self, u: np.ndarray, n: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
         """Values (rows, *shape) and gradients (rows, *shape, k)."""
-        _, lanes, capacity = layout_for(64 * math.prod(self.shape), len(u))
+        width, lanes, capacity, *_ = cpu_layout(bucket(64 * math.prod(self.shape)))
         if len(u) <= _FEW_ROWS:
             lanes, capacity = lanes_for(_FEW_ROWS * math.prod(self.shape) * self.model.cost() ** 3, 1), _FEW_ROWS
         sizes = np.broadcast_to(np.asarray(n, float), len(u))
-        return in_pieces(partial(_with_gradient, derived=self, lanes=lanes), capacity, u, sizes)
+        return over_rows(partial(_with_gradient, derived=self), width, (lanes, capacity), u, sizes)
 
     def ranges(self, u: np.ndarray, n: float) -> np.ndarray:
         """The narrowest usual range that holds each element while the parameters move far from u.

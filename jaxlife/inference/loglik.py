@@ -14,8 +14,10 @@ from jaxlife.distributions.distribution import Distribution, require_sound
 from jaxlife.estimators.loglik import negative_loglik
 from jaxlife.numerics.precision import require_float64
 from jaxlife.reading.containers import as_lifetimes
+from jaxlife.runtime.placement import in_float64_somewhere
 
 
+@in_float64_somewhere()
 def loglik(dist: Distribution, data: Any) -> Array:
     """The log-likelihood of one sample, as a JAX scalar. It works under `jit`, `grad` and `vmap`.
 

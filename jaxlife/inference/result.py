@@ -18,7 +18,7 @@ from jaxlife.inference.fitted import Fitted
 from jaxlife.inference.optima import optima_table
 from jaxlife.inference.profile import profile_curve
 from jaxlife.reporting.display import Displayed, Rows, Text, as_table
-from jaxlife.runtime.progress import activity
+from jaxlife.runtime.tracing import entry
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -77,7 +77,7 @@ class Fit(Criteria, Displayed):
         """The sample."""
         return self.internal.data
 
-    @activity("confint")
+    @entry("confint")
     def confint(
         self, level: float = 0.95, kind: str = "wald", *, replicates: int = 1000, seed: int = 0
     ) -> dict[str, tuple[float, float]]:
@@ -90,13 +90,13 @@ class Fit(Criteria, Displayed):
         """
         return intervals.of_parameters(self.internal, level, kind, replicates, seed)
 
-    @activity("profile")
+    @entry("profile")
     def profile(self, parameter: str, values: Sequence[float] | None = None) -> pd.DataFrame:
         """The profile log-likelihood of one parameter, by default across its 99% interval."""
         grid, loglik = profile_curve(self.internal, parameter, values)
         return as_table({"value": grid, "loglik": loglik})
 
-    @activity("estimate")
+    @entry("estimate")
     def estimate(
         self,
         quantity: Callable[[Distribution], Any],
@@ -120,7 +120,7 @@ class Fit(Criteria, Displayed):
         """
         return intervals.of_quantity(self.internal, quantity, level, kind, bounds, replicates, seed)
 
-    @activity("bootstrap")
+    @entry("bootstrap")
     def bootstrap(self, replicates: int = 1000, seed: int = 0, kind: str | None = None) -> Bootstrap:
         """Refit many samples like this one, as one batch, and count the refits that fail.
 
@@ -129,7 +129,7 @@ class Fit(Criteria, Displayed):
         """
         return bootstrap(self.internal, replicates, seed, kind)
 
-    @activity("goodness_of_fit")
+    @entry("goodness_of_fit")
     def goodness_of_fit(self, replicates: int = 1000, seed: int = 0) -> pd.DataFrame:
         """Kolmogorov-Smirnov, Cramér-von Mises and Anderson-Darling tests, as rows "ks", "cvm" and "ad".
 
@@ -138,7 +138,7 @@ class Fit(Criteria, Displayed):
         """
         return goodness.goodness_of_fit(self.internal, replicates, seed)
 
-    @activity("optima")
+    @entry("optima")
     def optima(self) -> pd.DataFrame:
         """Every distinct optimum and edge that the search found, best first.
 
@@ -178,7 +178,7 @@ class Fit(Criteria, Displayed):
         return summary.heading(self.internal), self._rows(), summary.notes(self.internal, self)
 
 
-@activity("plot")
+@entry("plot")
 def plot(
     fits: Fit | Iterable[Fit] | Mapping[str, Fit],
     kind: str | None = None,

@@ -14,8 +14,9 @@ from jaxlife.distributions.distribution import Distribution, require_sound, scal
 from jaxlife.errors import whole_number
 from jaxlife.numerics.precision import require_float64
 from jaxlife.runtime.devices import run_locally, split_evenly
-from jaxlife.runtime.layout import job_layout, study_layout
-from jaxlife.runtime.memory import require_memory
+from jaxlife.runtime.layout import Layout, job_layout, study_layout
+from jaxlife.runtime.memory import require_memory, within_memory
+from jaxlife.runtime.placement import site_for, within
 from jaxlife.runtime.progress import activity
 from jaxlife.runtime.tracing import on_the_host
 
@@ -36,25 +37,28 @@ def simulate(
     require_sound(dist, "draws", as_design(design).internal.horizon)
     source = Source(dist.family.internal, values, n, as_design(design).internal, seed)
     layout = study_layout(n, replicates)
-    samples = []
-    for indices in split_evenly(replicates, layout.capacity):
+
+    def unpacked(indices: range, layout: Layout) -> np.ndarray:
         drawn = jax.device_get(source.draw(indices, layout))
-        samples += [unpack(drawn, i) for i in range(len(indices))]
-    return samples
+        return np.fromiter((unpack(drawn, i) for i in range(len(indices))), object)
+
+    return [
+        data for part in split_evenly(replicates, layout.capacity) for data in within_memory(unpacked, part, layout)
+    ]
 
 
 def over_simulations(function: Callable[[Chunk], np.ndarray], source: Source, replicates: int, cost: int) -> np.ndarray:
     """The rows that `function` gives for each chunk of simulated samples, joined."""
     require_memory(400 * source.n, f"Simulated samples of {source.n} units", "Use kind='resample'.")
-    layout = job_layout(source.n, replicates, cost)
-    parts = split_evenly(replicates, layout.capacity)
-    with activity("refits") as own:
+
+    def refit(indices: range) -> np.ndarray:
+        rows = within_memory(lambda part, layout: function(source.chunk(part, layout)), indices, layout)
+        own.advance(len(indices))
+        return rows
+
+    with within(site_for(replicates, source.n, cost)), activity("refits") as own:
         own.expect(replicates)
-
-        def refit(indices: range) -> np.ndarray:
-            rows = function(source.chunk(indices, layout))
-            own.advance(len(indices))
-            return rows
-
+        layout = job_layout(source.n, replicates, cost)
+        parts = split_evenly(replicates, layout.capacity)
         # A small job spends its time in Python, where a second thread only gets in the way.
         return np.concatenate(run_locally(refit, parts) if layout.lanes else list(map(refit, parts)))

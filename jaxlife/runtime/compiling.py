@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache, partial, update_wrapper
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import numpy as np
@@ -18,7 +18,10 @@ from jaxlife.numerics.graphs import tidied
 from jaxlife.numerics.precision import in_float64
 from jaxlife.runtime import cache as disk
 from jaxlife.runtime import progress
-from jaxlife.runtime.layout import QUICKLY
+from jaxlife.runtime.costs import Figures, figures_of
+from jaxlife.runtime.layout import QUICKLY, power_of_two
+from jaxlife.runtime.memory import TRY_THE_CPU, DeviceMemoryError
+from jaxlife.runtime.placement import Site, at_home, current, within
 
 Result = TypeVar("Result")
 
@@ -42,6 +45,8 @@ _options_lock = threading.Lock()
 _background = ThreadPoolExecutor(4, thread_name_prefix="jaxlife compiler")
 # Programs that are kept in memory, for each function. The oldest go first.
 _MOST_KEPT = 1024
+# Of an accelerator's memory. Two threads each run one, and hold other arrays meanwhile.
+_SHARE_OF_A_PROGRAM = 0.3
 
 
 @cache
@@ -88,9 +93,8 @@ def _collector_paused() -> Iterator[None]:
                 gc.enable()
 
 
-def _device() -> Any:
-    chosen = jax.config.jax_default_device  # type: ignore[attr-defined]
-    return jax.local_devices(backend=chosen)[0] if chosen is None or isinstance(chosen, str) else chosen
+def _site_of(static: dict[str, Any]) -> Site:
+    return at_home() if static.get("lanes") == QUICKLY else current()
 
 
 def _signature(leaf: Any) -> Any:
@@ -101,20 +105,29 @@ def _signature(leaf: Any) -> Any:
 
 def _key(arrays: Any, static: dict[str, Any]) -> Any:
     leaves, structure = jax.tree.flatten(arrays)
-    return _device(), structure, tuple(sorted(static.items())), tuple(map(_signature, leaves))
+    return _site_of(static).devices[0], structure, tuple(sorted(static.items())), tuple(map(_signature, leaves))
+
+
+def _allowance() -> float:
+    return _SHARE_OF_A_PROGRAM * current().memory
+
+
+class _Built(NamedTuple):
+    executable: Any
+    figures: Figures | None
 
 
 class Program:
     """`jax.jit`, but no two threads compile the same program, and the cache may keep it.
 
     Arrays are passed by position, and static arguments by name. One whose `lanes` are `QUICKLY` is compiled
-    without optimising.
+    without optimising, for the CPU. On an accelerator, one that would need too much memory gets fewer `lanes`.
     """
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function
         self._compiling: dict[Any, threading.Lock] = {}
-        self._compiled: dict[Any, Any] = {}
+        self._compiled: dict[Any, _Built] = {}
         update_wrapper(self, function)
 
     def __call__(self, *arrays: Any, **static: Any) -> Any:
@@ -125,29 +138,61 @@ class Program:
 
     def ready(self, *arrays: Any, **static: Any) -> Callable[..., Any]:
         """The program for arrays like these, which a loop can call with no further look-up."""
+        executable = self._built(arrays, static).executable
+        return lambda *arrays: executable(*jax.tree.leaves(arrays))
+
+    def figures(self, *arrays: Any, **static: Any) -> Figures:
+        """On an accelerator. The arrays may be shapes."""
+        figures = self._built(arrays, static).figures
+        assert figures is not None
+        return figures
+
+    def _built(self, arrays: Any, static: dict[str, Any]) -> _Built:
         key = _key(arrays, static)
-        if (executable := self._compiled.get(key)) is None:
+        if (built := self._compiled.get(key)) is None:
             with self._compiling.setdefault(key, threading.Lock()):
-                if (executable := self._compiled.get(key)) is None:
-                    with progress.compiling(), _collector_paused():
-                        executable = self._compiled[key] = self._build(key, jax.tree.leaves(arrays))
+                if (built := self._compiled.get(key)) is None:
+                    with within(_site_of(static)), progress.compiling(), _collector_paused():
+                        built = self._compiled[key] = self._build_to_fit(arrays, static)
             for old in list(self._compiled)[:-_MOST_KEPT]:
                 self._compiled.pop(old, None)
                 self._compiling.pop(old, None)
-        return lambda *arrays: executable(*jax.tree.leaves(arrays))
+        if built.figures is not None and built.figures.memory > _allowance():
+            raise DeviceMemoryError(
+                f"This work would need {built.figures.memory / 1e9:.1f} GB of the device's memory at once. "
+                f"{TRY_THE_CPU}"
+            )
+        return built
 
-    def _build(self, key: Any, leaves: list[Any]) -> Any:
-        device, structure, static, signatures = key
-        quickly = dict(static).get("lanes") == QUICKLY
+    def _build_to_fit(self, arrays: Any, static: dict[str, Any]) -> _Built:
+        executable = self.build(arrays, static)
+        if current().card is None:
+            return _Built(executable, None)
+        figures, lanes = figures_of(executable), static.get("lanes", 1)
+        spare = _allowance() - (figures.memory - figures.working)
+        if figures.working > spare > 0 and lanes > 1:
+            return self._build_to_fit(arrays, static | {"lanes": power_of_two(lanes * spare / figures.working)})
+        return _Built(executable, figures)
+
+    def flat(self, arrays: Any, static: dict[str, Any]) -> Callable[..., Any]:
+        """As it is compiled for the current site: a function of the leaves of these arrays."""
+        site, structure, quickly = current(), jax.tree.structure(arrays), static.get("lanes") == QUICKLY
 
         def flat(*leaves: Any) -> Any:
-            # The newer emitters, which JAX 0.12 alone has, do not vectorise joined sums.
-            with BRIEFLY(quickly), JOINING(quickly or "xla_cpu_use_fusion_emitters" in _options(device, quickly)):
-                return tidied(partial(self.function, **dict(static)))(*jax.tree.unflatten(structure, leaves))
+            # The newer CPU emitters, which JAX 0.12 alone has, do not vectorise joined sums.
+            joins = (
+                quickly or site.card is not None or "xla_cpu_use_fusion_emitters" in _options(site.devices[0], False)
+            )
+            with BRIEFLY(quickly), JOINING(joins):
+                return tidied(partial(self.function, **static))(*jax.tree.unflatten(structure, leaves))
 
         flat.__name__ = flat.__qualname__ = self.function.__name__
+        return flat
 
-        trace = cache(lambda: jax.jit(flat).trace(*leaves))
+    def build(self, arrays: Any, static: dict[str, Any]) -> Any:
+        device, structure, named, signatures = _key(arrays, static)
+        quickly = static.get("lanes") == QUICKLY
+        trace = cache(lambda: jax.jit(self.flat(arrays, static)).trace(*jax.tree.leaves(arrays)))
 
         @cache
         def lower() -> Any:
@@ -157,7 +202,7 @@ class Program:
         if disk.store is None or jax.process_count() > 1:
             return _compile(lower(), device, quickly)
         # A program made of built-in parts is found without tracing it. Any other is known by its text.
-        name = disk.name_of([self.function, _nodes(structure), static, signatures])
+        name = disk.name_of([self.function, _nodes(structure), named, signatures])
         name = name or f"{disk.digest_of(lower().as_text(), trace().jaxpr)} {lower().out_tree} {signatures} {quickly}"
         name += f" {device.device_kind} {device.id} {device.client.platform_version}"
         if (executable := disk.load(name, device)) is None:
@@ -178,10 +223,10 @@ def meanwhile(function: Callable[[], Result]) -> Future[Result]:
 
     A caller that will meet any error for itself can drop the result.
     """
-    device = _device()
+    site = current()
 
     def run() -> Result:
-        with jax.default_device(device), in_float64():
+        with within(site), in_float64():
             return function()
 
     return _background.submit(run)

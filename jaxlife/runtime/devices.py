@@ -4,44 +4,44 @@ import os
 import queue
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import jax
 import numpy as np
 
 from jaxlife.numerics.precision import in_float64, require_float64
+from jaxlife.runtime.placement import Site, current, within
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 
 
-def workers() -> list[Any]:
-    """One entry for each host thread: its device, or None for JAX's default.
+def workers() -> list[Site]:
+    """The site of each host thread.
 
     XLA does not spread such small kernels over a CPU's cores, so threads do. On an accelerator a
     second thread prepares one chunk while another runs.
     """
-    devices = jax.local_devices()
-    if len(devices) > 1:
-        return list(devices)
+    site = current()
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return [None] * (cores if devices[0].platform == "cpu" else 2)
+    each = 2 if site.card is not None else cores if len(site.devices) == 1 else 1
+    return [site._replace(devices=(device,), home=site.home if site.card else device) for device in site.devices] * each
 
 
 def run_locally(function: Callable[[Job], Result], jobs: Sequence[Job]) -> list[Result]:
     """Results in the order of the jobs. After an error or an interrupt, no new job begins."""
     require_float64()
-    idle: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    for device in workers():
-        idle.put(device)
+    idle: queue.SimpleQueue[Site] = queue.SimpleQueue()
+    for site in workers():
+        idle.put(site)
 
     def on_idle_device(job: Job) -> Result:
-        device = idle.get()
+        site = idle.get()
         try:
-            with jax.default_device(device), in_float64():
+            with within(site), in_float64():
                 return function(job)
         finally:
-            idle.put(device)
+            idle.put(site)
 
     if len(jobs) <= 1:
         return [on_idle_device(job) for job in jobs]
@@ -80,7 +80,9 @@ def run_everywhere(function: Callable[[Job], np.ndarray], jobs: Sequence[Job]) -
 
 def in_rounds(jobs: int) -> int:
     """The fewest jobs, from this many up, that keep every worker equally busy."""
-    threads = len(workers()) if jax.process_count() == 1 else jax.device_count()
+    site, hosts = current(), jax.process_count()
+    # Two chunks on one accelerator would each wait for their own slowest runs.
+    threads = len(workers()) if hosts == 1 and site.card is None else hosts * len(site.devices)
     return -(-jobs // threads) * threads
 
 

@@ -1,13 +1,16 @@
 """The shapes of the compiled programs: how wide a sample is, and how many are held and run at once."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from typing import NamedTuple
 
-import jax
+from jaxlife.runtime.placement import at_home, current
 
-# What one element of a chunk costs in device memory, with the data's fields and working arrays.
-_BYTES_PER_ELEMENT = 512
-_ASSUMED_DEVICE_MEMORY = 4 << 30
+# On an accelerator, a chunk with five fields takes at most this share of the memory, and a kernel this many elements.
+_CHUNK_SHARE, _BYTES_PER_ELEMENT, _ELEMENTS_AT_ONCE = 0.06, 40, 1 << 22
+# Each size of chunk has its own programs.
+_CAPACITIES = (1, 256, 1 << 14, 1 << 16, 1 << 18)
 # As a number of lanes: one row at a time, in a program that compiles three times as fast and runs five times as slowly.
 QUICKLY = 0
 # The work of a job is its samples, times their width, times the cost of a fit. A lone sample is searched more widely.
@@ -17,11 +20,16 @@ LONG_BATCH, LONG_STUDY, _WORTH_A_WIDTH = 5000, 100_000, 100_000_000
 
 
 class Layout(NamedTuple):
-    """A chunk holds `capacity` samples of `width` rows, and the solver works on `lanes` of them."""
+    """A chunk holds `capacity` samples of `width` rows, from up to `sources` settings of a study.
+
+    A program works on `lanes` of them at once. On an accelerator that is the most that it may take.
+    """
 
     width: int
     lanes: int
     capacity: int
+    sources: int = 1
+    is_accelerated: bool = False
 
     @property
     def tasks(self) -> int:
@@ -31,12 +39,19 @@ class Layout(NamedTuple):
     @property
     def lanes_for_one_pass(self) -> int:
         """For light work on each row, which does not repay optimising where the solver's does."""
-        return lanes_for(self.capacity * self.width, 1) if self.lanes == 1 else self.lanes
+        return lanes_for(self.capacity * self.width, 1) if self.lanes == 1 and not self.is_accelerated else self.lanes
 
-    @property
-    def sources(self) -> int:
-        """How many of a study's settings can share a chunk."""
-        return max(1, min(64, self.capacity // 16)) if self.lanes > 1 else 1
+    def halved(self) -> Layout:
+        lanes = self.lanes // 2 or self.lanes
+        return self._replace(lanes=lanes, capacity=self.capacity // 2 // max(lanes, 1) * max(lanes, 1))
+
+    def holding(self, samples: int) -> Layout:
+        """On an accelerator, no larger than these samples need."""
+        if not self.is_accelerated:
+            return self
+        capacity = min(self.capacity, next((size for size in _CAPACITIES if size >= samples), self.capacity))
+        lanes = min(self.lanes, max(1, capacity // 4))
+        return self._replace(lanes=lanes, capacity=capacity, sources=min(self.sources, capacity))
 
 
 def bucket(rows: int) -> int:
@@ -58,65 +73,55 @@ def _snug(rows: int) -> int:
 def cpu_layout(width: int) -> Layout:
     """Few enough lanes to stay in the cache."""
     lanes = 1 if width > 2048 else min(64, 8 * (384 // width) or max(2, 2048 // width))
-    return Layout(width, lanes, lanes * max(1, min(5120, 5120 * 64 // width) // lanes))
+    capacity = lanes * max(1, min(5120, 5120 * 64 // width) // lanes)
+    return Layout(width, lanes, capacity, min(64, capacity // 16) if lanes > 1 else 1)
 
 
-def accelerator_layout(width: int, memory: int) -> Layout:
-    """Enough lanes to fill the device, in chunks that take at most half of its memory."""
-    capacity = max(1, min(1 << 17, memory // 2 // (_BYTES_PER_ELEMENT * width)))
-    lanes = max(1, capacity // 4)
-    return Layout(width, lanes, capacity // lanes * lanes)
+def power_of_two(most: float) -> int:
+    return 1 << max(1, int(most)).bit_length() - 1
 
 
-def accelerator_memory() -> int | None:
-    """The bytes that JAX may use on one device, or None on a CPU."""
-    device = jax.local_devices()[0]
-    if device.platform == "cpu":
-        return None
-    return int((device.memory_stats() or {}).get("bytes_limit", _ASSUMED_DEVICE_MEMORY))
+def accelerator_layout(width: int, samples: int, memory: int) -> Layout:
+    """A first size. A program that the compiler finds too large takes fewer lanes, or has the chunk halved."""
+    capacity = min(_CAPACITIES[-1], power_of_two(_CHUNK_SHARE * memory / (_BYTES_PER_ELEMENT * width)))
+    lanes, sources = power_of_two(_ELEMENTS_AT_ONCE / width), max(1, min(1024, capacity // 16))
+    return Layout(width, lanes, capacity, sources, is_accelerated=True).holding(samples)
+
+
+def layout_for(width: int, samples: int = 1) -> Layout:
+    """Of the large route, at the current site."""
+    site = current()
+    return cpu_layout(width) if site.card is None else accelerator_layout(width, samples, site.memory)
 
 
 def job_layout(rows: int, samples: int, cost: int = 1) -> Layout:
     """For fits. A small job takes its samples one at a time, which needs far less compiling."""
     width = bucket(rows)
     is_quick = max(samples, _LONE_SAMPLE) * width * cost <= _QUICK_WORK and samples <= 32 * _FEW_SAMPLES
-    if not (is_quick or samples <= _FEW_SAMPLES) or accelerator_memory() is not None:
-        return layout_for(rows, samples, _snug(rows) if samples >= LONG_BATCH else width)
+    if not (is_quick or samples <= _FEW_SAMPLES) or current().card is not None:
+        return layout_for(_snug(rows) if samples >= LONG_BATCH else width, samples)
     return Layout(width, QUICKLY if is_quick else 1, max(1, min(256, (1 << 15) // width)))
 
 
 def lanes_for(elements: int, usual: int) -> int:
     """For a function that is called a few times, on about this many elements."""
-    return QUICKLY if elements <= 4 * _QUICK_WORK and accelerator_memory() is None else usual
-
-
-def layout_for(rows: int, samples: int = 1, width: int | None = None) -> Layout:
-    """A job that fits in one small chunk keeps the small layout on any device."""
-    small, memory = cpu_layout(width or bucket(rows)), accelerator_memory()
-    if memory is None or samples <= small.capacity:
-        return small
-    return accelerator_layout(small.width, memory)
+    return QUICKLY if elements <= 4 * _QUICK_WORK and at_home().card is None else usual
 
 
 def study_layout(rows: int, samples: int) -> Layout:
     """A study has many sizes and methods, and a second set of programs for its smallest size would not pay."""
-    return layout_for(max(rows, 64), samples)
+    return layout_for(bucket(max(rows, 64)), samples)
 
 
 def study_layouts(sizes: Iterable[int], replicates: int, series: int) -> dict[int, Layout]:
     """By size, for a study with this many `series` of replicates at each. A long one pads less."""
     descending = sorted(set(sizes), reverse=True)
-    if replicates * series * len(descending) < LONG_STUDY:
-        return {n: study_layout(n, replicates) for n in descending}
+    if (fits := replicates * series * len(descending)) < LONG_STUDY:
+        return {n: study_layout(n, fits) for n in descending}
     layouts, band, width = {}, 0, 0
     for n in descending:
-        saving = (
-            (width - _snug(n))
-            * replicates
-            * series
-            * sum(other <= n and bucket(max(other, 64)) == band for other in descending)
-        )
-        if bucket(max(n, 64)) != band or saving > _WORTH_A_WIDTH:
+        smaller = sum(other <= n and bucket(max(other, 64)) == band for other in descending)
+        if bucket(max(n, 64)) != band or (width - _snug(n)) * replicates * series * smaller > _WORTH_A_WIDTH:
             band, width = bucket(max(n, 64)), _snug(n)
-        layouts[n] = layout_for(n, replicates, width)
+        layouts[n] = layout_for(width, fits)
     return layouts

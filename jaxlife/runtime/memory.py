@@ -1,8 +1,15 @@
-"""Refusing, before any work is done, a request that cannot fit in memory."""
+"""Refusing a request that cannot fit in the host's memory, and halving a chunk that does not fit in a device's."""
 
 import os
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
+import numpy as np
+
+from jaxlife.runtime.layout import Layout
+
+TRY_THE_CPU = 'Free some of its memory, or make the call within jax.default_device("cpu").'
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
@@ -27,3 +34,29 @@ def require_memory(needed: float, what: str, remedy: str) -> None:
         raise TooLargeError(
             f"{what} would need {needed / 1e9:,.1f} GB, and this machine has {available / 1e9:,.1f} GB. {remedy}"
         )
+
+
+class DeviceMemoryError(TooLargeError):
+    """A program would need too much of an accelerator's memory, or has run out of it."""
+
+
+def within_memory(
+    function: Callable[[Any, Layout], np.ndarray], items: Any, layout: Layout, each: int = 1
+) -> np.ndarray:
+    """`function(items, layout)`, which has a row for each item, in ever smaller chunks until they fit.
+
+    An item takes `each` places of a chunk.
+    """
+    try:
+        return function(items, layout)
+    except Exception as error:  # its class depends on JAX's version
+        if not isinstance(error, DeviceMemoryError) and "RESOURCE_EXHAUSTED" not in str(error):
+            raise
+        if not (step := layout.halved().capacity // each):
+            raise DeviceMemoryError(
+                f"Even the smallest chunk of samples of {layout.width:,} rows is too large for the device. "
+                f"{TRY_THE_CPU}"
+            ) from error
+    # By now the error has let go of the arrays in its traceback.
+    parts = (items[start : start + step] for start in range(0, len(items), step))
+    return np.concatenate([within_memory(function, part, layout.halved(), each) for part in parts])

@@ -11,8 +11,11 @@ import numpy as np
 from jax import Array, lax
 
 from jaxlife.numerics.graphs import Graph
+from jaxlife.runtime.layout import layout_for
+from jaxlife.runtime.placement import at_home, current, within
 
 _ALIGNMENT = 64
+_WORTH_SENDING = 1 << 17
 
 
 def take(tree: Any, index: Array) -> Any:
@@ -68,7 +71,7 @@ def aligned(shape: tuple[int, ...], dtype: Any = "float64") -> np.ndarray:
     return room[start : start + size].view(dtype).reshape(shape)
 
 
-def _padded(rows: np.ndarray, capacity: int) -> np.ndarray:
+def padded(rows: np.ndarray, capacity: int) -> np.ndarray:
     """Host rows, followed by zeros up to a program's capacity."""
     if len(rows) == capacity:
         return rows
@@ -83,9 +86,19 @@ def in_pieces(function: Callable[..., Any], capacity: int, *columns: np.ndarray)
     for start in range(0, max(1, len(columns[0])), capacity):
         parts = [column[start : start + capacity] for column in columns]
         count = len(parts[0])
-        result = function(*(_padded(part, capacity) for part in parts), count)
+        result = function(*(padded(part, capacity) for part in parts), count)
         results.append(jax.tree.map(lambda leaf, count=count: np.asarray(leaf)[:count], result))
     return results[0] if len(results) == 1 else jax.tree.map(lambda *leaves: np.concatenate(leaves), *results)
+
+
+def over_rows(function: Callable[..., Any], width: int, on_cpu: tuple[int, int], *columns: np.ndarray) -> Any:
+    """`in_pieces`, for a program that takes `lanes` and works on about `width` elements for each row.
+
+    `on_cpu` is its lanes and capacity there. Within a job on an accelerator, few rows go to the CPU.
+    """
+    with within(current() if len(columns[0]) * width >= _WORTH_SENDING else at_home()):
+        lanes, capacity = on_cpu if current().card is None else layout_for(width, max(2, len(columns[0])))[1:3]
+        return in_pieces(partial(function, lanes=lanes), capacity, *columns)
 
 
 def once(tree: Any) -> Any:

@@ -29,7 +29,7 @@ class Activity:
     def __init__(self, label: str) -> None:
         self.label, self.began = label, time.monotonic()
         self.done = self.total = self.compiling = self.compiled = 0
-        self.is_muted = False
+        self.is_muted, self.advice = False, ""
         self._finished = threading.Event()
         self._thread: threading.Thread | None = None
 
@@ -39,7 +39,8 @@ class Activity:
 
     def advance(self, fits: int) -> None:
         with _lock:
-            self.done += fits
+            # A chunk that ran out of memory is counted again.
+            self.done = min(self.total, self.done + fits)
 
     def show(self) -> None:
         if self._thread is None:
@@ -64,6 +65,7 @@ class Activity:
                 state = f"compiling ({self.compiled} done)" if self.compiling else "running"
                 bar.total, bar.n = self.total or None, self.done
                 bar.bar_format = "{desc} {percentage:3.0f}%|{bar:20}| {n:,}/{total:,} fits" if self.total else "{desc}"
+                bar.bar_format += self.advice and f"; {self.advice}"
                 bar.set_description_str(f"{self.label}: {state}, {time.monotonic() - self.began:.0f} s")
             self._finished.wait(_TICK if _is_watched() else _TICK_IN_A_LOG)
         if bar is not None:
@@ -90,6 +92,17 @@ def activity(label: str, show: bool | None = None) -> Iterator[Activity]:
         if is_outermost:
             _current = None
             own.close()
+
+
+def advance(fits: int) -> None:
+    if (own := _current) is not None:
+        own.advance(fits)
+
+
+def advise(text: str) -> None:
+    """Add a few words to the line of the call in progress."""
+    if (own := _current) is not None:
+        own.advice = text
 
 
 @contextmanager

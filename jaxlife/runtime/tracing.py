@@ -1,6 +1,7 @@
 """Refusing to run the search under a user's own JAX transformation."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache, wraps
 from typing import ParamSpec, TypeVar
 
@@ -8,10 +9,18 @@ import jax
 import numpy as np
 
 from jaxlife.errors import TracedError
-from jaxlife.runtime.progress import activity
+from jaxlife.runtime.placement import within
+from jaxlife.runtime.progress import Activity, activity
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
+
+
+@contextmanager
+def entry(label: str, show: bool | None = None) -> Iterator[Activity]:
+    """Around a public call: its progress, and the site of its work."""
+    with within(), activity(label, show) as own:
+        yield own
 
 
 def on_the_host(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
@@ -25,7 +34,7 @@ def on_the_host(function: Callable[Arguments, Result]) -> Callable[Arguments, Re
     def checked(*arguments: Arguments.args, **named: Arguments.kwargs) -> Result:
         if is_traced([*arguments, *named.values()]):
             raise TracedError(refusal)
-        with activity(function.__name__, show=False if not named.get("progress", True) else None):
+        with entry(function.__name__, show=False if not named.get("progress", True) else None):
             return function(*arguments, **named)
 
     return checked

@@ -59,22 +59,26 @@ def _times(sample: Sample) -> list[Any]:
 
 
 def _tails(dist: Distribution, sample: Sample) -> Array:
-    others = (Point(x, logspace.log(x)) for x in _times(sample)[1:])
-    return jnp.concatenate([jnp.stack(log_tails(dist, x)) for x in (sample.times, *others)], axis=1)
+    """Rows: the log CDF, the log survival and the time."""
+    each = [sample.times, *(Point(x, logspace.log(x)) for x in _times(sample)[1:])]
+    return jnp.concatenate([jnp.stack([*log_tails(dist, x), x.value]) for x in each], axis=1)
+
+
+def _is_suspect(dist: Distribution, sample: Sample) -> Array:
+    tails, width = _tails(dist, sample), len(sample.x)
+    return jnp.any(tails[:2] > 0) | jnp.any(tails[0, 1:width] < tails[0, : width - 1])
 
 
 def _at_the_data(plan: Plan, part: Part, chunk: Chunk, rows: np.ndarray, u: np.ndarray) -> Iterator[tuple[int, str]]:
     """If the CDF rises within [0, 1] across the data, then cut off at 0 and 1 it is a distribution that gives them."""
-    tails, width = of_fits(_tails, plan.model, chunk, rows, u), chunk.layout.width
+    if not (suspects := np.flatnonzero(of_fits(_is_suspect, plan.model, chunk, rows, u))).size:
+        return
+    found = of_fits(_tails, plan.model, chunk, rows[suspects], u[suspects])
     with np.errstate(all="ignore"):
-        suspects = (tails > 0).any(axis=(1, 2)) | (tails[:, 0, 1:width] < tails[:, 0, : width - 1]).any(axis=1)
-        for i in np.flatnonzero(suspects).tolist():
-            cdf = np.nan_to_num(signed_cdf(*tails[i]), nan=0.5)
-            x = np.concatenate([np.asarray(times)[rows[i]] for times in _times(chunk.sample)])
-            worst, falls = (
-                np.abs(cdf - 0.5).argmax(),
-                -np.diff(np.where(np.isnan(tails[i]).all(axis=0), np.nan, cdf)[:width]),
-            )
+        for i, (log_cdf, log_sf, x) in zip(suspects.tolist(), found, strict=True):
+            cdf = np.nan_to_num(signed_cdf(log_cdf, log_sf), nan=0.5)
+            worst = np.abs(cdf - 0.5).argmax()
+            falls = -np.diff(np.where(np.isnan(log_cdf) & np.isnan(log_sf), np.nan, cdf)[: chunk.layout.width])
             if abs(cdf[worst] - 0.5) > 0.5 + ACCURACY:
                 yield i, leaves_range(cdf[worst], f"x = {x[worst]:.4g}")
             elif (falls > ACCURACY).any():
@@ -90,7 +94,7 @@ def _over_the_support(
     needs_cdf |= len(typed.space) < u.shape[1]
     if part.of_time:
         low, centre, high = typed.support.unconstrained(chunk.outline.x[rows][:, [2, 6, 9]]).T
-        first, last = typed.support.unconstrained(np.asarray(sample.x)[rows][:, [0, -1]]).T
+        first, last = typed.support.unconstrained(chunk.outline.ends[rows]).T
         first = np.where(sample.entered is None, first, -np.inf)
         last = np.where(sample.inside is None, last, np.inf)
     else:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -10,8 +11,9 @@ import numpy as np
 from jaxlife.data.chunks import Chunk
 from jaxlife.estimators.objectives import Data, OfFree
 from jaxlife.runtime.compiling import meanwhile
-from jaxlife.runtime.layout import QUICKLY, Layout, accelerator_memory, layout_for
-from jaxlife.runtime.programs import in_pieces
+from jaxlife.runtime.layout import QUICKLY, Layout, cpu_layout
+from jaxlife.runtime.placement import current
+from jaxlife.runtime.programs import over_rows
 from jaxlife.search.plan import Plan
 from jaxlife.search.starts import first_guesses, prepare_starts
 from jaxlife.solver.driver import solve
@@ -24,6 +26,8 @@ THOROUGH = Budget(steps=600.0, drift=300.0)
 ORDINARY = Budget(steps=150.0, drift=25.0)
 # Float32 sees a gain of about 1e-5, so it hands over early, on a ridge as at an optimum.
 _ROUGH = Budget(steps=40.0, drift=2.0, tolerance=1e-2)
+
+_COST_OF_A_LOOK_UP = 512
 
 _prepared: set[int] = set()
 
@@ -48,18 +52,12 @@ def guess(
     """
     prepare_starts(plan.model)
     x, p = (part.take(rows, axis=0) if view is None else part[rows[:, None], view] for part in chunk.outline[:2])
-    _, lanes, capacity = layout_for(1, len(rows)) if chunk.layout.lanes > 1 else Layout(1, QUICKLY, 256)
-    capacity = min(capacity, 16 * lanes) if plan.is_long and accelerator_memory() is None else capacity
+    _, lanes, capacity, *_ = cpu_layout(16) if chunk.layout.lanes > 1 else Layout(1, QUICKLY, 256)
+    capacity = min(capacity, 16 * lanes) if plan.is_long else capacity
     fixed = plan.fixed if plan.fixed.ndim == 1 else plan.fixed[rows]
     held = plan.model.space.unconstrained(np.where(plan.free, held, fixed))
-    origin, stretch = in_pieces(
-        lambda *arguments: first_guesses(*arguments, model=plan.model, lanes=lanes),
-        capacity,
-        x,
-        p,
-        offset,
-        held,
-    )
+    width = x.shape[1] if plan.model.root.start else _COST_OF_A_LOOK_UP
+    origin, stretch = over_rows(partial(first_guesses, model=plan.model), width, (lanes, capacity), x, p, offset, held)
     # A real parameter has no log scale to make its size irrelevant, so a huge one sets its own step.
     huge = plan.model.space.is_real & (np.abs(origin) > 100 * stretch)
     return origin, np.where(huge, np.abs(origin), stretch) * plan.free
@@ -73,6 +71,7 @@ def prepare(plan: Plan, chunk: Chunk) -> None:
         plan.precision,
         plan.is_long and plan.free.tobytes(),
         chunk.layout,
+        current().devices,
         jax.tree.structure(chunk.sample),
     )
     if (code := hash(key)) not in _prepared:
@@ -97,9 +96,9 @@ def run(
         return _run(plan, plan.problem, chunk, data, rows, origin, stretch, budget, known)
     held, k = np.zeros((chunk.layout.capacity, len(free))), len(free)
     held[rows] = origin
-    problem = plan.problem._replace(
-        function=OfFree(plan.problem.function, tuple(free.tolist())), has_constants=plan.problem.twice_differentiable
-    )
+    # An accelerator makes the constants again sooner than it could fetch them.
+    hoists = plan.problem.twice_differentiable and not chunk.layout.is_accelerated
+    problem = plan.problem._replace(function=OfFree(plan.problem.function, tuple(free.tolist())), has_constants=hoists)
     known = np.broadcast_to(known, origin.shape)[:, free]
     runs = _run(plan, problem, chunk, data._replace(held=held), rows, origin[:, free], stretch[:, free], budget, known)
     u, hessian = origin.copy(), np.tile(np.eye(k), (len(rows), 1, 1))
@@ -124,7 +123,7 @@ def _run(
     def in_precision(origin: np.ndarray, drift: np.ndarray, budget: Budget, dtype: str) -> np.ndarray:
         with np.errstate(over="ignore", invalid="ignore"):
             tasks = np.column_stack([origin, stretch, (known - origin) / scale, drift]).astype(dtype)
-        return solve(tasks, rows, data, budget, problem, stepper, chunk.layout)
+        return solve(tasks, rows, data, budget, problem, stepper, chunk.layout, is_mixed=plan.precision == "mixed")
 
     drift = rough_steps = np.zeros(len(rows))
     if plan.precision == "mixed":

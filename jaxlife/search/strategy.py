@@ -47,7 +47,7 @@ def search(plan: Plan, chunk: Chunk, rows: np.ndarray) -> Found:
         return search_pinned(plan, chunk, rows, plan.starts)
     if plan.search_version == 1:
         return search_as_version_1(plan, chunk, rows)
-    step = max(1, _RUNS_AT_ONCE // len(_first_starts(plan)[0]))
+    step = max(1, _runs_at_once(chunk) // len(_first_starts(plan)[0]))
     order = _odd_ones_first(chunk.outline.x, rows)
     parts = [_search(plan, chunk, rows[order[start : start + step]]) for start in range(0, len(rows), step)]
     back = np.empty_like(order)
@@ -57,6 +57,11 @@ def search(plan: Plan, chunk: Chunk, rows: np.ndarray) -> Found:
         for field in zip(*((*part.best, part.home) for part in parts), strict=True)
     )
     return Found(Judged(*best), home, parts[0].tried if len(rows) == 1 else None)
+
+
+def _runs_at_once(chunk: Chunk) -> int:
+    """Their results are held together on the host."""
+    return max(_RUNS_AT_ONCE, chunk.layout.tasks)
 
 
 def _odd_ones_first(x: np.ndarray, rows: np.ndarray) -> np.ndarray:
@@ -81,7 +86,7 @@ def _search(plan: Plan, chunk: Chunk, rows: np.ndarray) -> Found:
     for party, chosen in _parties(plan, chunk, rows, best):
         if not chosen.size:
             continue
-        step = max(1, _RUNS_AT_ONCE // len(scouts.moves_of(party, scouts.axes_of(plan))[0]))
+        step = max(1, _runs_at_once(chunk) // len(scouts.moves_of(party, scouts.axes_of(plan))[0]))
         for start in range(0, len(chosen), step):
             part = chosen[start : start + step]
             first = best.select(part)

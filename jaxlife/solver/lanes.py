@@ -34,7 +34,7 @@ class Pool(NamedTuple):
     results: Array
 
 
-def _fresh(stepper: Stepper, k: int, lanes: int, dtype: Any) -> Lanes:
+def fresh(stepper: Stepper, k: int, lanes: int, dtype: Any) -> Lanes:
     zero, home = np.zeros(lanes, dtype), np.zeros((k, lanes), dtype)
     nowhere = Probe(home, zero + np.inf, home, np.zeros((k, k, lanes), dtype))  # type: ignore[arg-type]
     return Lanes(home, nowhere, Progress(zero, zero, zero, zero), stepper.init(home))  # type: ignore[arg-type]
@@ -43,7 +43,7 @@ def _fresh(stepper: Stepper, k: int, lanes: int, dtype: Any) -> Lanes:
 def begin(stepper: Stepper, tasks: Any, lanes: int) -> Pool:
     k = tasks.shape[1] // 3
     results = (jnp if isinstance(tasks, jax.Array) else np).zeros((5 + k + k * k, len(tasks) + lanes), tasks.dtype)
-    return Pool(np.arange(lanes, dtype="int32"), np.int32(lanes), _fresh(stepper, k, lanes, tasks.dtype), results)  # type: ignore[arg-type]
+    return Pool(np.arange(lanes, dtype="int32"), np.int32(lanes), fresh(stepper, k, lanes, tasks.dtype), results)  # type: ignore[arg-type]
 
 
 def advance(
@@ -87,7 +87,7 @@ def advance(
     place = once(running_sum(done.astype("int32")))
     results = _append(results, handed_out - lanes, once(record), done, place)
     going_on = Lanes(proposal.point, best, progress, proposal.state)
-    state = choose(shown != RUNNING, _fresh(stepper, k, lanes, dtype), going_on)
+    state = choose(shown != RUNNING, fresh(stepper, k, lanes, dtype), going_on)
     return Pool(jnp.where(done, handed_out + place - 1, current), handed_out + place[-1], state, results)
 
 

@@ -1,5 +1,6 @@
 """What the solver minimises, and its derivatives."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from itertools import combinations_with_replacement
@@ -52,7 +53,7 @@ class Probe(NamedTuple):
 
 def differentiate(problem: Problem, k: int, row: Any, dtype: Any) -> Graph:
     """From k coordinates and a row of these shapes to the value, the gradient and the Hessian's upper triangle."""
-    u, width = [jax.ShapeDtypeStruct((), dtype)] * k, max(leaf.size for leaf in jax.tree.leaves(row))
+    u, width = [jax.ShapeDtypeStruct((), dtype)] * k, max(math.prod(leaf.shape) for leaf in jax.tree.leaves(row))
     if problem.additive and width > 4 * _BLOCK and not width % _BLOCK:
         return Graph(partial(_in_blocks, problem, width), u, row)
     if problem.kind == "equations":

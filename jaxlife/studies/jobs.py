@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -10,7 +11,9 @@ import numpy as np
 
 from jaxlife.runtime.devices import in_rounds, own_share, run_everywhere, split_evenly
 from jaxlife.runtime.layout import Layout, study_layouts
-from jaxlife.runtime.progress import activity
+from jaxlife.runtime.memory import within_memory
+from jaxlife.runtime.placement import site_for, within
+from jaxlife.runtime.progress import activity, advance
 from jaxlife.studies.checkpoint import Checkpoint
 from jaxlife.studies.experiment import Experiment
 
@@ -31,7 +34,8 @@ def _jobs(settings: Settings, free: np.ndarray, replicates: int, layouts: dict[i
     for setting, (truth, n) in enumerate(settings):
         groups[layouts[n], truth[~free].tobytes()].append(setting)
     jobs = []
-    for (layout, _), group in groups.items():
+    for (widest, _), group in groups.items():
+        layout = widest.holding(replicates * max(len(others) for (like, _), others in groups.items() if like == widest))
         if len(settings) == 1:
             parts = split_evenly(replicates, layout.capacity)
         else:
@@ -45,43 +49,52 @@ def _jobs(settings: Settings, free: np.ndarray, replicates: int, layouts: dict[i
     return jobs
 
 
+def _run(
+    experiment: Experiment, settings: Settings, store: Checkpoint | None, first: int, indices: range, layout: Layout
+) -> np.ndarray:
+    """By replicate, setting and method, as `Experiment.fit` gives them. The `first` method goes first."""
+    methods, targets, chunks = len(experiment.plans), len(experiment.description.targets), {}
+    block = np.full((len(settings), methods, len(indices), 1 + 2 * targets), np.nan)
+    for method in np.roll(range(methods), -first).tolist():
+        done = tuple(
+            0 if store is None else store.read(method, *setting, indices, rows[method])
+            for setting, rows in zip(settings, block, strict=True)
+        )
+        if todo := [(i, indices[count:]) for i, count in enumerate(done) if count < len(indices)]:
+            if done not in chunks:
+                chunks = {done: experiment.chunk([(*settings[i], rest) for i, rest in todo], layout)}
+            found = experiment.fit(method, settings[0][0], chunks[done])
+            for i, rest in todo:
+                block[i, method, done[i] :], found = np.split(found, [len(rest)])
+                if store is not None:
+                    store.write(method, *settings[i], rest, block[i, method, done[i] :])
+        advance(len(settings) * len(indices))
+    return np.moveaxis(block, 2, 0)
+
+
 def run_jobs(
     experiment: Experiment, settings: Settings, replicates: int, store: Checkpoint | None, progress: bool
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The status, estimates and standard errors of every replicate, as `Records` holds them."""
     methods, targets = len(experiment.plans), len(experiment.description.targets)
-    sizes = {n for _, n in settings}
-    layouts = study_layouts(sizes, replicates, methods * len(settings) // len(sizes))
-    jobs = _jobs(settings, experiment.free, replicates, layouts)
+    sizes, cost = [n for _, n in settings], sum(plan.cost for plan in experiment.plans) // methods
+    site = site_for(methods * len(settings) * replicates, sum(sizes) // len(sizes), cost)
 
     def work(number: int) -> np.ndarray:
-        job, chunks = jobs[number], {}
-        own_settings = [settings[setting] for setting in job.settings]
-        block = np.full((len(job.settings), methods, len(job.indices), 1 + 2 * targets), np.nan)
+        job = jobs[number]
         # Neighbouring jobs begin with different methods, so that threads compile different programs.
-        for method in np.roll(range(methods), -(number % 2) * (methods // 2)).tolist():
-            done = tuple(
-                0 if store is None else store.read(method, *setting, job.indices, rows[method])
-                for setting, rows in zip(own_settings, block, strict=True)
-            )
-            if todo := [(i, job.indices[first:]) for i, first in enumerate(done) if first < len(job.indices)]:
-                if done not in chunks:
-                    chunks[done] = experiment.chunk([(*own_settings[i], indices) for i, indices in todo], job.layout)
-                found = experiment.fit(method, own_settings[0][0], chunks[done])
-                for i, indices in todo:
-                    block[i, method, done[i] :], found = np.split(found, [len(indices)])
-                    if store is not None:
-                        store.write(method, *own_settings[i], indices, block[i, method, done[i] :])
-            own.advance(len(job.settings) * len(job.indices))
-        return block.reshape(len(job.settings), -1)
+        run = partial(_run, experiment, [settings[i] for i in job.settings], store, number % 2 * (methods // 2))
+        return within_memory(run, job.indices, job.layout, len(job.settings)).reshape(len(job.indices), -1)
 
-    with activity("monte_carlo", show=progress and jax.process_index() == 0) as own:
+    with within(site), activity("monte_carlo", show=progress and jax.process_index() == 0) as own:
+        layouts = study_layouts(sizes, replicates, methods * len(settings) // len(set(sizes)))
+        jobs = _jobs(settings, experiment.free, replicates, layouts)
         own.expect(methods * sum(len(job.settings) * len(job.indices) for job in own_share(jobs)))
         blocks = run_everywhere(work, range(len(jobs)))
     status = np.empty((len(settings), methods, replicates), "int8")
     estimate, stderr = np.empty((2, *status.shape, targets))
     for job in reversed(jobs):
-        block = blocks.pop().reshape(len(job.settings), methods, len(job.indices), -1)
+        block = np.moveaxis(blocks.pop().reshape(len(job.indices), len(job.settings), methods, -1), 0, 2)
         where = (job.settings, slice(None), slice(job.indices.start, job.indices.stop))
         status[where], estimate[where], stderr[where] = block[..., 0], *np.split(block[..., 1:], 2, axis=-1)
     return status, estimate, stderr

@@ -14,8 +14,8 @@ from jaxlife.numerics.autodiff import along
 from jaxlife.numerics.matrices import invert_free
 from jaxlife.numerics.quadrature import unit_rule
 from jaxlife.runtime.compiling import program
-from jaxlife.runtime.layout import lanes_for, layout_for
-from jaxlife.runtime.programs import in_pieces, map_rows
+from jaxlife.runtime.layout import bucket, cpu_layout, lanes_for
+from jaxlife.runtime.programs import map_rows, over_rows
 
 _RULE = unit_rule(7, 36, 36)
 _NEGLIGIBLE_LOG_WEIGHT = -20
@@ -51,10 +51,10 @@ def _cumulants(u: Array, count: Array, *, model: Model, lanes: int) -> tuple[Arr
 
 def first_order_bias(model: Model, u: np.ndarray, free: np.ndarray, n: np.ndarray) -> np.ndarray:
     """The bias of the ML estimates on the natural scale, to order 1 / n."""
-    _, lanes, capacity = layout_for(len(_RULE.log_p), len(u))
+    width, lanes, capacity, *_ = cpu_layout(bucket(len(_RULE.log_p)))
     if len(u) <= 16:
         lanes, capacity = lanes_for(1, 1), 16
-    information, third = in_pieces(partial(_cumulants, model=model, lanes=lanes), capacity, u)
+    information, third = over_rows(partial(_cumulants, model=model), width, (lanes, capacity), u)
     inverse = invert_free(information, free)
     third = np.where(free[:, None, None] & free[:, None] & free, third, 0)
     bias = -np.einsum("isr,ir->is", inverse, np.einsum("irtu,itu->ir", third, inverse)) / 2

@@ -17,7 +17,7 @@ from jaxlife.numerics.constraints import positive
 from jaxlife.numerics.points import Point
 from jaxlife.runtime.compiling import program
 from jaxlife.runtime.layout import lanes_for
-from jaxlife.runtime.programs import in_pieces, map_rows
+from jaxlife.runtime.programs import map_rows, over_rows
 from jaxlife.theory.rescaling import rescaling, spread_points
 
 # log x. The close pairs tell steep powers apart.
@@ -40,7 +40,8 @@ def _log_densities(points: Array, count: Array, *, model: Model, lanes: int) -> 
 
 def _evaluate(model: Model, u: np.ndarray, centre: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
     points = np.column_stack([u, np.broadcast_to(centre, len(u))])
-    return in_pieces(partial(_log_densities, model=model, lanes=lanes_for(2000 * len(u), _LANES)), _CAPACITY, points)
+    on_cpu = lanes_for(2000 * len(u), _LANES), _CAPACITY
+    return over_rows(partial(_log_densities, model=model), len(_GRID), on_cpu, points)
 
 
 def _cancel(slopes: np.ndarray, change: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -17,7 +17,7 @@ from jaxlife.numerics.quadrature import unit_rule
 from jaxlife.runtime.compiling import program
 from jaxlife.runtime.layout import QUICKLY
 from jaxlife.runtime.programs import in_pieces
-from jaxlife.runtime.progress import activity
+from jaxlife.runtime.tracing import entry
 
 _RULE = unit_rule(24, 50, 50)
 # A formula may give out at the outermost nodes, as long as they carry no more weight than this.
@@ -93,7 +93,7 @@ def unit_information(model: Model, values: np.ndarray, scheme: Scheme, n: int | 
     return _under_censoring(model, u, scheme.exposure(model.at_values(values), n))
 
 
-@activity("fisher_information")
+@entry("fisher_information")
 def fisher_information(dist: Distribution, design: Design | None = None, *, n: int | None = None) -> np.ndarray:
     """The expected information of one unit: a (k, k) array, in the order of the family's parameters.
 

@@ -18,7 +18,7 @@ from jaxlife.numerics import logspace, points
 from jaxlife.numerics.constraints import positive
 from jaxlife.runtime.compiling import program
 from jaxlife.runtime.layout import lanes_for
-from jaxlife.runtime.programs import in_pieces, map_rows
+from jaxlife.runtime.programs import map_rows, over_rows
 
 # log cumulative hazards at which quantiles are tabulated
 LEVELS = np.array([-9, -6.5, -4.5, -3.2, -2.2, -1.4, -0.8, -0.3, 0.2, 0.7, 1.2, 1.8])
@@ -51,11 +51,8 @@ def _tabulate(u: Array, count: Array, *, model: Model, lanes: int) -> Array:
 
 def log_quantiles(model: Model, u: np.ndarray) -> np.ndarray:
     """One row for each row of u, at `LEVELS`. NaN where the formulas give out."""
-    table = in_pieces(
-        partial(_tabulate, model=model, lanes=lanes_for(_CAPACITY * len(LEVELS) * model.cost() ** 2, _LANES)),
-        _CAPACITY,
-        u,
-    )
+    on_cpu = lanes_for(_CAPACITY * len(LEVELS) * model.cost() ** 2, _LANES), _CAPACITY
+    table = over_rows(partial(_tabulate, model=model), len(LEVELS), on_cpu, u)
     table = np.where(np.abs(table) < 600, table, np.nan)
     return np.where((np.diff(table) > 0).all(axis=1, keepdims=True), table, np.nan)
 

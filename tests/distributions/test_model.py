@@ -57,7 +57,7 @@ def test_a_group_with_no_failures_is_boundary_and_not_redundant():
 def test_what_would_use_one_typical_row_refuses():
     for call in (
         lambda: unit_information(LateEntrants(), np.ones(2), jl.Complete().internal, None),
-        lambda: Source(LateEntrants(), np.ones(2), 10, jl.Complete().internal, 0).draw(range(1), layout_for(10)),
+        lambda: Source(LateEntrants(), np.ones(2), 10, jl.Complete().internal, 0).draw(range(1), layout_for(16)),
     ):
         with pytest.raises(ValueError, match="those of late_entrants differ"):
             call()

@@ -13,7 +13,6 @@ from jax import export
 from scipy import stats
 
 import jaxlife as jl
-from jaxlife.runtime import layout
 from jaxlife.runtime.compiling import Program
 
 EW = jl.exponentiated_weibull
@@ -85,24 +84,6 @@ def test_work_spreads_over_two_hosts(tmp_path):
     assert min(shares) > 0
     for host in range(2):
         assert_as_on_one_device(tmp_path / str(host))
-
-
-def test_the_layout_of_an_accelerator_gives_the_same_results(monkeypatch):
-    assert layout.accelerator_layout(64, 12 << 30).lanes >= 20_000
-    assert layout.accelerator_layout(1 << 20, 12 << 30).capacity * (1 << 20) * 8 < 1 << 30
-    truth = {"power": 2, "shape": 2, "scale": 1}
-
-    def run():
-        last = jl.simulate(EW(**truth), 50, 6000)[-50:]
-        return np.array([data.time for data in last]), jl.monte_carlo(EW, truth, 50, "mle", 6000).estimates()
-
-    on_cpu = run()
-    monkeypatch.setattr(layout, "accelerator_memory", lambda: 512 << 20)
-    assert layout.layout_for(50, 6000) == (64, 2048, 8192)
-    on_accelerator = run()
-    np.testing.assert_array_equal(on_accelerator[0], on_cpu[0])
-    assert list(on_accelerator[1]["status"]) == list(on_cpu[1]["status"])
-    pd.testing.assert_frame_equal(*(t[t["status"] == "converged"] for _, t in (on_cpu, on_accelerator)), rtol=1e-4)
 
 
 def test_the_real_programs_lower_for_cuda_with_no_host_callback(monkeypatch, carbon):

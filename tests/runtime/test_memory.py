@@ -1,0 +1,65 @@
+"""Running out of a device's memory costs time, and changes no result."""
+
+import jax
+import numpy as np
+import pandas as pd
+import pytest
+
+import jaxlife as jl
+from jaxlife.search import runs
+
+TIMES = np.random.default_rng(0).weibull(2, (300, 20))
+
+
+@pytest.fixture
+def fail_above(monkeypatch):
+    """Makes the solver fail on chunks of over that many places, and gives the list of the sizes tried."""
+    tried, solve = [], runs.solve
+
+    def install(most, message="RESOURCE_EXHAUSTED: Out of memory while trying to allocate 24000000000 bytes."):
+        def failing(*arguments, **named):
+            if len(arguments[0]):
+                tried.append(arguments[-1].capacity)
+            if arguments[-1].capacity > most:
+                raise jax.errors.JaxRuntimeError(message)
+            return solve(*arguments, **named)
+
+        monkeypatch.setattr(runs, "solve", failing)
+        return tried
+
+    return install
+
+
+def test_a_batch_and_a_bootstrap_are_retried_at_half_the_size(fail_above):
+    def run():
+        return jl.fit_batch(jl.weibull, TIMES).table(), fit.bootstrap(300).table()
+
+    fit = jl.fit(jl.weibull, TIMES[0])
+    expected, tried = run(), fail_above(100)
+    for found, wanted in zip(run(), expected, strict=True):
+        pd.testing.assert_frame_equal(found, wanted, rtol=1e-9)
+    assert set(tried) == {256, 128, 64}
+
+
+def test_a_study_is_retried_and_its_checkpoint_is_whole(fail_above, fitted, tmp_path):
+    def run(**options):
+        return jl.monte_carlo(
+            jl.weibull, {"shape": [1, 2], "scale": 1}, [20, 30], replicates=1501, **options
+        ).estimates()
+
+    expected, tried = run(), fail_above(3000)
+    pd.testing.assert_frame_equal(run(checkpoint=tmp_path), expected, rtol=1e-9)
+    assert len(set(tried)) == 2
+    fitted.clear()
+    pd.testing.assert_frame_equal(run(checkpoint=tmp_path), expected, rtol=1e-9)
+    assert not fitted
+
+
+def test_another_error_is_not_retried_and_a_lasting_one_is_explained(fail_above):
+    tried = fail_above(0, "INTERNAL: something else")
+    with pytest.raises(jax.errors.JaxRuntimeError, match="something else"):
+        jl.fit_batch(jl.weibull, TIMES[:10])
+    assert len(tried) == 1
+    fail_above(0)
+    with pytest.raises(MemoryError, match="smallest chunk"):
+        jl.fit_batch(jl.weibull, TIMES[:10])
