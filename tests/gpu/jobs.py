@@ -1,0 +1,80 @@
+"""What is audited. A change that adds a program to jaxlife adds a job here that runs it."""
+
+import json
+import os
+import re
+import tempfile
+from contextlib import chdir, redirect_stdout
+from io import StringIO
+from pathlib import Path
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+import jaxlife as jl
+
+EW, TRUTH = jl.exponentiated_weibull, {"power": 2.0, "shape": 2.0, "scale": 1.0}
+NOTEBOOKS = Path(__file__).parents[2] / "notebooks"
+
+
+class Job(NamedTuple):
+    run: object
+    is_quick: bool = False
+    has_lane_limit: bool = False
+
+
+def study(family, replicates, methods="mle", truth=None, **options):
+    truth = truth or {name: TRUTH.get(name, 0.8) for name in family.parameters}
+    return lambda: jl.monte_carlo(family, truth, 50, methods, replicates, progress=False, **options)
+
+
+def a_million_rows():
+    lives = np.random.default_rng(0).weibull(2, 10**6)
+    with jax.default_device(jax.devices()[0]):
+        assert jl.fit(jl.weibull, jl.Lifetimes(np.minimum(lives, 1.2), lives < 1.2)).converged
+
+
+def bootstrap_of_300():
+    fit = jl.fit(jl.gamma, np.random.default_rng(0).gamma(2, size=300))
+    fit.bootstrap(10_000), fit.bootstrap(10_000, kind="resample"), fit.goodness_of_fit(10_000)
+
+
+def notebook(path):
+    """Its cells at full size, but for the one that times the machine."""
+
+    def run():
+        os.environ["JAXLIFE_QUICK"] = "0"
+        cells = [cell for cell in json.loads(path.read_text())["cells"] if cell["cell_type"] == "code"]
+        names = {"os": os, "display": repr}
+        with tempfile.TemporaryDirectory() as scratch, chdir(scratch), redirect_stdout(StringIO()):
+            for code in ("".join(cell["source"]) for cell in cells):
+                if not re.search(r"^SOURCE =|jl\.benchmark\(", code, re.M):
+                    exec(code, names)
+
+    return run
+
+
+FAMILIES = {name: value for name in jl.__all__ if isinstance(value := getattr(jl, name), jl.Family)}
+BY_CDF = jl.Family("by_cdf", cdf=lambda x, a, b, g: 1 - jnp.exp(-a * x - b * x**g))
+BY_DENSITY = jl.Family(
+    "by_density", pdf=lambda x, shape, scale: shape / x * (x / scale) ** shape * jnp.exp(-((x / scale) ** shape))
+)
+TARGETS = {"mean": lambda dist: dist.mean(), "B10": lambda dist: dist.quantile(0.1)}
+JOBS = {
+    **{
+        f"{count:,} fits": Job(study(EW, count), is_quick=count < 10**6, has_lane_limit=True)
+        for count in (6000, 10**4, 10**5, 10**6)
+    },
+    "gamma, lse": Job(study(jl.gamma, 20_000, "lse"), is_quick=True),
+    "typed CDF": Job(study(BY_CDF, 5000, truth={"a": 0.5, "b": 0.5, "g": 2.5})),
+    "typed density": Job(study(BY_DENSITY, 20_000)),
+    "typed density, lse": Job(study(BY_DENSITY, 20_000, "lse")),
+    "bootstrap, n = 300": Job(bootstrap_of_300),
+    "one fit to a million rows": Job(a_million_rows, is_quick=True),
+    "censored, with targets": Job(study(EW, 20_000, design=jl.RandomCensoring(censored=0.3), targets=TARGETS)),
+    "corrected, moments": Job(study(jl.weibull, 20_000, ["mle_corrected", "moments"])),
+    **{f"family {name}": Job(study(family, 20_000)) for name, family in FAMILIES.items()},
+    **{f"notebook {path.stem}": Job(notebook(path)) for path in sorted(NOTEBOOKS.glob("*.ipynb"))},
+}
