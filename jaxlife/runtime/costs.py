@@ -1,6 +1,6 @@
 """Predicting a program's time on a GPU, from the compiler's figures and the card's published rates.
 
-Nothing here was checked against a GPU's clock. docs/gpu.md has the assumptions.
+Nothing here was checked against a GPU's clock. docs/performance.md has the assumptions.
 """
 
 import re
@@ -16,13 +16,12 @@ class Card(NamedTuple):
     bandwidth: float
 
 
-# Those that Colab has offered.
 _CARDS = (
     Card("T4", 0.25e12, 8.1e12, 320e9),
     Card("L4", 0.47e12, 30.3e12, 300e9),
     Card("V100", 7.8e12, 15.7e12, 900e9),
     Card("A100", 9.7e12, 19.5e12, 1555e9),
-    Card("H100", 26e12, 51e12, 2000e9),
+    Card("H100", 34e12, 67e12, 3350e9),
 )
 # Assumed: seconds for a kernel's launch and for a wait on the host, bytes a second between host and card,
 # the share of a peak rate that a kernel reaches, and the operations in an exp.
@@ -74,7 +73,7 @@ def figures_of(executable: Any) -> Figures:
     working = getattr(sizes, "temp_size_in_bytes", 0)
     held = getattr(sizes, "argument_size_in_bytes", 0) + getattr(sizes, "output_size_in_bytes", 0)
     operations = costs.get("flops", 0) + _OPERATIONS_OF_AN_EXP * costs.get("transcendentals", 0)
-    kernels = len(re.findall(r" (?:fusion|custom-call)\(", executable.as_text() or ""))
+    kernels = max(1, len(re.findall(r" (?:fusion|custom-call)\(", executable.as_text() or "")))
     # The compiler counts the whole of an array from which a few rows are taken.
     traffic = min(costs.get("bytes accessed", 0), _USES_OF_AN_ARRAY * working)
     return Figures(operations, traffic, kernels, held + working, working)

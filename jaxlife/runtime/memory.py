@@ -45,18 +45,20 @@ def within_memory(
 ) -> np.ndarray:
     """`function(items, layout)`, which has a row for each item, in ever smaller chunks until they fit.
 
-    An item takes `each` places of a chunk.
+    An item takes `each` places of a chunk. If one alone is too large, it is for `function` to divide it.
     """
+    if len(items) > (step := max(1, layout.capacity // each)):
+        parts = (items[start : start + step] for start in range(0, len(items), step))
+        return np.concatenate([within_memory(function, part, layout, each) for part in parts])
     try:
         return function(items, layout)
     except Exception as error:  # its class depends on JAX's version
-        if not isinstance(error, DeviceMemoryError) and "RESOURCE_EXHAUSTED" not in str(error):
+        is_for_memory = isinstance(error, DeviceMemoryError) or "RESOURCE_EXHAUSTED" in str(error)
+        if not is_for_memory or (each > 1 and len(items) == 1):
             raise
-        if not (step := layout.halved().capacity // each):
+        if layout.capacity == 1:
             raise DeviceMemoryError(
-                f"Even the smallest chunk of samples of {layout.width:,} rows is too large for the device. "
-                f"{TRY_THE_CPU}"
+                f"Even one sample of {layout.width:,} rows is too large for the device. {TRY_THE_CPU}"
             ) from error
     # By now the error has let go of the arrays in its traceback.
-    parts = (items[start : start + step] for start in range(0, len(items), step))
-    return np.concatenate([within_memory(function, part, layout.halved(), each) for part in parts])
+    return within_memory(function, items, layout.halved(), each)

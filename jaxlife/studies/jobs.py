@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -50,9 +51,9 @@ def _jobs(settings: Settings, free: np.ndarray, replicates: int, layouts: dict[i
 
 
 def _run(
-    experiment: Experiment, settings: Settings, store: Checkpoint | None, first: int, indices: range, layout: Layout
+    experiment: Experiment, store: Checkpoint | None, first: int, settings: Settings, indices: range, layout: Layout
 ) -> np.ndarray:
-    """By replicate, setting and method, as `Experiment.fit` gives them. The `first` method goes first."""
+    """By setting, method and replicate, as `Experiment.fit` gives them. The `first` method goes first."""
     methods, targets, chunks = len(experiment.plans), len(experiment.description.targets), {}
     block = np.full((len(settings), methods, len(indices), 1 + 2 * targets), np.nan)
     for method in np.roll(range(methods), -first).tolist():
@@ -69,7 +70,16 @@ def _run(
                 if store is not None:
                     store.write(method, *settings[i], rest, block[i, method, done[i] :])
         advance(len(settings) * len(indices))
-    return np.moveaxis(block, 2, 0)
+    return block
+
+
+def _run_within_memory(
+    run: Callable[..., np.ndarray], indices: range, settings: Settings, layout: Layout
+) -> np.ndarray:
+    """The caller divides several settings. A lone one is divided here, by its replicates."""
+    if len(settings) > 1:
+        return run(settings, indices, layout)
+    return within_memory(lambda *part: run(settings, *part)[0].swapaxes(0, 1), indices, layout).swapaxes(0, 1)[None]
 
 
 def run_jobs(
@@ -83,8 +93,9 @@ def run_jobs(
     def work(number: int) -> np.ndarray:
         job = jobs[number]
         # Neighbouring jobs begin with different methods, so that threads compile different programs.
-        run = partial(_run, experiment, [settings[i] for i in job.settings], store, number % 2 * (methods // 2))
-        return within_memory(run, job.indices, job.layout, len(job.settings)).reshape(len(job.indices), -1)
+        run = partial(_run_within_memory, partial(_run, experiment, store, number % 2 * (methods // 2)), job.indices)
+        own_settings = [settings[i] for i in job.settings]
+        return within_memory(run, own_settings, job.layout, len(job.indices)).reshape(len(own_settings), -1)
 
     with within(site), activity("monte_carlo", show=progress and jax.process_index() == 0) as own:
         layouts = study_layouts(sizes, replicates, methods * len(settings) // len(set(sizes)))
@@ -94,7 +105,7 @@ def run_jobs(
     status = np.empty((len(settings), methods, replicates), "int8")
     estimate, stderr = np.empty((2, *status.shape, targets))
     for job in reversed(jobs):
-        block = np.moveaxis(blocks.pop().reshape(len(job.indices), len(job.settings), methods, -1), 0, 2)
+        block = blocks.pop().reshape(len(job.settings), methods, len(job.indices), -1)
         where = (job.settings, slice(None), slice(job.indices.start, job.indices.stop))
         status[where], estimate[where], stderr[where] = block[..., 0], *np.split(block[..., 1:], 2, axis=-1)
     return status, estimate, stderr

@@ -41,15 +41,16 @@ def test_a_batch_and_a_bootstrap_are_retried_at_half_the_size(fail_above):
     assert set(tried) == {256, 128, 64}
 
 
-def test_a_study_is_retried_and_its_checkpoint_is_whole(fail_above, fitted, tmp_path):
+@pytest.mark.parametrize(("most", "sizes"), [(3000, 2), (1400, 3)], ids=["by settings", "then by replicates"])
+def test_a_study_is_retried_and_its_checkpoint_is_whole(most, sizes, fail_above, fitted, tmp_path):
     def run(**options):
         return jl.monte_carlo(
             jl.weibull, {"shape": [1, 2], "scale": 1}, [20, 30], replicates=1501, **options
         ).estimates()
 
-    expected, tried = run(), fail_above(3000)
+    expected, tried = run(), fail_above(most)
     pd.testing.assert_frame_equal(run(checkpoint=tmp_path), expected, rtol=1e-9)
-    assert len(set(tried)) == 2
+    assert len(set(tried)) == sizes
     fitted.clear()
     pd.testing.assert_frame_equal(run(checkpoint=tmp_path), expected, rtol=1e-9)
     assert not fitted
@@ -61,5 +62,5 @@ def test_another_error_is_not_retried_and_a_lasting_one_is_explained(fail_above)
         jl.fit_batch(jl.weibull, TIMES[:10])
     assert len(tried) == 1
     fail_above(0)
-    with pytest.raises(MemoryError, match="smallest chunk"):
+    with pytest.raises(MemoryError, match="Even one sample"):
         jl.fit_batch(jl.weibull, TIMES[:10])
