@@ -13,7 +13,7 @@ from jaxlife.runtime import compiling, costs, devices, layout, placement
 from jaxlife.solver import large, stages
 
 THREADS = 2
-# Their results stay on the device.
+# The first of their results stays on the device.
 _RESIDENT = ("_draw", "_finish", "_ideal_samples", "_by_largest_time")
 
 
@@ -91,10 +91,11 @@ class _Executable(Compiled):
             count = dict(zip(inspect.signature(self.program.function).parameters, arrays, strict=False)).get("count", 1)
             passes = -(-int(count) // max(1, self.static.get("lanes", 1)))
         tally.chunks += self.program.__name__ == "_finish"
-        tally.launching += passes * (kernels * costs.LAUNCH + waits * costs.WAIT)
+        # One more pass stands for the kernels outside the loop.
+        tally.launching += (passes * kernels + self.figures.kernels) * costs.LAUNCH + (passes * waits + 1) * costs.WAIT
         tally.computing += passes * self.figures._replace(kernels=0).seconds(self.recorder.card)
         sent = _bytes([leaf for leaf in leaves if not isinstance(leaf, jax.Array)])
-        tally.copying += (sent + _bytes(result) * (self.program.__name__ not in _RESIDENT)) / costs.LINK
+        tally.copying += (sent + _bytes(result[1:] if self.program.__name__ in _RESIDENT else result)) / costs.LINK
         return result
 
 

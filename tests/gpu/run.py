@@ -47,13 +47,13 @@ def audit(card, options):
         recorder.tally = tally
         try:
             job.run()
-        except TooLarge as error:
+        except (TooLarge, MemoryError) as error:
             faults.append(str(error))
         share, useful = tally.peak / recorder.target.usable, tally.useful / max(1, tally.lane_steps)
         faults += ["too much memory"] * (share > MOST_MEMORY) + ["idle lanes"] * int(
             job.has_lane_limit and useful < LEAST_USEFUL
         )
-        faults += ["nothing went to the card"] * (not tally.lane_steps and not faults and "notebook" not in name)
+        faults += ["nothing went to the card"] * (not tally.lane_steps and not faults)
         print(
             f"{card:5}{name:40}{tally.peak / 1e9:8.2f}{share:8.0%}{tally.chunks:7}{tally.widest:7}{tally.kernels:8.0f}"
             f"{tally.waits:6.2f}{useful:7.0%}{'  BROKEN: ' * bool(faults)}{', '.join(faults)}",
@@ -81,14 +81,14 @@ def predict(card):
         run = study(EW, 10**6, precision=precision)
         run()
         tally = recorder.tally = Tally()
-        host = (_seconds(run) - tally.standing_in) / THREADS
+        host = _seconds(run) - tally.standing_in
         device = tally.launching + tally.computing + tally.copying
         print(
             f"{card}, {precision}: predicted {device:.2f} s on the card ({tally.computing:.2f} computing, "
-            f"{tally.launching:.2f} launching, {tally.copying:.2f} copying). Measured: {host:.2f} s in each of the "
-            f"host's threads, and {on_two_cores:.2f} s for the whole on the CPU. Predicted gain: "
-            f"{on_two_cores / (device + host):.1f} to {on_two_cores / max(device, host):.1f} times, as the two "
-            "overlap.",
+            f"{tally.launching:.2f} launching, {tally.copying:.2f} copying). Measured: {host:.2f} s of the host's work "
+            f"in one thread, and {on_two_cores:.2f} s for the whole on the CPU. Predicted gain: from "
+            f"{on_two_cores / (device + host):.1f} times, if nothing overlaps, to "
+            f"{on_two_cores / max(device, host / THREADS):.1f} if the card and {THREADS} threads do so perfectly.",
             flush=True,
         )
     return 0
@@ -115,7 +115,7 @@ def main():
         warnings.simplefilter("ignore", UserWarning)
         return predict(options.card) if options.predict else audit(options.card, options)
     if not options.predict:
-        print(HEADING, flush=True)
+        print(f"Every batch is sent to the card, even one that jaxlife would keep on the CPU.\n{HEADING}", flush=True)
     # A prediction times the host, which must have the machine to itself.
     with ThreadPoolExecutor(1 if options.predict else 2) as pool:
         return int(any(list(pool.map(for_card, [options.card] if options.card else CARDS))))
