@@ -78,11 +78,6 @@ def monte_carlo(
     held = {name: value for name, value, hold in zip(family.parameters, cells[0], is_known, strict=True) if hold}
     starts = None if starts is None else whole_number("starts", starts)
     plans = [make_plan(family.internal, method, held, starts, solver, precision) for method in as_methods(methods)]
-    folder = None if checkpoint is None else Folder(checkpoint)
-    if folder is not None:
-        plans = [replace(plan, search_version=folder.search_version) for plan in plans]
-    for cell in cells if plans[0].search_version > 1 and family.internal.typed_parts else ():
-        require_sound(family.internal.at_values(cell), "draws", scheme.horizon)
     plans = [replace(plan, is_long=len(cells) * len(sizes) * len(plans) * replicates >= LONG_STUDY) for plan in plans]
     width = len(family.parameters) - len(held) + len(targets or {})
     _require_room(len(cells) * len(sizes) * len(plans), replicates, width, max(sizes))
@@ -90,9 +85,13 @@ def monte_carlo(
         if n < (free := int((~is_known).sum())):
             raise ValueError(f"Samples of {n} are too small for {free} free parameters.")
         scheme.draw(n, bucket(n))
-    experiment = Experiment(
-        plans, scheme, {} if targets is None else targets, whole_number("seed", seed, 0), bool(intervals)
-    )
+    seed = whole_number("seed", seed, 0)
+    folder = None if checkpoint is None else Folder(checkpoint)
+    if folder is not None:
+        plans = [replace(plan, search_version=folder.search_version) for plan in plans]
+    for cell in cells if plans[0].search_version > 1 and family.internal.typed_parts else ():
+        require_sound(family.internal.at_values(cell), "draws", scheme.horizon)
+    experiment = Experiment(plans, scheme, {} if targets is None else targets, seed, bool(intervals))
 
     settings = list(product(cells, sizes))
     store = None if folder is None else Checkpoint(folder, experiment, cells[0], sizes)
