@@ -75,13 +75,13 @@ def predict(card):
     from jobs import EW, study
     from recorder import THREADS, Recorder, Tally
 
-    on_two_cores = min(_seconds(study(EW, 10**6)) for _ in range(2))
+    study(EW, 10**5)()
+    on_two_cores = _seconds(study(EW, 10**6))
     recorder = Recorder(TARGETS[card])
     for precision in ("float64", "mixed"):
-        run = study(EW, 10**6, precision=precision)
-        run()
+        study(EW, 1 << 18, precision=precision)()
         tally = recorder.tally = Tally()
-        host = _seconds(run) - tally.standing_in
+        host = _seconds(study(EW, 10**6, precision=precision)) - tally.standing_in
         device = tally.launching + tally.computing + tally.copying
         print(
             f"{card}, {precision}: predicted {device:.2f} s on the card ({tally.computing:.2f} computing, "

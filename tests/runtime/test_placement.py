@@ -20,6 +20,7 @@ from stand_in import pretend
 
 import jaxlife as jl
 from jaxlife.runtime import compiling, costs, placement
+from jaxlife.runtime.programs import map_rows
 from jaxlife.solver import large, stages
 
 EW, TRUTH = jl.exponentiated_weibull, {"power": 2, "shape": 2, "scale": 1}
@@ -118,13 +119,26 @@ def test_a_run_goes_on_from_stage_to_stage(options, monkeypatch, calls):
     monkeypatch.setattr(stages, "_WORTH_WIDENING", 0)
     monkeypatch.setattr(stages, "_RATIO", 4)
     on_card = jl.fit_batch(jl.weibull, TIMES, **options)
-    assert values(calls, "side_by_side", "minimise") >= {64, 256}
+    assert values(calls, "side_by_side", "minimise") - {1} > {256}
     assert np.mean(on_card.steps["float64"] == on_cpu.steps["float64"]) > 0.99
     np.testing.assert_allclose(on_card.params["shape"], on_cpu.params["shape"], rtol=1e-5)
 
 
 @inner
-def test_a_hungry_program_takes_fewer_lanes_or_a_smaller_chunk(monkeypatch, calls):
+def test_a_hungry_program_takes_fewer_lanes(monkeypatch, calls):
+    @compiling.program
+    def medians(x, count, *, lanes):
+        return map_rows(lambda x: jnp.sort(x * jnp.arange(4097.0))[2048], count, lanes, x)
+
+    pretend(monkeypatch.setattr, memory=4 << 20)
+    with jax.default_device(jax.devices()[CARD]):
+        np.testing.assert_array_equal(medians(np.arange(256.0), 256, lanes=256), 2048 * np.arange(256))
+    # Each lane holds 32 kB at least, and a program may take 30% of the memory.
+    assert 1 < values(calls, "lanes", "medians").pop() <= 32
+
+
+@inner
+def test_little_memory_makes_small_chunks_or_a_clear_error(monkeypatch, calls):
     def run():
         return jl.monte_carlo(jl.gamma, {"shape": 2, "scale": 1}, 20, "lse", 300, intervals=False).estimates()
 
@@ -132,7 +146,7 @@ def test_a_hungry_program_takes_fewer_lanes_or_a_smaller_chunk(monkeypatch, call
     pretend(monkeypatch.setattr, memory=3 << 20, always=True)
     calls.clear()
     pd.testing.assert_frame_equal(run(), on_cpu, rtol=1e-6)
-    assert max(values(calls, "lanes", "_draw")) < min(values(calls, "lanes", "_finish"))
+    assert len(calls["_draw"]) > 2
     pretend(monkeypatch.setattr, memory=1 << 12, always=True)
     with pytest.raises(MemoryError, match="default_device"):
         jl.fit_batch(jl.weibull, TIMES)
