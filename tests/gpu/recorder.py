@@ -93,7 +93,9 @@ class _Executable(Compiled):
         tally.chunks += self.program.__name__ == "_finish"
         # One more pass stands for the kernels outside the loop.
         tally.launching += (passes * kernels + self.figures.kernels) * costs.LAUNCH + (passes * waits + 1) * costs.WAIT
-        tally.computing += passes * self.figures._replace(kernels=0).seconds(self.recorder.card)
+        card = self.recorder.card
+        card = card._replace(float64=card.float32) if getattr(leaves[0], "dtype", None) == "float32" else card
+        tally.computing += passes * self.figures._replace(kernels=0).seconds(card)
         sent = _bytes([leaf for leaf in leaves if not isinstance(leaf, jax.Array)])
         tally.copying += (sent + _bytes(result[1:] if self.program.__name__ in _RESIDENT else result)) / costs.LINK
         return result
