@@ -29,6 +29,14 @@ MAPS = {
     "alpha_power": (lambda u, alpha: mp.expm1(u * mp.log(alpha)) / (alpha - 1), (4.0,)),
     "odd_loglogistic": (lambda u, a: u**a / (u**a + (1 - u) ** a), (1.7,)),
     "topp_leone": (lambda u, power: (u * (2 - u)) ** power, (0.7,)),
+    "beta_g": (lambda u, a, b: mp.betainc(a, b, 0, u, regularized=True), (0.6, 2.2)),
+    "mcdonald": (lambda u, a, b, c: mp.betainc(a, b, 0, u**c, regularized=True), (0.6, 2.2, 1.7)),
+    "gamma_g": (lambda u, a: _gamma(a, -mp.log1p(-u)), (2.3,)),
+    "gamma_dual_g": (lambda u, a: mp.gammainc(a, -mp.log(u), regularized=True), (1.8,)),
+    "weibull_g": (lambda u, a, b: -mp.expm1(-a * (u / (1 - u)) ** b), (0.7, 1.4)),
+    "exponentiated_generalized": (lambda u, a, b: (-mp.expm1(a * mp.log1p(-u))) ** b, (1.6, 0.7)),
+    "poisson_g": (lambda u, lam: mp.expm1(-lam * u) / mp.expm1(-lam), (1.5,)),
+    "sine_g": (lambda u: mp.sin(mp.pi * u / 2), ()),
 }
 
 # name: (CDF, typical parameters)

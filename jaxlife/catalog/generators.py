@@ -1,11 +1,14 @@
 """The built-in generators. In each formula, u is the CDF of the family that it is applied to."""
 
+import math
+
 import jax.numpy as jnp
 from jax import Array
+from jax.scipy.special import betainc, gammainc, gammaincc, gammaln
 
 from jaxlife.distributions.generator import Generator
-from jaxlife.numerics.constraints import interval
-from jaxlife.numerics.special import exprel, logrel
+from jaxlife.numerics.constraints import interval, real
+from jaxlife.numerics.special import arcsinrel, exprel, log_beta, logrel, sinrel
 
 exponentiated = Generator(
     "exponentiated",
@@ -84,3 +87,86 @@ alpha_power = Generator(
     isf=lambda p, alpha: 1 - _alpha_power_quantile(p, -jnp.log(alpha)),
 )
 alpha_power.__doc__ = "F = (alpha^G - 1) / (alpha - 1), and G at alpha = 1."
+
+poisson_g = Generator(
+    "poisson_g",
+    cdf=lambda u, lam: _alpha_power_cdf(u, -lam),
+    sf=lambda u, lam: _alpha_power_cdf(1 - u, lam),
+    logpdf=lambda u, lam: -lam * u - jnp.log(exprel(-lam)),
+    quantile=lambda p, lam: _alpha_power_quantile(p, -lam),
+    isf=lambda p, lam: 1 - _alpha_power_quantile(p, lam),
+    constraints={"lam": real},
+)
+poisson_g.__doc__ = "F = (1 - exp(-lam G)) / (1 - exp(-lam)), for any real lam, and G at lam = 0."
+
+beta_g = Generator(
+    "beta_g",
+    cdf=lambda u, a, b: betainc(a, b, u),
+    logpdf=lambda u, a, b: (a - 1) * jnp.log(u) + (b - 1) * jnp.log(1 - u) - log_beta(a, b),
+)
+beta_g.__doc__ = "F = I(G; a, b), the regularised incomplete beta function."
+
+mcdonald = Generator(
+    "mcdonald",
+    cdf=lambda u, a, b, c: betainc(a, b, u**c),
+    logpdf=lambda u, a, b, c: jnp.log(c) + (a * c - 1) * jnp.log(u) + (b - 1) * jnp.log(1 - u**c) - log_beta(a, b),
+)
+mcdonald.__doc__ = "F = I(G^c; a, b)."
+
+gamma_g = Generator(
+    "gamma_g",
+    cdf=lambda u, a: gammainc(a, -jnp.log(1 - u)),
+    logpdf=lambda u, a: (a - 1) * jnp.log(-jnp.log(1 - u)) - gammaln(a),
+)
+gamma_g.__doc__ = (
+    "F = P(a, -log(1 - G)), with P the regularised incomplete gamma function: Zografos and Balakrishnan's."
+)
+
+gamma_dual_g = Generator(
+    "gamma_dual_g",
+    cdf=lambda u, a: gammaincc(a, -jnp.log(u)),
+    logpdf=lambda u, a: (a - 1) * jnp.log(-jnp.log(u)) - gammaln(a),
+)
+gamma_dual_g.__doc__ = "F = 1 - P(a, -log G): Ristic and Balakrishnan's."
+
+
+def _weibull_g_quantile(p: Array, a: Array, b: Array) -> Array:
+    odds = (-jnp.log(1 - p) / a) ** (1 / b)
+    return odds / (1 + odds)
+
+
+weibull_g = Generator(
+    "weibull_g",
+    cumhazard=lambda u, a, b: a * (u / (1 - u)) ** b,
+    hazard=lambda u, a, b: a * b * (u / (1 - u)) ** b / (u * (1 - u)),
+    quantile=_weibull_g_quantile,
+)
+weibull_g.__doc__ = "F = 1 - exp(-a (G / (1 - G))^b)."
+
+exponentiated_generalized = Generator(
+    "exponentiated_generalized",
+    cdf=lambda u, a, b: (1 - (1 - u) ** a) ** b,
+    pdf=lambda u, a, b: a * b * (1 - u) ** (a - 1) * (1 - (1 - u) ** a) ** (b - 1),
+    quantile=lambda p, a, b: 1 - (1 - p ** (1 / b)) ** (1 / a),
+)
+exponentiated_generalized.__doc__ = "F = (1 - (1 - G)^a)^b."
+
+
+# With the argument as a factor of its own, the log stays exact where the value underflows.
+def _sine(x: Array) -> Array:
+    return x * jnp.exp(jnp.log(sinrel(x)))
+
+
+def _arcsine(x: Array) -> Array:
+    return x * arcsinrel(x)
+
+
+sine_g = Generator(
+    "sine_g",
+    cdf=lambda u: _sine(math.pi / 2 * u),
+    sf=lambda u: 2 * _sine(math.pi / 4 * (1 - u)) ** 2,
+    pdf=lambda u: math.pi / 2 * _sine(math.pi / 2 * (1 - u)),
+    quantile=lambda p: 2 / math.pi * _arcsine(p),
+    isf=lambda p: 1 - 4 / math.pi * _arcsine(jnp.sqrt(p / 2)),
+)
+sine_g.__doc__ = "F = sin(pi G / 2). It adds no parameter."

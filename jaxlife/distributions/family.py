@@ -19,7 +19,7 @@ from jaxlife.distributions.parameters import ParameterSpace
 from jaxlife.distributions.vetting import Part
 from jaxlife.formulas.forms import DEFINING_FORMS, DENSITY_FORMS, LOWER_FORMS, UPPER_FORMS, Forms, derive
 from jaxlife.formulas.formula import Formula, FormulaError, parameter_names
-from jaxlife.numerics.constraints import Constraint, interval, positive
+from jaxlife.numerics.constraints import Constraint, interval, positive, unit
 from jaxlife.numerics.precision import require_float64
 from jaxlife.runtime.placement import put
 
@@ -92,6 +92,8 @@ class Family:
             raise ValueError(f"Define {name} by at least one of: {', '.join(DEFINING_FORMS)}.")
         space = _parameter_space(name, given, constraints or {})
         within = support if isinstance(support, Constraint) else interval(*support)
+        if not space and within != unit:  # a generator needs none
+            raise FormulaError(f"The formulas of {name} must take x and then at least one parameter.")
         if within.low < 0:
             raise ValueError(f"Lifetimes are positive, so the support cannot begin at {within.low:g}.")
         formulas = {kind: Formula(f"The {kind} of {name}", function, space.names) for kind, function in given.items()}

@@ -66,18 +66,20 @@ def _compose(outer: FamilyModel, base: FamilyModel, name: str) -> Family:
         added[next(c for c in candidates if c not in base.space.names and c not in added)] = constraint
     space, forms = (
         ParameterSpace(name, {**added, **base.space.constraints}),
-        _chain(outer.forms, base.forms, len(added)),
+        _chain(outer, outer.forms, base.forms),
     )
     parts = [part._replace(of_time=False) for part in outer.typed_parts]
     parts += [part._replace(first=part.first + len(added)) for part in base.typed_parts]
     face, generated = Family.__new__(Family), Generated(outer, base)
     model = FamilyModel(face, origin, space, base.support, forms, generated=generated, typed_parts=tuple(parts))
     if outer.precise_forms or base.precise_forms:
-        model.precise_forms = _chain(outer.precise_forms or outer.forms, base.precise_forms or base.forms, len(added))
+        model.precise_forms = _chain(outer, outer.precise_forms or outer.forms, base.precise_forms or base.forms)
     return model.attach()
 
 
-def _chain(outer: Forms, base: Forms, split: int) -> Forms:
+def _chain(generator: FamilyModel, outer: Forms, base: Forms) -> Forms:
+    split = len(generator.space)
+
     def base_cdf(x: Point, parameters: Parameters) -> Point:
         return points.probability(*base.tails(x, parameters[split:]))
 
@@ -89,9 +91,12 @@ def _chain(outer: Forms, base: Forms, split: int) -> Forms:
 
     def loghazard(x: Point, parameters: Parameters) -> Array:
         log_g, log_s = base.tails(x, parameters[split:])
-        log_s = jnp.where(log_s < _DEEP_TAIL, _DEEP_TAIL, log_s)
-        u, own = points.probability(log_g, log_s), parameters[:split]
-        log_ratio = outer.logpdf(u, own) + log_s - outer.tails(u, own)[1]
+        if "hazard" in generator.formulas:
+            log_ratio = outer.loghazard(points.probability(log_g, log_s), parameters[:split]) + log_s
+        else:
+            log_s = jnp.where(log_s < _DEEP_TAIL, _DEEP_TAIL, log_s)
+            u, own = points.probability(log_g, log_s), parameters[:split]
+            log_ratio = outer.logpdf(u, own) + log_s - outer.tails(u, own)[1]
         return base.loghazard(x, parameters[split:]) + log_ratio
 
     def invert(p: Point, parameters: Parameters) -> Point:

@@ -1,6 +1,6 @@
 """A model's parameters: their names and ranges, and the maps to and from unconstrained coordinates."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,7 +33,7 @@ class ParameterSpace:
     @property
     def is_real(self) -> np.ndarray:
         """Which parameters have no bound, and so no log scale."""
-        return np.array([within == real for within in self.constraints.values()])
+        return np.array([within == real for within in self.constraints.values()], bool)
 
     def index(self, name: str) -> int:
         if name not in self.constraints:
@@ -71,10 +71,10 @@ class ParameterSpace:
         return tuple(points.at_coordinate(c, u[j]) for j, c in enumerate(self.constraints.values()))
 
     def natural(self, u: np.ndarray) -> np.ndarray:
-        return np.stack([c.natural(u[..., j]) for j, c in enumerate(self.constraints.values())], -1)
+        return self._each(Constraint.natural, u)
 
     def unconstrained(self, values: np.ndarray) -> np.ndarray:
-        return np.stack([c.unconstrained(values[..., j]) for j, c in enumerate(self.constraints.values())], -1)
+        return self._each(Constraint.unconstrained, values)
 
     def is_representable(self, u: np.ndarray) -> np.ndarray:
         """Which parameters keep their digits on the natural scale, rather than overflow or round to an end."""
@@ -86,4 +86,8 @@ class ParameterSpace:
     def slopes(self, values: np.ndarray) -> np.ndarray:
         """The derivatives of `natural`, where it gives `values`."""
         with np.errstate(invalid="ignore"):
-            return np.stack([c.slope(values[..., j]) for j, c in enumerate(self.constraints.values())], -1)
+            return self._each(Constraint.slope, values)
+
+    def _each(self, function: Callable[[Constraint, np.ndarray], np.ndarray], array: np.ndarray) -> np.ndarray:
+        columns = [function(within, array[..., j]) for j, within in enumerate(self.constraints.values())]
+        return np.stack(columns, -1) if columns else array

@@ -68,4 +68,4 @@ class _Requested(PenalisedLikelihood):
 
 def _shrunk_by_default(model: Model) -> tuple[str, ...]:
     root = model.root
-    return unit_free(model) if root is model else model.space.names[: -len(root.space)]
+    return model.space.names[: -len(root.space)] or unit_free(root)

@@ -163,7 +163,7 @@ def _inverter(given: Mapping[str, Formula], tails: Tails, support: Constraint) -
         log_cdf, log_sf = tails(points.at_coordinate(support, s), parameters)
         return logspace.log_neg_log(log_sf, log_cdf)
 
-    root = jax.jit(inverse(log_cumhazard))
+    root = jax.jit(inverse(log_cumhazard, is_logit=support == unit))
 
     def search(p: Point, parameters: Parameters) -> Point:
         log_p, log_q = points.log_pair(p)

@@ -31,8 +31,8 @@ def parameter_names(label: str, function: Callable[..., Any]) -> tuple[str, ...]
     arguments = list(inspect.signature(function).parameters.values())
     if any(argument.kind in (argument.VAR_POSITIONAL, argument.VAR_KEYWORD) for argument in arguments):
         raise FormulaError(f"{label} must name each parameter, as in lambda x, shape, scale: ...")
-    if len(arguments) < 2:
-        raise FormulaError(f"{label} must take x and then at least one parameter.")
+    if not arguments:
+        raise FormulaError(f"{label} must take x and then the parameters.")
     return tuple(argument.name for argument in arguments[1:])
 
 
@@ -93,8 +93,8 @@ class Formula:
         return max([1, *(cost for word, cost in _COSTS.items() if any(word in name for name in names))])
 
     def __call__(self, x: Point | Term, parameters: Parameters) -> Term:
-        dtype = parameters[0].value.dtype
         first = x if isinstance(x, Term) else terms.from_point(x)
+        dtype = (parameters[0].value if parameters else first.log).dtype
         return _Interpreter(dtype).run(self.trace(dtype), [first, *map(terms.from_point, parameters)])[0]
 
 
@@ -119,7 +119,7 @@ class _Interpreter:
             "square": lambda a: terms.power(a, self.constant(2.0)),
             "logistic": lambda a: terms.divide(one, terms.add(one, terms.exp(terms.negate(a)))),
             "igamma": lambda a, x: terms.from_tails(*gamma_tails(a.value, x.log)),
-            "igammac": lambda a, x: terms.from_tails(*gamma_tails(a.value, x.log)).complement,
+            "igammac": lambda a, x: terms.from_tails(*gamma_tails(a.value, x.log)[::-1]),
             "regularized_incomplete_beta": lambda a, b, x: terms.from_tails(
                 *beta_tails(a.value, b.value, x.log - x.complement.log)
             ),

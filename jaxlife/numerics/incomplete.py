@@ -10,7 +10,7 @@ from jax import Array, lax
 
 from jaxlife.numerics import logspace
 from jaxlife.numerics.forward import derivatives
-from jaxlife.numerics.special import exprel, exprel2, log_gamma, stirling_remainder
+from jaxlife.numerics.special import exprel, exprel2, log_beta, stirling_remainder
 from jaxlife.numerics.sums import running_sum
 from jaxlife.numerics.tails import Ratio, log_sum, log_tail_function
 
@@ -89,8 +89,7 @@ def gamma_tails(shape: Array, log_x: Array) -> tuple[Array, Array]:
 
 def _logit_beta_logpdf(parameters: Any, s: Array) -> Array:
     a, b = parameters
-    log_beta = log_gamma(a) + log_gamma(b) - log_gamma(a + b)
-    return -a * logspace.softplus(-s) - b * logspace.softplus(s) - log_beta
+    return -a * logspace.softplus(-s) - b * logspace.softplus(s) - log_beta(a, b)
 
 
 def _beta_ratio(parameters: Any, s: Array, order: int) -> Ratio:

@@ -14,11 +14,11 @@ _MAX_STEPS = 120
 _LOWEST = -1e7
 
 
-def inverse(function: Callable[[Array, Any], Array]) -> Callable[[Array, Any], Array]:
+def inverse(function: Callable[[Array, Any], Array], *, is_logit: bool = False) -> Callable[[Array, Any], Array]:
     """Given `function(s, parameters)`, return `root(target, parameters)`.
 
-    s is a log or a logit, so the search stops where exp(s) would overflow. It goes on below the point
-    of underflow, since a family with a steep left tail keeps real probability there.
+    s is a log, so the search stops where exp(s) would overflow. It goes on below the point of underflow,
+    since a family with a steep left tail keeps real probability there. For a logit it goes on both ways.
     """
 
     def with_slope(s: Array, parameters: Any) -> tuple[Array, Array]:
@@ -26,7 +26,7 @@ def inverse(function: Callable[[Array, Any], Array]) -> Callable[[Array, Any], A
 
     @jax.custom_jvp
     def root(target: Array, parameters: Any) -> Array:
-        return _bracketed_newton(tidied(lambda s: with_slope(s, parameters)), target)
+        return _bracketed_newton(tidied(lambda s: with_slope(s, parameters)), target, is_logit)
 
     @root.defjvp
     def rule(primals: tuple[Array, Any], tangents: tuple[Array, Any]) -> tuple[Array, Array]:
@@ -37,7 +37,7 @@ def inverse(function: Callable[[Array, Any], Array]) -> Callable[[Array, Any], A
     return root
 
 
-def _bracketed_newton(with_slope: Callable[[Array], tuple[Array, Array]], target: Array) -> Array:
+def _bracketed_newton(with_slope: Callable[[Array], tuple[Array, Array]], target: Array, is_logit: bool) -> Array:
     info = jnp.finfo(target.dtype)
     limit, eps = -math.log(info.tiny), float(info.eps)
 
@@ -51,19 +51,20 @@ def _bracketed_newton(with_slope: Callable[[Array], tuple[Array, Array]], target
         move = -residual / slope
         close = (jnp.abs(residual) < eps**0.5) & (jnp.abs(move) < eps**0.25)
         floor = jnp.where(high < -limit / 2, low, jnp.maximum(low, -limit))
-        trusted = close | ((s + move > floor) & (s + move < high) & (jnp.abs(move) < 0.75 * last_move))
-        middle = jnp.sinh((jnp.arcsinh(floor) + jnp.arcsinh(high)) / 2)
+        ceiling = jnp.where(low > limit / 2, high, jnp.minimum(high, limit)) if is_logit else high
+        trusted = close | ((s + move > floor) & (s + move < ceiling) & (jnp.abs(move) < 0.75 * last_move))
+        middle = jnp.sinh((jnp.arcsinh(floor) + jnp.arcsinh(ceiling)) / 2)
         following = jnp.where(trusted, s + move, middle)
         done = close | (high - low < 8 * eps * (1 + jnp.abs(s))) | (count >= _MAX_STEPS)
         last_good = jnp.where(jnp.isnan(residual), last_good, s)
-        last_move = jnp.where(trusted, jnp.abs(move), high - floor)
+        last_move = jnp.where(trusted, jnp.abs(move), ceiling - floor)
         return following, low, high, last_good, last_move, done, count + 1
 
     zero = jnp.zeros_like(target)
     start: tuple[Array, ...] = (
         zero,
         zero + _LOWEST,
-        zero + limit,
+        zero + (-_LOWEST if is_logit else limit),
         zero + jnp.nan,
         zero + limit,
         jnp.isnan(target),

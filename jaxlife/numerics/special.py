@@ -113,3 +113,25 @@ def log_gamma(a: Array, log_a: Array | None = None) -> Array:
     """For a > 0. JAX's own derivatives of it each expand to hundreds of operations."""
     log_a = logspace.log(a) if log_a is None else log_a
     return (a - 0.5) * log_a - a + math.log(2 * math.pi) / 2 + stirling_remainder(1 / a)
+
+
+@jax.jit
+def log_beta(a: Array, b: Array) -> Array:
+    """log B(a, b). Three log gammas would cancel where one argument is far the larger."""
+    log_a, log_b = logspace.log(a), logspace.log(b)
+    share_a, share_b = -logspace.softplus(log_b - log_a), -logspace.softplus(log_a - log_b)
+    remainders = stirling_remainder(1 / a) + stirling_remainder(1 / b) - stirling_remainder(1 / (a + b))
+    return a * share_a + b * share_b + (math.log(2 * math.pi) - share_a - log_b) / 2 + remainders
+
+
+@jax.jit
+def sinrel(x: Array) -> Array:
+    """sin(x) / x, up to pi / 2."""
+    return logspace.polynomial(x * x, [(-1) ** k / math.factorial(2 * k + 1) for k in range(12)])
+
+
+@jax.jit
+def arcsinrel(x: Array) -> Array:
+    """arcsin(x) / x."""
+    series = [0 if k % 2 else math.comb(k, k // 2) / 2**k / (k + 1) for k in range(13)]
+    return _near_zero(x, 0.05, series, lambda x: jnp.arcsin(x) / x)

@@ -12,6 +12,14 @@ import jaxlife as jl
 TAILS = np.array([1e-100, 1e-30, 1e-12, 1e-4, 0.1, 0.5])
 FUNCTIONS = ("pdf", "logpdf", "cdf", "logcdf", "sf", "logsf", "hazard", "cumhazard")
 EVERY = [*oracles.FAMILIES, *oracles.MAPS]
+# 60 units say little about all of them at once.
+HELD = dict.fromkeys(["transmuted", "alpha_power", "poisson_g", "gamma_dual_g"], "shape") | {
+    "kumaraswamy": "shape b",
+    "beta_g": "shape b",
+    "mcdonald": "shape b c",
+    "weibull_g": "shape a",
+    "exponentiated_generalized": "a",
+}
 
 
 def test_the_contract_covers_everything_exported():
@@ -65,11 +73,8 @@ def test_gradients_hold_in_both_tails(name):
 @pytest.mark.parametrize("name", EVERY)
 def test_fit_recovers_the_parameters_in_any_unit(name):
     family, _, values = oracles.case(name)
-    if name in ("kumaraswamy", "transmuted", "alpha_power"):  # 60 units say little about all of them at once
-        fixed = {"shape": 1.5} | ({"b": 2.2} if name == "kumaraswamy" else {})
-    else:
-        fixed = {}
     dist = family(*values)
+    fixed = {key: float(dist.params[key]) for key in HELD.get(name, "").split()}
     ideal = np.asarray(dist.quantile((np.arange(60) + 0.5) / 60))
     fit = jl.fit(family, ideal, fixed=fixed)
     assert fit.status == "converged"
