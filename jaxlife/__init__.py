@@ -6,7 +6,7 @@ The public interface is what this module exports, with `jaxlife.papers`. Importi
 
 from jaxlife import datasets
 from jaxlife._version import __version__
-from jaxlife.catalog.classic import burr_xii, frechet, gompertz, loglogistic, lognormal, lomax
+from jaxlife.catalog.classic import burr_xii, frechet, gompertz, loglogistic, lognormal, lomax, signed_gompertz
 from jaxlife.catalog.gamma_type import exponentiated_gamma, gamma, generalized_gamma, lindley
 from jaxlife.catalog.generators import (
     alpha_power,
@@ -36,20 +36,26 @@ from jaxlife.catalog.weibull_type import (
 )
 from jaxlife.data.lifetimes import Lifetimes
 from jaxlife.data.sample import Sample
-from jaxlife.designs.designs import Complete, ProgressiveTypeII, RandomCensoring, RankedSet, TypeI, TypeII
+from jaxlife.designs.designs import Complete, Masked, ProgressiveTypeII, RandomCensoring, RankedSet, TypeI, TypeII
+from jaxlife.distributions.cure import cured
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.distributions.family import Family
 from jaxlife.distributions.generator import Generator
+from jaxlife.distributions.parts import competing, mixture
+from jaxlife.distributions.shifting import shifted
 from jaxlife.errors import DataError, DataWarning, FitWarning
 from jaxlife.estimators.estimator import Estimator
 from jaxlife.estimators.matching import Moments
 from jaxlife.estimators.penalized import Penalized
+from jaxlife.estimators.rank_regression import RankRegression
 from jaxlife.estimators.registry import METHODS
 from jaxlife.inference.batch import FitBatch
 from jaxlife.inference.checking import check_family
-from jaxlife.inference.comparison import compare, likelihood_ratio_test
+from jaxlife.inference.comparison import compare
 from jaxlife.inference.fitting import fit, fit_batch
+from jaxlife.inference.likelihood_ratio import likelihood_ratio_test
 from jaxlife.inference.loglik import loglik
+from jaxlife.inference.no_failures import zero_failure_bound
 from jaxlife.inference.result import Fit, plot
 from jaxlife.inference.simulation import simulate
 from jaxlife.numerics.constraints import interval, positive, real
@@ -77,10 +83,12 @@ __all__ = [
     "FitWarning",
     "Generator",
     "Lifetimes",
+    "Masked",
     "Moments",
     "Penalized",
     "ProgressiveTypeII",
     "RandomCensoring",
+    "RankRegression",
     "RankedSet",
     "Sample",
     "Study",
@@ -94,6 +102,8 @@ __all__ = [
     "burr_xii",
     "check_family",
     "compare",
+    "competing",
+    "cured",
     "datasets",
     "enable_cache",
     "exact_moments",
@@ -125,6 +135,7 @@ __all__ = [
     "marshall_olkin",
     "marshall_olkin_weibull",
     "mcdonald",
+    "mixture",
     "monte_carlo",
     "odd_loglogistic",
     "plot",
@@ -133,12 +144,15 @@ __all__ = [
     "rayleigh",
     "read",
     "real",
+    "shifted",
+    "signed_gompertz",
     "simulate",
     "sine_g",
     "topp_leone",
     "transmuted",
     "weibull",
     "weibull_g",
+    "zero_failure_bound",
 ]
 
 

@@ -38,6 +38,14 @@ def as_sentence(text: object) -> str:
     return str(text).rstrip(". \n") + "."
 
 
+def as_label(value: object) -> str | None:
+    """A name that a user gave, as text. 1, 1.0 and "1" are one label; None, NaN and a blank are none."""
+    if value is None or type(value).__name__ in ("NAType", "NaTType") or value != value:
+        return None
+    is_whole = isinstance(value, Real) and not isinstance(value, bool) and float(value).is_integer()
+    return str(int(value) if is_whole else value).strip() or None  # type: ignore[call-overload]
+
+
 def unknown_name(kind: str, name: object, valid: Iterable[str]) -> ValueError:
     """The error for a misspelt name, with the valid ones."""
     choices = list(valid)
@@ -59,6 +67,15 @@ def confidence_level(level: Any) -> float:
     if not isinstance(level, Real) or not 0 < float(level) < 1:
         raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
     return float(level)
+
+
+def central_level(level: Any, side: Any) -> float:
+    """From `level` and `side` arguments, the level of the two-sided interval that has the same bound."""
+    if side not in ("both", "lower", "upper"):
+        raise unknown_name("side", side, ("both", "lower", "upper"))
+    if side != "both" and confidence_level(level) <= 0.5:
+        raise ValueError(f"A one-sided bound needs a level above 0.5, such as 0.9, not {level!r}.")
+    return confidence_level(level) if side == "both" else 2 * float(level) - 1
 
 
 def normal_quantile(level: Any) -> float:

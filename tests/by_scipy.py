@@ -86,6 +86,7 @@ def objective(method, law, x):
         "percentile_log": lambda: np.log(cdf / p) ** 2,
         "percentile_base": lambda: (law.base.cdf(x) - p ** (1 / law.power)) ** 2,
         "percentile_hazard": lambda: np.log((1 - law.base.cdf(x)) / (1 - p ** (1 / law.power))) ** 2,
+        "rank_regression": lambda: np.log(x / law.ppf((i - 0.3) / (n + 0.4))) ** 2,
         "ranked_set": lambda: -np.log(law.pdf(x)) - (i - 1) * np.log(cdf) - (n - i) * np.log1p(-cdf),
         "mps": lambda: -np.log(np.diff(cdf, prepend=0, append=1)),
         "cvm": lambda: (cdf - (2 * i - 1) / (2 * n)) ** 2,

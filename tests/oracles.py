@@ -57,6 +57,7 @@ FAMILIES = {
     "loglogistic": (lambda x, b, c: 1 / (1 + (x / c) ** -b), (4.5, 3.0)),
     "frechet": (lambda x, b, c: mp.exp(-((x / c) ** -b)), (4.5, 3.0)),
     "gompertz": (lambda x, b, c: -mp.expm1(-b * mp.expm1(x / c)), (0.2, 3.0)),
+    "signed_gompertz": (lambda x, rate, shape: -mp.expm1(-rate * mp.expm1(shape * x) / shape), (0.1, 0.4)),
     "lomax": (lambda x, b, c: 1 - (1 + x / c) ** -b, (3.5, 3.0)),
     "burr_xii": (lambda x, b, d, c: 1 - (1 + (x / c) ** b) ** -d, (2.5, 1.6, 3.0)),
     "lindley": (lambda x, r: 1 - (1 + r * x / (1 + r)) * mp.exp(-r * x), (0.4,)),

@@ -8,7 +8,10 @@ from jax.scipy.special import log_ndtr, ndtri
 
 from jaxlife.catalog import starts
 from jaxlife.distributions.family import Family
+from jaxlife.numerics import logspace
 from jaxlife.numerics.constraints import real
+from jaxlife.numerics.points import Parameters, log_of
+from jaxlife.numerics.special import exprel, logrel
 
 
 def _log_normal_cdf(z: Array) -> Array:
@@ -51,6 +54,31 @@ gompertz = Family(
     quantile=lambda p, shape, scale: scale * jnp.log1p(-jnp.log1p(-p) / shape),
 )
 gompertz.__doc__ = "S = exp(-shape (exp(x / scale) - 1))."
+
+
+def _signed_gompertz_quantile(p: Array, rate: Array, shape: Array) -> Array:
+    level = -jnp.log1p(-p) / rate
+    never = shape * level <= -1
+    return level * jnp.where(never, jnp.inf, logrel(jnp.where(never, 0, shape * level)))
+
+
+def _signed_gompertz_at_infinity(parameters: Parameters) -> tuple[Array, Array]:
+    rate, shape = parameters
+    log_cumhazard = log_of(rate) - logspace.log(jnp.where(falls := shape.value < 0, -shape.value, 1))
+    return jnp.where(falls, logspace.log1mexp_exp(log_cumhazard), 0), jnp.where(
+        falls, -jnp.exp(log_cumhazard), -jnp.inf
+    )
+
+
+signed_gompertz = Family(
+    "signed_gompertz",
+    cumhazard=lambda x, rate, shape: rate * x * exprel(shape * x),
+    hazard=lambda x, rate, shape: rate * jnp.exp(shape * x),
+    quantile=_signed_gompertz_quantile,
+    constraints={"shape": real},
+)
+signed_gompertz.internal.forms = signed_gompertz.internal.forms._replace(final=_signed_gompertz_at_infinity)
+signed_gompertz.__doc__ = "h = rate exp(shape x). Where shape < 0, a share exp(rate / shape) never fails."
 
 lomax = Family(
     "lomax",

@@ -8,7 +8,7 @@ import numpy as np
 from jaxlife.data.lifetimes import Lifetimes
 from jaxlife.data.packing import WEIGHTS, classify
 from jaxlife.data.sample import Sample
-from jaxlife.numerics.constraints import Constraint
+from jaxlife.numerics.constraints import Constraint, interval
 from jaxlife.runtime.programs import aligned
 
 
@@ -29,6 +29,7 @@ class Matrix:
         if not self.times.shape[1]:
             return np.zeros(len(self), bool)
         # Two passes settle it for a batch with no bad value.
+        support = interval(max(support.low, 0), support.high)  # as for `Lifetimes`
         is_whole = support.contains(self.times.min()) and support.contains(self.times.max())
         usable = np.ones(len(self), bool) if is_whole else support.contains(self.times).all(axis=1)
         return usable if self.event is None else usable & ((self.event == 0) | (self.event == 1)).all(axis=1)
@@ -56,7 +57,10 @@ def _sort_keys(times: np.ndarray, flags: np.ndarray | bool) -> np.ndarray:
 
 
 class Ragged:
-    """Samples without ranks, end to end. `kinds` is equal for samples that a method treats alike."""
+    """Samples of positive times, with no ranks, modes or right truncation, end to end.
+
+    `kinds` is equal for samples that a method treats alike.
+    """
 
     def __init__(self, samples: Sequence[Lifetimes], support: Constraint) -> None:
         self.sizes = np.array([len(data.lower) for data in samples])

@@ -20,7 +20,8 @@ def risk_table(data: Lifetimes) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.
     used = data.count > 0
     times, where = np.unique(data.time[used], return_inverse=True)
     failed, censored = (np.bincount(where, (data.count * rows)[used]) for rows in (data.is_exact, data.is_right))
-    at_risk = _total_below(data.entry, data.count, times) - _total_below(data.time, data.count, times)
+    entry = np.where(data.entry > 0, data.entry, -np.inf)
+    at_risk = _total_below(entry, data.count, times) - _total_below(data.time, data.count, times)
     return times, at_risk, failed, censored
 
 
@@ -64,8 +65,8 @@ class Empirical(NamedTuple):
 
 
 def empirical(data: Lifetimes) -> Empirical:
-    """Kaplan-Meier, or Turnbull's estimate where rows are left- or interval-censored."""
-    if data.features & {"left-censored", "interval-censored"}:
+    """Kaplan-Meier, or Turnbull's estimate where rows are left- or interval-censored or right-truncated."""
+    if data.features & {"left-censored", "interval-censored", "right-truncated"}:
         return _turnbull(data)
     times, at_risk, failed, censored = risk_table(data)
     # Fractional counts leave rounding error in the numbers at risk.
@@ -76,11 +77,12 @@ def empirical(data: Lifetimes) -> Empirical:
 
 def _turnbull(data: Lifetimes) -> Empirical:
     """The self-consistent estimate, with each cell's mass at its right end."""
-    ends = np.unique(np.concatenate([data.lower, data.upper]))
+    cap = np.full(len(data), np.inf) if data.right_truncation is None else data.right_truncation
+    ends = np.unique(np.concatenate([data.lower, upper := np.minimum(data.upper, cap)]))
     ends = ends[ends > data.entry.min()]
     lower = np.maximum(data.lower, data.entry)
     first = np.where(data.is_exact, np.searchsorted(ends, lower), np.searchsorted(ends, lower, "right"))
-    stop, entered = np.searchsorted(ends, data.upper, "right"), np.searchsorted(ends, data.entry, "right")
+    stop, entered, capped = (np.searchsorted(ends, times, "right") for times in (upper, data.entry, cap))
     mass = np.full(len(ends), 1 / len(ends))
 
     def spread(begin: np.ndarray, end: np.ndarray, weight: np.ndarray) -> np.ndarray:
@@ -90,11 +92,21 @@ def _turnbull(data: Lifetimes) -> Empirical:
     for _ in range(int(np.clip(_MOST_TURNBULL_CELLS // len(data), 50, 5000))):
         total = np.append(0, np.cumsum(mass))
         seen = spread(first, stop, data.count / np.maximum(total[stop] - total[first], 1e-300))
-        # Each late entrant stands for others that failed unseen before its entry.
-        unseen = spread(0 * entered, entered, data.count / np.maximum(1 - total[entered], 1e-300))
+        # Each truncated unit stands for others that failed unseen, before its entry or after its cap.
+        others = data.count / np.maximum(total[capped] - total[entered], 1e-300)
+        unseen = spread(0 * entered, entered, others) + spread(capped, 0 * capped + len(ends), others)
         previous, mass = mass, mass * (seen + unseen) / np.sum(mass * (seen + unseen))
         if np.abs(mass - previous).max() < 1e-9:
             break
     finite = np.isfinite(ends)
     no_marks = np.zeros(finite.sum(), bool)
-    return Empirical("Turnbull", ends[finite], np.cumsum(mass)[finite], data.n * mass[finite], no_marks, True)
+    is_grouped = not data.is_exact[data.count > 0].all()
+    return Empirical("Turnbull", ends[finite], np.cumsum(mass)[finite], data.n * mass[finite], no_marks, is_grouped)
+
+
+def incidence(data: Lifetimes, own: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Aalen and Johansen's cumulative incidence of the failures in the rows `own`. For exact or right-censored rows."""
+    times, at_risk, failed, _ = risk_table(data)
+    used = data.count > 0
+    share = np.bincount(np.searchsorted(times, data.time[used]), (data.count * own)[used]) / np.maximum(at_risk, 1e-300)
+    return times, np.cumsum(share * np.cumprod(np.append(1, 1 - failed / np.maximum(at_risk, failed + 1e-300)))[:-1])

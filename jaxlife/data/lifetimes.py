@@ -1,4 +1,4 @@
-"""Observed lifetimes: exact, censored, grouped, truncated or ranked."""
+"""Observed lifetimes: exact, censored, grouped, truncated or ranked, with their modes of failure."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxlife.data import modes as mode_labels
 from jaxlife.data.dates import ages
 from jaxlife.data.validation import column, reject
 from jaxlife.errors import DataError
@@ -31,6 +32,8 @@ class Lifetimes:
         event: 1 or True for a failure, 0 or False for a right-censored unit. Default: all failed.
         count: How many units share each row. Default: one. Fractions are case weights, for the likelihood methods.
         entry: The age at which each unit came under observation (left truncation). Default: 0.
+        mode: How each unit failed, for `competing`. None, NaN or a blank is unknown. Other families ignore it.
+        right_truncation: The age by which each unit had to fail to be in the data at all. Default: inf.
 
     >>> jl.Lifetimes([12, 30, 45], event=[1, 1, 0], count=[1, 2, 7])
     Lifetimes(10 units: 3 failed, 7 right-censored)
@@ -42,8 +45,20 @@ class Lifetimes:
     entry: np.ndarray
     rank: np.ndarray | None = None
     set_size: np.ndarray | None = None
+    right_truncation: np.ndarray | None = None
+    # The labels of the modes, and each row's place among them from 1, or 0.
+    modes: tuple[str, ...] = ()
+    mode_index: np.ndarray | None = None
 
-    def __init__(self, time: Any, event: Any = None, count: Any = None, entry: Any = None) -> None:
+    def __init__(
+        self,
+        time: Any,
+        event: Any = None,
+        count: Any = None,
+        entry: Any = None,
+        mode: Any = None,
+        right_truncation: Any = None,
+    ) -> None:
         time = column("time", time)
         reject(np.isnan(time), "time", time, "a time cannot be missing.")
         reject(np.isinf(time), "time", time, "times must be finite. Censor a survivor at its last known age.")
@@ -54,10 +69,18 @@ class Lifetimes:
             event = column("event", event, len(time), booleans=True)
             reject((event != 0) & (event != 1), "event", event, "use 1 for a failure and 0 for censored.")
             upper = column("upper", np.where(event == 1, time, np.inf))
-        self._store(time, upper, count, entry)
+        self._store(time, upper, count, entry, mode, right_truncation)
 
     @classmethod
-    def from_intervals(cls, lower: Any, upper: Any, count: Any = None, entry: Any = None) -> Lifetimes:
+    def from_intervals(
+        cls,
+        lower: Any,
+        upper: Any,
+        count: Any = None,
+        entry: Any = None,
+        mode: Any = None,
+        right_truncation: Any = None,
+    ) -> Lifetimes:
         """Failures known to lie in (lower, upper].
 
         Equal bounds are exact. A `lower` of 0, None or NaN is left-censored; an `upper` of inf,
@@ -75,7 +98,7 @@ class Lifetimes:
         reject(upper == 0, "upper", upper, _ZERO_TIME)
         reject((lower == 0) & np.isinf(upper), "upper", upper, "the row has neither bound.")
         data = cls.__new__(cls)
-        Lifetimes._store(data, lower, upper, count, entry)
+        Lifetimes._store(data, lower, upper, count, entry, mode, right_truncation)
         return data
 
     @classmethod
@@ -90,6 +113,7 @@ class Lifetimes:
         count: Any = None,
         entry: Any = None,
         dayfirst: bool | None = None,
+        mode: Any = None,
     ) -> Lifetimes:
         """The time from each `start` to its `end`.
 
@@ -108,7 +132,8 @@ class Lifetimes:
         (Lifetimes(2 units: 1 failed, 1 right-censored), [252.0, 462.0])
         """
         found = ages({"start": start, "end": end, "until": until, "entry": entry}, event, unit, dayfirst)
-        return cls(found.time, found.event, count, found.entry)
+        data = cls(found.time, found.event, count, found.entry)
+        return data if mode is None else data.with_modes(mode)
 
     @classmethod
     def from_ranked_sets(cls, time: Any, rank: Any, set_size: Any) -> Lifetimes:
@@ -126,7 +151,9 @@ class Lifetimes:
         data.rank, data.set_size = ranks, sizes
         return data
 
-    def _store(self, lower: np.ndarray, upper: np.ndarray, count: Any, entry: Any) -> None:
+    def _store(
+        self, lower: np.ndarray, upper: np.ndarray, count: Any, entry: Any, mode: Any, right_truncation: Any
+    ) -> None:
         if len(lower) == 0:
             raise DataError("The sample is empty.")
         self.lower, self.upper = lower, upper
@@ -141,6 +168,36 @@ class Lifetimes:
             # A unit first inspected after it entered has an interval that begins at its entry.
             late = np.where(self.is_interval, self.entry > lower, self.entry >= self.time)
             reject(late, "entry", self.entry, "a unit must enter before it fails or is censored.")
+        if mode is not None:
+            self.modes, self.mode_index = mode_labels.coded(mode, ~self.is_right)
+        if right_truncation is not None:
+            self._truncate(column("right_truncation", right_truncation, len(lower)))
+
+    def _truncate(self, limit: np.ndarray) -> None:
+        reject(~(limit > 0), "right_truncation", limit, "it must be positive and cannot be missing; inf means none.")
+        reject(self.entry >= limit, "entry", self.entry, "a unit must enter before its right truncation.")
+        beyond = np.where(self.is_exact, self.lower > limit, self.lower >= limit)
+        reject(
+            beyond,
+            "time",
+            self.lower,
+            f"it is not within its right truncation, {limit[beyond.argmax()]:.10g}. Such data hold only units that "
+            "failed by then.",
+        )
+        self.right_truncation = limit
+
+    @property
+    def mode(self) -> np.ndarray | None:
+        """Each row's mode as text: None where it is unknown or the row is censored. None if no modes were given."""
+        if self.mode_index is None:
+            return None
+        return np.array([None, *self.modes], object)[self.mode_index.astype(int)]
+
+    def with_modes(self, mode: Any) -> Lifetimes:
+        """The same sample with these modes of failure, or with none."""
+        other = copy.copy(self)
+        other.modes, other.mode_index = ((), None) if mode is None else mode_labels.coded(mode, ~self.is_right)
+        return other
 
     @property
     def is_exact(self) -> np.ndarray:
@@ -181,7 +238,7 @@ class Lifetimes:
     @property
     def features(self) -> frozenset[str]:
         """How the data depart from a complete random sample; empty if they do not."""
-        rows = self._censored_rows() | {"left-truncated": self.entry > 0}
+        rows = self._censored_rows() | self._truncated_rows()
         found = {name for name, where in rows.items() if self.count[where].any()}
         if not _is_whole(self.count).all():
             found.add("weighted")
@@ -189,7 +246,7 @@ class Lifetimes:
 
     def describe(self) -> str:
         """The number of units of each kind, in words."""
-        rows = {"failed": self.is_exact, **self._censored_rows(), "left-truncated": self.entry > 0}
+        rows = {"failed": self.is_exact, **self._censored_rows(), **self._truncated_rows()}
         totals = {name: float(self.count[where].sum()) for name, where in rows.items()}
         parts = [f"{_in_words(total)} {name}" for name, total in totals.items() if total]
         return f"{_in_words(float(self.n))} units: " + ", ".join(
@@ -199,6 +256,10 @@ class Lifetimes:
     def _censored_rows(self) -> dict[str, np.ndarray]:
         return {"right-censored": self.is_right, "left-censored": self.is_left, "interval-censored": self.is_interval}
 
+    def _truncated_rows(self) -> dict[str, np.ndarray]:
+        rows = {"left-truncated": self.entry > 0}
+        return rows if self.right_truncation is None else rows | {"right-truncated": self.right_truncation < np.inf}
+
     def __len__(self) -> int:
         """The number of rows."""
         return len(self.lower)
@@ -207,17 +268,17 @@ class Lifetimes:
         return f"Lifetimes({self.describe()})"
 
 
-def _flatten(data: Lifetimes) -> tuple[list[Any], None]:
-    return [getattr(data, name) for name in _FIELDS], None
+def _flatten(data: Lifetimes) -> tuple[list[Any], tuple[str, ...]]:
+    return [getattr(data, name) for name in _FIELDS], data.modes
 
 
-def _unflatten(_: None, columns: Any) -> Lifetimes:
+def _unflatten(modes: tuple[str, ...], columns: Any) -> Lifetimes:
     data = Lifetimes.__new__(Lifetimes)
-    vars(data).update(zip(_FIELDS, columns, strict=True))
+    vars(data).update(zip(_FIELDS, columns, strict=True), modes=modes)
     return data
 
 
-_FIELDS = ("lower", "upper", "count", "entry", "rank", "set_size")
+_FIELDS = ("lower", "upper", "count", "entry", "rank", "set_size", "right_truncation", "mode_index")
 jax.tree_util.register_pytree_node(Lifetimes, _flatten, _unflatten)
 
 
@@ -242,4 +303,28 @@ def divided(data: Lifetimes, unit: float) -> Lifetimes:
     """The same sample in another unit of time."""
     other = copy.copy(data)
     other.lower, other.upper, other.entry = data.lower / unit, data.upper / unit, data.entry / unit
+    if data.right_truncation is not None:
+        other.right_truncation = data.right_truncation / unit
     return other
+
+
+def simulated(time: np.ndarray, failed: np.ndarray, count: np.ndarray) -> Lifetimes:
+    """Under a negative threshold, simulated times can be negative, which no user's may be."""
+    data = Lifetimes(np.abs(time), failed, count)
+    if (time < 0).any():
+        data.lower, data.upper = column("time", time), column("upper", np.where(failed, time, np.inf))
+    return data
+
+
+def masked_share(data: Lifetimes) -> float:
+    """The share of the failures whose mode is not known."""
+    failures = data.count * ~data.is_right
+    if data.mode_index is None or not failures.any():
+        return 1.0
+    unknown, known = (failures[rows].sum() for rows in (data.mode_index == 0, data.mode_index > 0))
+    return float(unknown / (unknown + known))
+
+
+def features_under(modes: tuple[str, ...], data: Lifetimes) -> frozenset[str]:
+    """The data's features, as a model with these modes sees them."""
+    return data.features | mode_labels.features_of(masked_share(data)) if modes else data.features

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jaxlife.data.lifetimes import Lifetimes
+from jaxlife.data.lifetimes import Lifetimes, masked_share, simulated
+from jaxlife.data.modes import renumbering
 from jaxlife.data.sample import Sample
 from jaxlife.data.validation import reject
 from jaxlife.errors import DataError
@@ -12,7 +13,7 @@ from jaxlife.numerics.constraints import Constraint
 
 Rows = dict[str, np.ndarray]
 
-WEIGHTS = ("weight", "right", "left", "inside", "entered")
+WEIGHTS = ("weight", "right", "left", "inside", "entered", "capped")
 _MOST_RANKED_FAILURES = 10_000_000
 
 
@@ -20,26 +21,32 @@ def classify(data: Lifetimes, support: Constraint) -> tuple[Rows, np.ndarray]:
     """The fields of a `Sample`, in the order of the data, and which rows lie outside the support."""
     low, high = support.low, support.high
     # A bound at or beyond an end of the support says nothing, and neither does one at the entry.
-    lower = np.where(data.is_left, data.entry, data.lower)
-    exact, right = data.is_exact, ~data.is_exact & (data.upper >= high)
-    left = ~exact & ~right & (lower <= low)
-    x = np.where(left, data.upper, lower)
+    lower, cap = np.where(data.is_left, data.entry, data.lower), data.right_truncation
+    upper = data.upper if cap is None else np.minimum(data.upper, cap)
+    exact, right = data.is_exact, ~data.is_exact & (upper >= high)
+    # 0 stands for the start of the support, even where that is negative.
+    left = ~exact & ~right & ((lower <= low) | (lower == 0))
+    x = np.where(left, upper, lower)
     used = data.count > 0
 
-    inside, entered = ~(exact | right | left), data.entry > low
+    inside, entered = ~(exact | right | left), data.entry > max(low, 0)
     rows = {"x": x, "weight": data.count * exact}
     for name, kind in {"right": right, "left": left, "inside": inside, "entered": entered}.items():
         if (kind & used).any():
             rows[name] = data.count * kind
     if "inside" in rows:
-        rows["upper"] = np.where(inside, data.upper, x)
+        rows["upper"] = np.where(inside, upper, x)
     if "entered" in rows:
         rows["entry"] = np.where(entered, data.entry, x)
+    if cap is not None and (used & (cap < high)).any():
+        rows |= {"capped": data.count * (cap < high), "cap": np.where(cap < high, cap, x)}
     return rows, used & ((x <= low) | (x >= high))
 
 
-def sorted_rows(data: Lifetimes, support: Constraint, *, one_failure_per_row: bool) -> Rows:
-    """The fields of a `Sample`, unpadded.
+def sorted_rows(
+    data: Lifetimes, support: Constraint, modes: tuple[str, ...] = (), *, one_failure_per_row: bool
+) -> Rows:
+    """The fields of a `Sample`, unpadded, for a model with this support and these modes.
 
     A likelihood takes counts as weights. Other methods give each failure its own plotting position,
     and so its own row.
@@ -49,6 +56,8 @@ def sorted_rows(data: Lifetimes, support: Constraint, *, one_failure_per_row: bo
     x, used = rows["x"], data.count > 0
     if data.rank is not None and data.set_size is not None:
         rows |= {"rank": data.rank, "set_size": data.set_size}
+    if modes and data.mode_index is not None and masked_share(data) < 1:
+        rows["mode"] = renumbering(data.modes, modes, data.mode_index * used)[data.mode_index.astype(int)]
 
     order = np.lexsort((rows["right"] > 0, x)) if "right" in rows else np.argsort(x, kind="stable")
     order = order[used[order]]
@@ -75,12 +84,14 @@ def stack(samples: Sequence[Rows], width: int, capacity: int) -> Sample:
     return Sample(**fields)  # type: ignore[arg-type]
 
 
-def unpack(sample: Sample, index: int) -> Lifetimes:
+def unpack(sample: Sample, index: int, modes: tuple[str, ...]) -> Lifetimes:
     """One simulated sample of a chunk that is on the host."""
     x, weight = sample.x[index], sample.weight[index]
-    if sample.rank is not None:
-        used = weight > 0
-        return Lifetimes.from_ranked_sets(x[used], sample.rank[index][used], sample.set_size[index][used])
     counts = np.stack([weight, 0 * weight if sample.right is None else sample.right[index]], axis=1)
     rows, censored = np.nonzero(counts)
-    return Lifetimes(x[rows], 1 - censored, counts[rows, censored])
+    data = simulated(x[rows], 1 - censored, counts[rows, censored])
+    if sample.rank is not None:
+        data.rank, data.set_size = sample.rank[index][rows], sample.set_size[index][rows]
+    if sample.mode is not None:
+        data.modes, data.mode_index = modes, sample.mode[index][rows] * (1 - censored)
+    return data

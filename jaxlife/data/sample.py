@@ -46,6 +46,12 @@ class Sample:
     log_x: Any = None
     p: Any = None
     n: Any = None
+    capped: Any = None  # units that were seen only because they failed by cap
+    cap: Any = None
+    mode: Any = None  # of the failures, by its place in the model from 1; 0 if it is not known
+    # Filled in by the search: a sample for each mode, and the times and floors of a model's walls.
+    by_mode: Any = None
+    walls: Any = None
 
     def sum(self, values: Array | float) -> Array:
         """The sum of one value for each row, over the observed failures."""
@@ -76,9 +82,10 @@ class Outline(NamedTuple):
     x: Any  # evenly spread order statistics of the failures
     p: Any
     n: Any
-    distinct_failures: Any  # 0 if a time is not a positive, finite number
+    distinct_failures: Any  # 0 if a time is not finite
     distinct_times: Any
     ends: Any  # the first and the last time
+    sure: Any  # the first time by which a unit had surely failed, and the last that one surely reached
 
 
 def finish(sample: Sample) -> tuple[Sample, Outline]:
@@ -105,16 +112,36 @@ def finish(sample: Sample) -> tuple[Sample, Outline]:
         is_new |= sample.upper[1:] != sample.upper[:-1]
     # Failures come first among ties, so a new failure time is a new time.
     distinct_failures = (failed[0] > 0) + jnp.sum(is_new & (failed[1:] > 0))
-    distinct_failures = jnp.where(jnp.isfinite(jnp.sum(log_x)), distinct_failures, 0)
-    outline = Outline(
-        sample.x[rows], middle, n, distinct_failures, 1 + jnp.sum(is_new), jnp.stack([sample.x[0], sample.x[-1]])
-    )
+    distinct_failures = jnp.where(jnp.isfinite(jnp.sum(0 * sample.x)), distinct_failures, 0)
+    ends = jnp.stack([sample.x[0], sample.x[-1]])
+    sure = ends if units is sample.weight else _sure_times(sample, failed, units)
+    outline = Outline(sample.x[rows], middle, n, distinct_failures, 1 + jnp.sum(is_new), ends, sure)
     return replace(sample, log_x=log_x, p=jnp.where(failed > 0, p, 0.5), n=n), outline
+
+
+def _sure_times(sample: Sample, failed: Array, units: Array) -> Array:
+    by_then = sample.x if sample.upper is None else sample.upper
+    reached = (units if sample.left is None else units - sample.left) > 0
+    return jnp.stack(
+        [jnp.min(jnp.where(failed > 0, by_then, jnp.inf)), jnp.max(jnp.where(reached, sample.x, -jnp.inf))]
+    )
+
+
+def of_mode(sample: Sample, mode: int) -> Sample:
+    """An unfinished sample, in which the failures of every other mode are right-censored."""
+    is_own = sample.mode == mode
+    failures = {name: rows for name in ("weight", "left", "inside") if (rows := getattr(sample, name)) is not None}
+    own = {name: rows * is_own for name, rows in failures.items()}
+    right = sum(failures.values()) * ~is_own + (0 if sample.right is None else sample.right)
+    order = jnp.lexsort((sum(own.values()) == 0, sample.x))
+    return jax.tree.map(lambda rows: rows[order], Sample(sample.x, right=right, upper=sample.upper, **own))
 
 
 def in_unit(sample: Sample, unit: Array | float) -> Sample:
     """A finished sample, with its times divided by `unit`."""
-    times = {name: value / unit for name in ("x", "upper", "entry") if (value := getattr(sample, name)) is not None}
+    times = {
+        name: value / unit for name in ("x", "upper", "entry", "cap") if (value := getattr(sample, name)) is not None
+    }
     return replace(sample, **times, log_x=logspace.log(times["x"]))
 
 

@@ -1,14 +1,14 @@
 """The design that data are taken to come from when the user names none."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from jaxlife.data.kaplan_meier import censoring_curve
-from jaxlife.data.lifetimes import Lifetimes
+from jaxlife.data.lifetimes import Lifetimes, masked_share
 from jaxlife.designs import drawing
-from jaxlife.designs.designs import Complete, Design
+from jaxlife.designs.designs import Complete, Design, Masked
 from jaxlife.designs.drawing import Draw
 from jaxlife.designs.schemes import Exposure, Scheme
 from jaxlife.distributions.distribution import Distribution
@@ -83,3 +83,8 @@ def assumed_design(data: Lifetimes) -> Design | None:
     if data.features == {"right-censored"}:
         return EstimatedCensoring(data)
     return None if data.features else Complete()
+
+
+def scheme_like(design: Design, data: Lifetimes) -> Scheme:
+    """Unless the design says otherwise, modes go unrecorded as often as in the data."""
+    return design.internal if isinstance(design, Masked) else replace(design.internal, masked=masked_share(data))

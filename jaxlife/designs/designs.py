@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -141,6 +141,29 @@ class RankedSet(Design):
     @property
     def internal(self) -> schemes.Scheme:
         return schemes.RankedCycles(repr(self), self.set_size)
+
+
+@dataclass(frozen=True, repr=False)
+class Masked(Design):
+    """Another `design`, in which each failure's mode goes unrecorded with the chance `share`. It is for `competing`."""
+
+    share: float = 1.0
+    design: Design | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.share, Real) or not 0 <= self.share <= 1:
+            raise ValueError(f"Masked takes a share from 0 to 1 first, and then a design, not {self.share!r}.")
+        object.__setattr__(self, "share", float(self.share))
+        object.__setattr__(self, "design", as_design(self.design))
+        if isinstance(self.design, Masked):
+            raise ValueError("That design is masked already.")
+
+    def __repr__(self) -> str:
+        return f"Masked({self.share}, {self.design!r})"
+
+    @property
+    def internal(self) -> schemes.Scheme:
+        return replace(as_design(self.design).internal, label=repr(self), masked=self.share)
 
 
 def as_design(design: Any) -> Design:

@@ -1,6 +1,8 @@
 """Drawing one sorted, padded sample on the device, for each kind of design."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -40,7 +42,7 @@ def _at_cumhazard(dist: Distribution, cumhazard: Array) -> Array:
 
 
 def _hold_last(x: Array, weight: Array) -> Array:
-    return jnp.where(weight > 0, x, jnp.max(jnp.where(weight > 0, x, 0)))
+    return jnp.where(weight > 0, x, jnp.max(jnp.where(weight > 0, x, -jnp.inf)))
 
 
 def in_order(plan: Schedule, dist: Distribution, key: Array) -> Sample:
@@ -75,6 +77,15 @@ def censored_by_distribution(arguments: tuple[Schedule, Distribution], dist: Dis
 def censored_by_table(arguments: tuple[Schedule, tuple[Array, Array]], dist: Distribution, key: Array) -> Sample:
     plan, (times, cdf) = arguments
     return _censor(plan, dist, key, lambda u: times[jnp.searchsorted(cdf, u)])
+
+
+def with_modes(sample: Sample, dist: Distribution, masked: Array, key: Array) -> Sample:
+    """Each failure gets a mode, by their shares of the hazard at its time."""
+    # The streams of the times have small numbers.
+    choice, hiding = (_uniforms(fold_in(key, np.uint32(2**32 - stream)), len(sample.x)) for stream in (1, 2))
+    shares = dist.internal.inside("shares", points.Point(sample.x, logspace.log(sample.x)))
+    mode = 1.0 + sum(choice > total for total in accumulate(map(jnp.exp, shares[:-1])))
+    return replace(sample, mode=jnp.where((hiding < masked) | (sample.weight == 0), 0, mode))
 
 
 def ranked_draw(rank: np.ndarray, set_size: np.ndarray, n: int, width: int) -> Draw:

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
 import jax
 import numpy as np
 
 from jaxlife.data.lifetimes import Lifetimes, is_balanced
+from jaxlife.data.modes import features_of
 from jaxlife.designs import drawing
 from jaxlife.designs.drawing import Draw
 from jaxlife.distributions.distribution import Distribution
@@ -40,12 +41,17 @@ class Scheme:
     """`label` names the design in errors and in saved studies."""
 
     label: str
+    masked: float = field(default=0.0, kw_only=True)  # the chance that a failure's mode is not recorded
     # What the data may show, as in `Lifetimes.features`.
     features: ClassVar[frozenset[str]] = frozenset({"right-censored"})
 
     def draw(self, n: int, width: int) -> Draw:
         """A function, and its arguments for n units. Only the function and the shapes are compiled in."""
         raise NotImplementedError
+
+    def features_under(self, modes: tuple[str, ...]) -> frozenset[str]:
+        """For a model with these modes."""
+        return self.features | features_of(self.masked) if modes else self.features
 
     @property
     def horizon(self) -> float:

@@ -13,6 +13,7 @@ from jax import Array
 
 from jaxlife.data.chunks import Chunk, load
 from jaxlife.data.sample import Sample
+from jaxlife.designs.drawing import with_modes
 from jaxlife.designs.schemes import Scheme
 from jaxlife.distributions.model import Model
 from jaxlife.errors import whole_number
@@ -57,8 +58,10 @@ def _draw(
     """The samples, and which have a unit that never fails."""
 
     def one(owner: Array, index: Array) -> tuple[Sample, Array]:
-        key, u, arguments = take(sources, owner)
-        sample = draw(arguments, model.at(u), fold_in(key, index))
+        key, u, arguments, masked = take(sources, owner)
+        sample = draw(arguments, model.at(u), key := fold_in(key, index))
+        if masked is not None:
+            sample = with_modes(sample, model.at(u), masked, key)
         return sample, jnp.any(sample.x == jnp.inf)
 
     return map_rows(one, count, lanes, owner, index)
@@ -69,8 +72,9 @@ def draw_together(parts: Sequence[tuple[Source, range]], layout: Layout) -> Samp
     model, scheme = parts[0][0].model, parts[0][0].scheme
     model.require_identical_rows("Simulation")
     draws = [scheme.draw(source.n, layout.width) for source, _ in parts]
+    masked = scheme.masked if model.modes and scheme.masked < 1 else None
     each = [
-        (source.key, model.space.unconstrained(source.truth), arguments)
+        (source.key, model.space.unconstrained(source.truth), arguments, masked)
         for (source, _), (_, arguments) in zip(parts, draws, strict=True)
     ]
     sources = jax.tree.map(lambda *leaves: np.array(leaves)[np.arange(layout.sources) % len(parts)], *each)
@@ -81,7 +85,7 @@ def draw_together(parts: Sequence[tuple[Source, range]], layout: Layout) -> Samp
     sample, endless = _draw(
         owner.astype("int32"), index, count, sources, model=model, draw=draws[0][0], lanes=layout.lanes
     )
-    if model.typed_parts and (endless := np.asarray(endless)[:count]).any():
+    if model.may_never_fail and (endless := np.asarray(endless)[:count]).any():
         raise ValueError(
             f"Under {model.at_values(parts[owner[endless.argmax()]][0].truth)!r} some units never fail, and "
             f"{scheme.label} would wait for one. Use a design that censors them, such as TypeI or RandomCensoring by "

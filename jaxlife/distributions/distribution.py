@@ -11,10 +11,10 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxlife.distributions import calls, moments, vetting
+from jaxlife.distributions import calls, incidence, moments, vetting
 from jaxlife.distributions.hazard_shape import hazard_shape
 from jaxlife.distributions.law import Law
-from jaxlife.errors import whole_number
+from jaxlife.errors import as_label, unknown_name, whole_number
 from jaxlife.formulas.formula import FormulaError
 from jaxlife.numerics import points
 from jaxlife.numerics.points import Parameters, Point
@@ -53,6 +53,60 @@ class Distribution:
     def params(self) -> dict[str, Array]:
         """The parameter values by name."""
         return dict(zip(self.family.parameters, self._values, strict=True))
+
+    @property
+    def support(self) -> tuple[Any, Any]:
+        """The ends of its support, at these parameters."""
+        return self.internal.ends()
+
+    @property
+    def base(self) -> Distribution:
+        """What `shifted`, `cured` or a generator was applied to."""
+        if len(pieces := self._pieces()) != 1 or self.family.internal.formulas:
+            raise AttributeError(f"{self.family.name} is not made from one base family.")
+        return pieces[0]
+
+    @property
+    def parts(self) -> tuple[Distribution, ...]:
+        """The parts of a mixture, or the modes of a `competing` family, in their order."""
+        if len(pieces := self._pieces()) < 2:
+            hint = " Its `base` has." if self.family.internal.parted else ""
+            raise AttributeError(f"{self.family.name} has no parts or modes of its own.{hint}")
+        return pieces
+
+    @property
+    def weights(self) -> tuple[Array, ...]:
+        """Of every part of a mixture, the last one included."""
+        if not (count := len(self.parts) - 1) or self.family.internal.modes:
+            raise AttributeError(f"{self.family.name} is no mixture.")
+        return (*self._values[:count], 1 - sum(self._values[:count]))  # type: ignore[return-value]
+
+    @property
+    def modes(self) -> dict[str, Distribution]:
+        """By label, the life that a unit would have if that mode were the only one."""
+        if not (labels := self.family.internal.modes):
+            raise AttributeError(f"{self.family.name} has no failure modes. See jl.competing.")
+        return dict(zip(labels, self.parts, strict=True))
+
+    def _pieces(self) -> tuple[Distribution, ...]:
+        return tuple(
+            Distribution(piece.model.face, self._values[piece.span], self._located and self._located[piece.span])
+            for piece in self.family.internal.pieces
+        )
+
+    def cumulative_incidence(self, t: ArrayLike | Sequence[float], mode: Any = None) -> Any:
+        """The probability of failure by t from one mode, with the others at work. With no `mode`, a dict of all."""
+        if not (labels := self.family.internal.modes):
+            raise ValueError(f"{self.family.name} has no failure modes. See jl.competing.")
+        if isinstance(t, str):
+            raise TypeError(f"The times come first, as in cumulative_incidence(100.0, {t!r}).")
+        if mode is None:
+            return {label: self.cumulative_incidence(t, label) for label in labels}
+        if as_label(mode) not in labels:
+            raise unknown_name("failure mode", mode, labels)
+        require_sound(self, "moments")
+        place = labels.index(as_label(mode))
+        return calls.call(incidence.cumulative_incidence, self, _floats(t), place, is_integral=True)
 
     def logpdf(self, x: Times) -> Array:
         """log f(x)."""

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import copy
 import uuid
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import count
 from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
 
@@ -14,14 +15,17 @@ import numpy as np
 from jax import Array
 
 from jaxlife.distributions.distribution import Distribution
-from jaxlife.distributions.model import Generated, Model
+from jaxlife.distributions.model import Generated, Model, Operation, Piece, Placement
+from jaxlife.distributions.moving import MovingSupport
 from jaxlife.distributions.parameters import ParameterSpace
 from jaxlife.distributions.vetting import Part
+from jaxlife.distributions.walls import Wall
 from jaxlife.formulas.forms import DEFINING_FORMS, DENSITY_FORMS, LOWER_FORMS, UPPER_FORMS, Forms, derive
 from jaxlife.formulas.formula import Formula, FormulaError, parameter_names
 from jaxlife.numerics.constraints import Constraint, interval, positive, unit
 from jaxlife.numerics.precision import require_float64
 from jaxlife.runtime.placement import put
+from jaxlife.runtime.tracing import is_traced
 
 Function = Callable[..., Any]
 _QUADRATURE_COST = 40
@@ -48,7 +52,7 @@ class Family:
         cdf, logcdf, sf, logsf, cumhazard, hazard, pdf, logpdf: At least one of these.
         quantile, isf: Optional inverses of `cdf` and `sf`, as functions of a probability.
         constraints: `real` or `interval(low, high)`, by parameter. The others are positive.
-        support: The fixed range of x.
+        support: The range of x, or a function of the parameters that returns it, such as `lambda a, k: (k, jnp.inf)`.
         start: Replaces the automatic starts. `start(x)` or `start(x, p)` returns a dict of parameters
             from a dozen evenly spread order statistics x and their plotting positions p.
 
@@ -80,7 +84,7 @@ class Family:
         quantile: Function | None = None,
         isf: Function | None = None,
         constraints: Mapping[str, Constraint] | None = None,
-        support: tuple[float, float] | Constraint = (0.0, np.inf),
+        support: tuple[float, float] | Constraint | Function = (0.0, np.inf),
         start: Function | None = None,
     ) -> None:
         if not isinstance(name, str):
@@ -91,18 +95,22 @@ class Family:
         if not any(kind in given for kind in DEFINING_FORMS):
             raise ValueError(f"Define {name} by at least one of: {', '.join(DEFINING_FORMS)}.")
         space = _parameter_space(name, given, constraints or {})
+        options: dict[str, Any] = {**given, "constraints": dict(space.constraints), "support": support, "start": start}
+        origin = Origin(uuid.uuid4().hex, partial(Family, name, **options))
+        formulas = {kind: Formula(f"The {kind} of {name}", function, space.names) for kind, function in given.items()}
+        if callable(support):
+            _on_moving_support(self, origin, MovingSupport(space, support), formulas, start).attach()
+            return
         within = support if isinstance(support, Constraint) else interval(*support)
         if not space and within != unit:  # a generator needs none
             raise FormulaError(f"The formulas of {name} must take x and then at least one parameter.")
         if within.low < 0:
             raise ValueError(f"Lifetimes are positive, so the support cannot begin at {within.low:g}.")
-        formulas = {kind: Formula(f"The {kind} of {name}", function, space.names) for kind, function in given.items()}
         if all(formula.is_built_in for formula in formulas.values()):
             origin = Origin(f"{name} by {' '.join(given)}", None)
             FamilyModel(self, origin, space, within, derive(formulas, within), formulas, start).attach()
             return
-        options: dict[str, Any] = {**given, "constraints": dict(space.constraints), "support": within, "start": start}
-        origin, part = Origin(uuid.uuid4().hex, partial(Family, name, **options)), Part.of(space, within, formulas)
+        part = Part.of(space, within, formulas)
         model = FamilyModel(self, origin, space, within, part.typed.forms, formulas, start, typed_parts=(part,))
         model.precise_forms = None if part.precise is part.typed else part.precise.forms
         model.attach()
@@ -119,7 +127,13 @@ class Family:
         checked = {name: self.internal.space.checked(name, value) for name, value in named.items()}
         if missing := [name for name in self.parameters if name not in checked]:
             raise ValueError(f"{self!r} also needs {', '.join(missing)}.")
-        return Distribution(self, tuple(checked[name] for name in self.parameters))
+        dist = Distribution(self, tuple(checked[name] for name in self.parameters))
+        self.internal.space.require_room(list(dist.params.values()))
+        if self.internal.has(Placement) and not is_traced(dist):
+            low, high = np.broadcast_arrays(*dist.support)
+            if (empty := ~(low < high)).any():
+                raise ValueError(f"{dist!r} has no support: it would run from {low[empty][0]:g} to {high[empty][0]:g}.")
+        return dist
 
     def __copy__(self) -> Family:
         """A copy has a record of its own, so that it can be renamed."""
@@ -146,7 +160,7 @@ class Family:
 
 @dataclass(eq=False)
 class FamilyModel(Model):
-    """The simplest model: every row has the same distribution. A generated one has no `formulas` of its own."""
+    """The simplest model: every row has the same distribution. One made of others has no `formulas` of its own."""
 
     face: Family
     origin: Origin
@@ -158,6 +172,9 @@ class FamilyModel(Model):
     generated: Generated | None = None
     typed_parts: tuple[Part, ...] = ()
     precise_forms: Forms | None = None  # for a distribution that a user made, if they differ
+    operation: Operation | None = None
+    walls: tuple[Wall, ...] = ()
+    modes: tuple[str, ...] = ()
     identical_rows = True
 
     def attach(self) -> Family:
@@ -172,7 +189,7 @@ class FamilyModel(Model):
         return getattr, (self.face, "internal")
 
     def at(self, u: Sequence[Array] | Array, rows: Any = None) -> Distribution:
-        located = self.space.locate(u)
+        located = self.space.locate(self.plain(u, rows))
         return Distribution(self.face, tuple(point.value for point in located), located)
 
     def at_values(self, values: np.ndarray) -> Distribution:
@@ -181,6 +198,9 @@ class FamilyModel(Model):
     def cost(self, with_cdf: bool = True) -> int:
         if self.generated is not None:
             return max(self.generated.outer.cost(with_cdf), self.generated.base.cost())
+        if self.operation is not None:
+            with_cdf |= bool(self.modes)
+            return sum(model.cost(with_cdf) for _, model in self.pieces)
         if not with_cdf and not self.formulas.keys().isdisjoint(DENSITY_FORMS):
             return 1
         closed = [self.formulas[kind] for kind in (*LOWER_FORMS, *UPPER_FORMS) if kind in self.formulas]
@@ -190,8 +210,62 @@ class FamilyModel(Model):
     def lasting_name(self) -> str | None:
         return None if self.typed_parts else self.origin.token
 
+    @property
+    def may_never_fail(self) -> bool:
+        return self.forms.final is not None or bool(self.typed_parts)
+
     def is_elementary(self) -> bool:
         return all(formula.is_elementary() for formula in self.formulas.values())
+
+
+def _on_moving_support(
+    face: Family, origin: Origin, support: MovingSupport, formulas: Mapping[str, Formula], start: Function | None
+) -> FamilyModel:
+    space, laid_out = support.space, {kind: support.laid_out(kind, each.function) for kind, each in formulas.items()}
+    for formula in formulas.values():  # so that an error is about the formula as it was typed
+        formula.trace(np.dtype("float64"))
+    inner = Family(space.owner, constraints=space.constraints, **laid_out).internal  # type: ignore[arg-type]
+    forms = support.forms(formulas, inner.forms)
+    model = FamilyModel(face, origin, space, support.hull, forms, formulas, start, walls=support.walls())
+    model.operation = Placement((Piece(0, inner),))
+    model.typed_parts = tuple(part._replace(of_time=False) for part in inner.typed_parts)
+    model.precise_forms = inner.precise_forms and support.forms(formulas, inner.precise_forms)
+    return model
+
+
+def made_once(token: str, make: Callable[[Origin], FamilyModel], again: Callable[[], Family]) -> Family:
+    """The family of this token. `again` makes it in another process."""
+    known = FAMILIES.get(token)
+    return make(Origin(token, again)).attach() if known is None else known
+
+
+def assembled(
+    origin: Origin,
+    name: str,
+    constraints: Mapping[str, Constraint],
+    support: Constraint,
+    pieces: Sequence[Piece],
+    forms: Callable[[bool], Forms],
+) -> FamilyModel:
+    """A family made of pieces, whose weights, walls and typed parts it takes over. `forms` takes `is_precise`."""
+    weights = (range(g.start + first, g.stop + first) for first, model in pieces for g in model.space.weights)
+    space = ParameterSpace(name, constraints, tuple(weights))
+    model = FamilyModel(Family.__new__(Family), origin, space, support, forms(False), precise_forms=forms(True))
+    model.walls = tuple(wall.moved(first) for first, inner in pieces for wall in inner.walls)
+    model.typed_parts = tuple(
+        part._replace(first=part.first + first) for first, inner in pieces for part in inner.typed_parts
+    )
+    model.modes = pieces[0].model.modes if len(pieces) == 1 else ()
+    return model
+
+
+def forms_of(model: Any, is_precise: bool) -> Forms:
+    return (is_precise and model.precise_forms) or model.forms
+
+
+def free_name(wanted: str, taken: Container[str]) -> str:
+    """With the first suffix of `_2`, `_3`, ... that makes it new."""
+    return next(name for suffix in count(1) if (name := f"{wanted}_{suffix}" if suffix > 1 else wanted) not in taken)
 
 
 def _unpickle(origin: Origin, kind: type[Family], attributes: dict[str, Any]) -> Family:

@@ -2,16 +2,25 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from functools import partial
-from itertools import count
 
 import jax.numpy as jnp
 from jax import Array
 
-from jaxlife.distributions.family import FAMILIES, Family, FamilyModel, Function, Origin, model_of
-from jaxlife.distributions.model import Generated
-from jaxlife.distributions.parameters import ParameterSpace
+from jaxlife.distributions.family import (
+    Family,
+    FamilyModel,
+    Function,
+    Origin,
+    assembled,
+    forms_of,
+    free_name,
+    made_once,
+    model_of,
+)
+from jaxlife.distributions.model import Generated, Piece
 from jaxlife.formulas.forms import Forms
 from jaxlife.numerics import points
 from jaxlife.numerics.constraints import Constraint
@@ -50,59 +59,75 @@ class Generator:
 
     def __call__(self, family: Family, name: str | None = None) -> Family:
         """The generated family, named `<generator>_<family>` unless `name` is given."""
-        return _compose(self.internal, model_of(family), name or f"{self.name}_{family.name}")
+        return compose(self.internal, model_of(family), name or f"{self.name}_{family.name}")
 
     def __repr__(self) -> str:
         return f"Generator({self.internal.face!r})"
 
 
-def _compose(outer: FamilyModel, base: FamilyModel, name: str) -> Family:
-    origin = Origin(f"{name}: ({outer.origin.token}) of ({base.origin.token})", partial(_compose, outer, base, name))
-    if (made := FAMILIES.get(origin.token)) is not None:
-        return made
-    added: dict[str, Constraint] = {}
-    for wanted, constraint in outer.space.constraints.items():
-        candidates = (wanted if suffix == 1 else f"{wanted}_{suffix}" for suffix in count(1))
-        added[next(c for c in candidates if c not in base.space.names and c not in added)] = constraint
-    space, forms = (
-        ParameterSpace(name, {**added, **base.space.constraints}),
-        _chain(outer, outer.forms, base.forms),
-    )
-    parts = [part._replace(of_time=False) for part in outer.typed_parts]
-    parts += [part._replace(first=part.first + len(added)) for part in base.typed_parts]
-    face, generated = Family.__new__(Family), Generated(outer, base)
-    model = FamilyModel(face, origin, space, base.support, forms, generated=generated, typed_parts=tuple(parts))
-    if outer.precise_forms or base.precise_forms:
-        model.precise_forms = _chain(outer, outer.precise_forms or outer.forms, base.precise_forms or base.forms)
-    return model.attach()
+def compose(outer: FamilyModel, base: FamilyModel, name: str) -> Family:
+    def make(origin: Origin) -> FamilyModel:
+        added: dict[str, Constraint] = {}
+        for wanted, constraint in outer.space.constraints.items():
+            added[free_name(wanted, {*base.space.names, *added})] = constraint
+        constraints, pieces = {**added, **base.space.constraints}, [Piece(len(added), base)]
+        model = assembled(origin, name, constraints, base.support, pieces, partial(_chain, outer, base))
+        model.generated = Generated(outer, base)
+        model.typed_parts = (*(part._replace(of_time=False) for part in outer.typed_parts), *model.typed_parts)
+        return model
+
+    token = f"{name}: ({outer.origin.token}) of ({base.origin.token})"
+    return made_once(token, make, partial(compose, outer, base, name))
 
 
-def _chain(generator: FamilyModel, outer: Forms, base: Forms) -> Forms:
-    split = len(generator.space)
+def _chain(generator: FamilyModel, family: FamilyModel, is_precise: bool) -> Forms:
+    outer, base, split = forms_of(generator, is_precise), forms_of(family, is_precise), len(generator.space)
 
-    def base_cdf(x: Point, parameters: Parameters) -> Point:
-        return points.probability(*base.tails(x, parameters[split:]))
+    def mapped(log_g: Array, log_s: Array, parameters: Parameters) -> tuple[Array, Array]:
+        """For a base whose CDF may be 0 or 1."""
+        found = outer.tails(_just_inside(log_g, log_s), parameters[:split])
+        is_sure = jnp.minimum(log_g, log_s) == -jnp.inf
+        return jnp.where(is_sure, log_g, found[0]), jnp.where(is_sure, log_s, found[1])
+
+    as_probability = points.probability if base.ends is None else _just_inside
 
     def tails(x: Point, parameters: Parameters) -> tuple[Array, Array]:
-        return outer.tails(base_cdf(x, parameters), parameters[:split])
+        found = base.tails(x, parameters[split:])
+        return mapped(*found, parameters) if base.ends else outer.tails(points.probability(*found), parameters[:split])
 
     def logpdf(x: Point, parameters: Parameters) -> Array:
-        return outer.logpdf(base_cdf(x, parameters), parameters[:split]) + base.logpdf(x, parameters[split:])
+        u = as_probability(*base.tails(x, parameters[split:]))
+        return outer.logpdf(u, parameters[:split]) + base.logpdf(x, parameters[split:])
 
     def loghazard(x: Point, parameters: Parameters) -> Array:
-        log_g, log_s = base.tails(x, parameters[split:])
+        (log_g, log_s), own = base.tails(x, parameters[split:]), parameters[:split]
         if "hazard" in generator.formulas:
-            log_ratio = outer.loghazard(points.probability(log_g, log_s), parameters[:split]) + log_s
+            log_ratio = outer.loghazard(as_probability(log_g, log_s), own) + log_s
         else:
-            log_s = jnp.where(log_s < _DEEP_TAIL, _DEEP_TAIL, log_s)
-            u, own = points.probability(log_g, log_s), parameters[:split]
+            u = as_probability(log_g, log_s := jnp.where(log_s < _DEEP_TAIL, _DEEP_TAIL, log_s))
             log_ratio = outer.logpdf(u, own) + log_s - outer.tails(u, own)[1]
         return base.loghazard(x, parameters[split:]) + log_ratio
 
     def invert(p: Point, parameters: Parameters) -> Point:
         return base.invert(outer.invert(p, parameters[:split]), parameters[split:])
 
-    def plateau(parameters: Parameters) -> Array:
-        return base.plateau(parameters[split:])  # type: ignore[misc]
+    return Forms(
+        tails,
+        logpdf,
+        loghazard,
+        invert,
+        base.final and (lambda parameters: mapped(*base.final(parameters[split:]), parameters)),
+        base.ends and (lambda parameters: base.ends(parameters[split:])),
+        base.shares and (lambda x, parameters: base.shares(x, parameters[split:])),
+        base.landmarks and (lambda parameters: base.landmarks(parameters[split:])),
+    )
 
-    return Forms(tails, logpdf, loghazard, invert, plateau if base.plateau else None)
+
+def _just_inside(log_p: Array, log_q: Array) -> Point:
+    """A probability of 0 or 1 is moved to the nearest float, where a map's formula holds."""
+    tiny = jnp.finfo(log_p.dtype).tiny
+    is_zero, is_one, edge = log_p == -jnp.inf, log_q == -jnp.inf, math.log(tiny)
+    return points.probability(
+        jnp.where(is_zero, edge, jnp.where(is_one, -tiny, log_p)),
+        jnp.where(is_one, edge, jnp.where(is_zero, -tiny, log_q)),
+    )

@@ -15,7 +15,7 @@ from jaxlife.numerics.points import Parameters, Point
 
 
 class Law(NamedTuple):
-    """Arguments and parameters broadcast. A `form` is "tails", "logpdf" or "loghazard"."""
+    """Arguments and parameters broadcast. A `form` is "tails", "logpdf", "loghazard" or, inside, "shares"."""
 
     forms: Forms
     support: Constraint
@@ -44,7 +44,7 @@ class Law(NamedTuple):
                 log_cdf, log_sf = self._replace(parameters=far).at_the_end()
                 edges = outside(-jnp.inf, log_cdf), outside(0.0, log_sf)
                 return tuple(jnp.where(inside, a, b) for a, b in zip(result, edges, strict=True))
-            at_low, at_high = _limits(function, support, jax.lax.stop_gradient(parameters))
+            at_low, at_high = limits(function, support, jax.lax.stop_gradient(parameters))
             beyond = -jnp.inf if form == "logpdf" else jnp.nan
             at_high = beyond if form == "logpdf" and np.isinf(support.high) else at_high
             edge = outside(jnp.where(x == support.low, at_low, -jnp.inf), jnp.where(x == support.high, at_high, beyond))
@@ -54,16 +54,15 @@ class Law(NamedTuple):
 
     def at_the_end(self) -> tuple[Any, Any]:
         """The logs of the shares that fail in the end and that never do, for scalar parameters."""
-        if self.forms.plateau is None:
-            return 0.0, -jnp.inf
-        is_proper = jnp.isnan(s := self.forms.plateau(self.parameters))
-        held = jax.tree.map(lambda leaf: jnp.where(is_proper, jax.lax.stop_gradient(leaf), leaf), self.parameters)
-        log_cdf, log_sf = self.forms.tails(points.at_coordinate(self.support, jnp.where(is_proper, 0, s)), held)
-        return jnp.where(is_proper, 0, log_cdf), jnp.where(is_proper, -jnp.inf, log_sf)
+        return (0.0, -jnp.inf) if self.forms.final is None else self.forms.final(self.parameters)
+
+    def ends(self) -> tuple[Any, Any]:
+        """Of its own support, which may be narrower than the model's."""
+        return (self.support.low, self.support.high) if self.forms.ends is None else self.forms.ends(self.parameters)
 
     def or_never(self, x: Array, log_sf: Array) -> Array:
         """x, or infinity where the survival never falls as far as `log_sf`. The root finder stops short of that."""
-        if self.forms.plateau is None:
+        if self.forms.final is None:
             return x
         return jnp.where((log_sf <= self.at_the_end()[1]) | (x > 4e307), jnp.inf, x)
 
@@ -73,7 +72,6 @@ class Law(NamedTuple):
 
     def quantile(self, p: Array, upper: bool) -> Array:
         """The quantiles at any p, which is a survival probability if `upper` is set."""
-        ends = self.support.low, self.support.high
 
         def at(p: Array, parameters: Parameters) -> Array:
             inside = (p > 0) & (p < 1)
@@ -81,7 +79,8 @@ class Law(NamedTuple):
             tails = logspace.log(safe), logspace.log1p(-safe)
             log_p, log_q = tails[::-1] if upper else tails
             x = self.forms.invert(points.probability(log_p, log_q), parameters).value
-            x = self._replace(parameters=parameters).or_never(x, log_q)
+            own = self._replace(parameters=parameters)
+            x, ends = own.or_never(x, log_q), own.ends()
             at_zero, at_one = ends[::-1] if upper else ends
             return jnp.where(inside, x, jnp.where(p == 0, at_zero, jnp.where(p == 1, at_one, jnp.nan)))
 
@@ -100,7 +99,7 @@ def elementwise(function: Callable[..., Any], *arguments: Any) -> Any:
     return jax.tree.map(lambda leaf: leaf.reshape(shape), result)
 
 
-def _limits(function: Callable[..., Array], support: Constraint, parameters: Parameters) -> Array:
+def limits(function: Callable[..., Array], support: Constraint, parameters: Parameters) -> Array:
     """The limits of a log density or log hazard at both ends of the support."""
     left = 300.0 if support.low == 0 else 15.0
     right = 300.0 if support.low == 0 and support.high in (1, np.inf) else 15.0

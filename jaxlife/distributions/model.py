@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -15,6 +16,7 @@ from jax import Array
 from jaxlife.distributions.distribution import Distribution, log_tails
 from jaxlife.distributions.parameters import ParameterSpace
 from jaxlife.distributions.vetting import Part
+from jaxlife.distributions.walls import Wall, from_gaps
 from jaxlife.errors import as_sentence
 from jaxlife.formulas.formula import FormulaError
 from jaxlife.numerics import points
@@ -30,6 +32,47 @@ class Generated(NamedTuple):
     base: Model
 
 
+class Piece(NamedTuple):
+    """A model within another, whose parameters begin at `first`."""
+
+    first: int
+    model: Model
+
+    @property
+    def span(self) -> slice:
+        return slice(self.first, self.first + len(self.model.space))
+
+
+@dataclass(frozen=True)
+class Operation:
+    """How a model is made of others, where that is not by a generator."""
+
+    pieces: tuple[Piece, ...]
+
+
+class Shift(Operation):
+    """The last parameter is added to the base's times."""
+
+
+@dataclass(frozen=True)
+class Cure(Operation):
+    """The last parameter is the share that never fails."""
+
+    is_mixture: bool
+
+
+class Placement(Operation):
+    """A typed support that moves. The piece has the same parameters, and the support laid out on (0, inf)."""
+
+
+class Mixture(Operation):
+    """The weights of all pieces but the last come first."""
+
+
+class Competition(Operation):
+    """The pieces are the model's modes."""
+
+
 class Model(ABC):
     """All that the search, standard errors and intervals know of what is fitted.
 
@@ -42,6 +85,7 @@ class Model(ABC):
         identical_rows: Whether every row has the typical row's distribution. Simulation and expected information
             have no rows to go by, so they need this.
         typed_parts: The formulas in it that a user wrote, which may not be distributions.
+        modes: The labels of the failure modes that it tells apart.
     """
 
     face: Any
@@ -51,6 +95,9 @@ class Model(ABC):
     generated: Generated | None = None
     identical_rows = False
     typed_parts: tuple[Part, ...] = ()
+    operation: Operation | None = None
+    walls: tuple[Wall, ...] = ()
+    modes: tuple[str, ...] = ()
 
     @abstractmethod
     def at(self, u: Sequence[Array] | Array, rows: Any = None) -> Distribution:
@@ -58,6 +105,10 @@ class Model(ABC):
 
         It carries its own support. Without rows it is that of a typical row, which starts are taken from.
         """
+
+    def plain(self, u: Sequence[Array] | Array, rows: Any) -> Sequence[Array] | Array:
+        """Where the rows come with walls, u is in gaps to them. `at` begins with this."""
+        return u if rows is None or rows.walls is None else from_gaps(self.walls, u, rows.walls)
 
     def at_values(self, values: np.ndarray) -> Distribution:
         """The distribution of a typical row, from parameters on their natural scale."""
@@ -71,6 +122,37 @@ class Model(ABC):
     def root(self) -> Model:
         """The model under all its generators."""
         return self if self.generated is None else self.generated.base.root
+
+    @property
+    def pieces(self) -> tuple[Piece, ...]:
+        """The models of time that it is made of."""
+        if self.generated is not None:
+            return (Piece(len(self.generated.outer.space), self.generated.base),)
+        return () if self.operation is None else self.operation.pieces
+
+    def descend(self, *, into_parts: bool = True) -> list[Piece]:
+        """Itself and every model within it, outermost first."""
+        below = self.pieces if into_parts or len(self.pieces) == 1 else ()
+        within = ((first, piece) for first, model in below for piece in model.descend(into_parts=into_parts))
+        return [Piece(0, self), *(Piece(first + piece.first, piece.model) for first, piece in within)]
+
+    @property
+    def leaves(self) -> list[Model]:
+        return [model for _, model in self.descend() if not model.pieces]
+
+    @property
+    def parted(self) -> Piece | None:
+        """The outermost mixture or competition in it. The forms' `shares` are of its parts."""
+        last = self.descend(into_parts=False)[-1]
+        return last if last.model.pieces else None
+
+    @property
+    def may_never_fail(self) -> bool:
+        """False if it is known that every unit fails in the end."""
+        return True
+
+    def has(self, kind: type[Operation]) -> bool:
+        return any(isinstance(model.operation, kind) for _, model in self.descend())
 
     def require_identical_rows(self, what: str) -> None:
         if not self.identical_rows:
@@ -95,6 +177,8 @@ def twice_differentiable(model: Model) -> bool:
     """Raises if JAX cannot differentiate the model even once."""
     if model.generated is not None:
         return all(list(map(twice_differentiable, model.generated)))
+    if model.operation is not None:
+        return all([twice_differentiable(piece.model) for piece in model.pieces])  # noqa: C419
     if model.lasting_name or model.is_elementary():
         return True
 

@@ -22,6 +22,8 @@ class ParameterSpace:
 
     owner: str
     constraints: Mapping[str, Constraint]
+    # Groups of weights, by index. Each must add up to less than 1.
+    weights: tuple[range, ...] = ()
 
     def __len__(self) -> int:
         return len(self.constraints)
@@ -34,6 +36,11 @@ class ParameterSpace:
     def is_real(self) -> np.ndarray:
         """Which parameters have no bound, and so no log scale."""
         return np.array([within == real for within in self.constraints.values()], bool)
+
+    @property
+    def ends(self) -> np.ndarray:
+        """The low ends of the ranges, and the high ones."""
+        return np.array([(within.low, within.high) for within in self.constraints.values()]).T
 
     def index(self, name: str) -> int:
         if name not in self.constraints:
@@ -64,7 +71,17 @@ class ParameterSpace:
             if checked.ndim:
                 raise ValueError(f"{what} needs one number for {name}, not {value!r}.")
             vector[self.index(name)] = checked
+        self.require_room(list(np.nan_to_num(vector)))
         return vector
+
+    def require_room(self, values: Sequence[Any]) -> None:
+        """For the last weight of each mixture. Traced values cannot be looked at."""
+        for group in self.weights:
+            if any(isinstance(values[j], jax.core.Tracer) for j in group):
+                continue
+            if (total := np.max(sum(np.asarray(values[j]) for j in group))) >= 1:
+                names = " + ".join(self.names[j] for j in group)
+                raise ValueError(f"{names} is {total:g}, which leaves no weight for the last part: it must be below 1.")
 
     def locate(self, u: Sequence[Array] | Array) -> Parameters:
         """The parameters with their logs, on the device, with no check."""

@@ -110,7 +110,7 @@ def signed_cdf(log_cdf: Any, log_sf: Any) -> Any:
 def leaves_range(cdf: float, where: str) -> str:
     return (
         f"the CDF is {cdf:.4g} at {where}, so it leaves [0, 1]. Either the formula has a slip, or its support moves "
-        "with a parameter, which a Family cannot have: hold that parameter with fixed=, or state support="
+        "with a parameter: then say so, as in support=lambda a, k: (k, jnp.inf)"
     )
 
 
@@ -278,8 +278,8 @@ class _Survey:
         if self._has_spike(row) and mass < 100:
             return []
         text = (
-            f"the density integrates to {mass:.6g}, not 1. Check its constant, or state its support=, which must "
-            "be fixed"
+            f"the density integrates to {mass:.6g}, not 1. Check its constant, or state its support=, which may "
+            "be a function of the parameters"
         )
         return [Flaw(Kind.SHORT if 0.95 < mass < 1 else Kind.IMPROPER, text)]
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxlife.distributions.model import Model
+from jaxlife.distributions.model import Cure, Model
 from jaxlife.errors import DataError
 from jaxlife.estimators.kinds import CorrectedLikelihood, Method
 from jaxlife.theory.bias import first_order_bias
@@ -15,6 +15,13 @@ class _Corrected(CorrectedLikelihood):
                 f"mle_corrected needs a complete random sample, not {' or '.join(sorted(foreign))} data. "
                 "fit.bootstrap() estimates the bias under censoring."
             )
+        if moving := [model.space.names[j] for wall in model.walls for j in wall.movers if free[j]]:
+            raise ValueError(
+                f"The correction of mle_corrected does not hold where {moving[0]} moves an end of the support. Hold "
+                "it with fixed=, or use fit.bootstrap() for the bias."
+            )
+        if model.has(Cure):
+            raise ValueError(f"mle_corrected needs a complete sample, and some units of {model.name} never fail.")
         return self
 
     def corrections(self, model: Model, u: np.ndarray, free: np.ndarray, n: np.ndarray) -> list[np.ndarray]:

@@ -2,24 +2,26 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from jaxlife.data.modes import LABELLED, PARTLY_MASKED
 from jaxlife.data.sample import Outline
 from jaxlife.distributions.distribution import Distribution
-from jaxlife.distributions.model import Model, twice_differentiable
+from jaxlife.distributions.model import Competition, Model, twice_differentiable
 from jaxlife.errors import DataError
 from jaxlife.estimators.loglik import negative_loglik
-from jaxlife.estimators.objectives import Objective, OfSample, PenalisedObjective, Penalty, Residuals
+from jaxlife.estimators.objectives import ByMode, Objective, OfSample, PenalisedObjective, Penalty, Residuals
 from jaxlife.solver.problem import Problem
 from jaxlife.theory.flow import Flow
 
 # The features of data (see `Lifetimes.features`) that a method may accept.
 UNCENSORED = frozenset({"ranked"})
 RIGHT_CENSORED = UNCENSORED | {"right-censored"}
-EVERY_KIND = RIGHT_CENSORED | {"left-censored", "interval-censored", "left-truncated", "weighted"}
+EVERY_KIND = RIGHT_CENSORED | {"left-censored", "interval-censored", "left-truncated", "right-truncated", "weighted"}
+EVERY_KIND |= {LABELLED, PARTLY_MASKED}
 
 
 @dataclass(frozen=True)
@@ -37,12 +39,26 @@ class Method:
                 f"The method {self.name} gives each unit a rank, so it cannot use fractional counts. "
                 "mle, mle_corrected and mle_penalized take them as weights."
             )
+        if LABELLED in features - self.accepts:
+            return self._by_mode(model, free, features)
         if foreign := features - self.accepts:
             raise DataError(
                 f"The method {self.name} cannot use {' or '.join(sorted(foreign))} data. mle and mle_penalized "
-                "take every kind; lse, wlse and the percentile methods take right-censored data."
+                "take every kind; lse, wlse, rank_regression and the percentile methods take right-censored data."
             )
         return self
+
+    def _by_mode(self, model: Model, free: np.ndarray, features: frozenset[str]) -> Method:
+        """Each mode is fitted with the failures of the others as right-censored."""
+        is_able = isinstance(self, Distance) and "right-censored" in self.accepts
+        if not is_able or PARTLY_MASKED in features or not isinstance(model.operation, Competition):
+            raise DataError(
+                f"The method {self.name} cannot use these failure modes. mle takes any; lse, wlse, rank_regression and "
+                "the percentile methods need jl.competing itself, and every failure's mode. To fit the times alone, "
+                "pass data.with_modes(None), or in a study design=jl.Masked()."
+            )
+        method = self.for_data(model, free, features - {LABELLED})
+        return replace(method, function=ByMode(method.function))
 
     def objective(self, model: Model) -> Objective:
         return Objective(model, self.function)

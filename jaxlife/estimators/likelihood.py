@@ -23,7 +23,8 @@ def _negative_log_spacings(dist: Distribution, sample: Sample) -> Array:
     """
     log_cdf, log_sf = log_tails(dist, sample.times)
     log_pdf = dist.logpdf(sample.times)
-    apart = jnp.diff(sample.log_x) > 1e-7 * (sample.log_x[-1] - sample.log_x[0])
+    along = sample.log_x if dist.internal.support.low >= 0 else sample.x
+    apart = jnp.diff(along) > 1e-7 * (along[-1] - along[0])
     spacings = log_between_where((log_cdf[:-1], log_sf[:-1]), (log_cdf[1:], log_sf[1:]), apart)
     inner = jnp.where(apart, spacings, (log_pdf[:-1] + log_pdf[1:]) / 2)
     # Padding repeats the largest time, so the last row stands for it.

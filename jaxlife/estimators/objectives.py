@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxlife.data.sample import Sample
@@ -42,11 +43,23 @@ class Objective:
 
 
 @dataclass(frozen=True)
+class ByMode:
+    """A method's function, added up over the modes, each with a sample of its own."""
+
+    function: OfSample
+
+    def __call__(self, dist: Distribution, sample: Sample) -> Array:
+        samples = sample.by_mode or [sample] * len(dist.parts)  # a probe has no modes
+        return sum(map(self.function, dist.parts, samples))  # type: ignore[return-value]
+
+
+@dataclass(frozen=True)
 class PenalisedObjective(Objective):
     penalty: Penalty
 
     def at(self, u: Sequence[Array] | Array, sample: Sample) -> Array:
-        terms = (((u[index] - centre) / sd) ** 2 / 2 for index, centre, sd in self.penalty)
+        plain = self.model.plain(u, sample)
+        terms = (((plain[index] - centre) / sd) ** 2 / 2 for index, centre, sd in self.penalty)
         return sum(terms, super().at(u, sample))
 
 
@@ -68,6 +81,20 @@ class BalancedResiduals(Residuals):
     def scaled(self, u: list[Array], sample: Sample) -> Array:
         size = sum(map(jnp.abs, jax.jacfwd(self.at)(*jax.lax.stop_gradient((u, sample)))))
         return self.at(u, sample) / jnp.where(size > 0, size, 1)
+
+
+@dataclass(frozen=True)
+class WithPull:
+    """An objective with three more coordinates, which are held: an element of a quantity, its target and a slack."""
+
+    objective: Objective
+    quantity: Callable[[Distribution], Array]
+
+    def __call__(self, u: list[Array], data: Data) -> Array:
+        own, (element, target, slack) = u[:-3], jax.lax.stop_gradient(u[-3:])
+        values = self.quantity(self.objective.model.at(own, data.sample))
+        value = jnp.sum(jnp.where(np.arange(len(values)) == element, values, 0))
+        return self.objective(own, data) + ((value - target) / slack) ** 2 / 2 * data.emphasis
 
 
 @dataclass(frozen=True)

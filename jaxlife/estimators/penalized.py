@@ -3,10 +3,11 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import compress
 
 import numpy as np
 
-from jaxlife.distributions.model import Model
+from jaxlife.distributions.model import Model, Placement, Shift
 from jaxlife.estimators.estimator import Estimator
 from jaxlife.estimators.kinds import Method, PenalisedLikelihood
 from jaxlife.estimators.loglik import negative_loglik
@@ -67,5 +68,13 @@ class _Requested(PenalisedLikelihood):
 
 
 def _shrunk_by_default(model: Model) -> tuple[str, ...]:
-    root = model.root
-    return model.space.names[: -len(root.space)] or unit_free(root)
+    names, root = model.space.names, model.root
+    if root.operation is None or isinstance(root.operation, Placement):
+        return names[: -len(root.space)] or unit_free(root)
+    if root is not model and (added := names[: -len(root.space)]):
+        return added
+    kept = np.ones(len(names), bool)
+    kept[-1] = not isinstance(root.operation, Shift)
+    for piece in root.pieces:
+        kept[piece.span] = np.isin(piece.model.space.names, _shrunk_by_default(piece.model))
+    return tuple(compress(names, kept))

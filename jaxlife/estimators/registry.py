@@ -10,6 +10,7 @@ from jaxlife.estimators.estimator import Estimator
 from jaxlife.estimators.kinds import Method
 from jaxlife.estimators.matching import Moments, lmoments
 from jaxlife.estimators.penalized import Penalized
+from jaxlife.estimators.rank_regression import RankRegression
 from jaxlife.estimators.unbiased import umvue
 
 MethodLike = str | Estimator | Callable[..., Any]
@@ -34,6 +35,7 @@ _BY_NAME = {
         lmoments,
         likelihood.ranked_set,
         umvue,
+        RankRegression().internal,
     )
 }
 METHODS = tuple(_BY_NAME)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -21,6 +21,7 @@ from jaxlife.numerics.roots import inverse
 Tails = Callable[[Point, Parameters], tuple[Array, Array]]
 Scalar = Callable[[Point, Parameters], Array]
 Invert = Callable[[Point, Parameters], Point]
+Pair = Callable[[Parameters], tuple[Any, Any]]
 
 LOWER_FORMS = ("logcdf", "cdf")
 UPPER_FORMS = ("cumhazard", "logsf", "sf")
@@ -39,15 +40,23 @@ _LOG_NO_SURVIVORS = math.log(1e-12)
 class Forms(NamedTuple):
     """`tails` gives (log CDF, log survival); `invert` takes a probability to a time.
 
-    `plateau` gives a coordinate from which the CDF stays level below 1, so that some units never fail, or NaN.
-    It is None for a family that is known to have none.
+    The others are None for a family that has no use for them.
+
+    Attributes:
+        final: The tails at an infinite time, where some units may never fail.
+        ends: Those of the support, where it is narrower than the model's. The forms then hold beyond them too.
+        shares: The log of each part's or mode's share of the failures at a time.
+        landmarks: Times between which the density is smooth, where it has several parts.
     """
 
     tails: Tails
     logpdf: Scalar
     loghazard: Scalar
     invert: Invert
-    plateau: Callable[[Parameters], Array] | None = None
+    final: Pair | None = None
+    ends: Pair | None = None
+    shares: Callable[[Point, Parameters], tuple[Array, ...]] | None = None
+    landmarks: Callable[[Parameters], Array] | None = None
 
 
 def derive(given: Mapping[str, Formula], support: Constraint, *, may_level_off: bool = False, nodes: int = 9) -> Forms:
@@ -119,6 +128,7 @@ def derive(given: Mapping[str, Formula], support: Constraint, *, may_level_off: 
         return log_derivative(lambda x: terms.negate(terms.log(survival(x, parameters))), x)  # type: ignore[arg-type]
 
     def plateau(parameters: Parameters) -> Array:
+        """A coordinate from which the CDF stays level below 1, or NaN."""
         s = jnp.asarray(_FAR_OUT, parameters[0].value.dtype)
         log_sf = jax.vmap(lambda s: tails(points.at_coordinate(support, s), jax.lax.stop_gradient(parameters))[1])(s)
         # Past an overflow a formula may give anything, but the survival cannot rise again.
@@ -128,8 +138,14 @@ def derive(given: Mapping[str, Formula], support: Constraint, *, may_level_off: 
             (jnp.sum(level) > 1) & (least > _LOG_NO_SURVIVORS) & (least < 0), s[jnp.argmax(level)], jnp.nan
         )
 
+    def final(parameters: Parameters) -> tuple[Array, Array]:
+        is_proper = jnp.isnan(s := plateau(parameters))
+        held = jax.tree.map(lambda leaf: jnp.where(is_proper, jax.lax.stop_gradient(leaf), leaf), parameters)
+        log_cdf, log_sf = tails(points.at_coordinate(support, jnp.where(is_proper, 0, s)), held)
+        return jnp.where(is_proper, 0, log_cdf), jnp.where(is_proper, -jnp.inf, log_sf)
+
     has_plateau = may_level_off and math.isinf(support.high) and bool(lower or upper)
-    return Forms(tails, logpdf, loghazard, _inverter(given, tails, support), plateau if has_plateau else None)
+    return Forms(tails, logpdf, loghazard, _inverter(given, tails, support), final if has_plateau else None)
 
 
 def _first(given: Mapping[str, Formula], kinds: tuple[str, ...]) -> Callable[..., Term] | None:
@@ -158,16 +174,29 @@ def _select(condition: Array, chosen: Point, otherwise: Point) -> Point:
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, otherwise)
 
 
-def _inverter(given: Mapping[str, Formula], tails: Tails, support: Constraint) -> Invert:
+def searched(tails: Tails, support: Constraint, ends: Pair | None = None) -> Invert:
+    """The inverse of the CDF, by root finding."""
+
+    def at(s: Array, parameters: Parameters) -> Point:
+        if ends is None:
+            return points.at_coordinate(support, s)
+        return points.at_value(support, ends(parameters)[0] + jnp.exp(s))
+
     def log_cumhazard(s: Array, parameters: Parameters) -> Array:
-        log_cdf, log_sf = tails(points.at_coordinate(support, s), parameters)
+        log_cdf, log_sf = tails(at(s, parameters), parameters)
         return logspace.log_neg_log(log_sf, log_cdf)
 
-    root = jax.jit(inverse(log_cumhazard, is_logit=support == unit))
+    root = jax.jit(inverse(log_cumhazard, is_logit=support == unit and ends is None))
 
     def search(p: Point, parameters: Parameters) -> Point:
         log_p, log_q = points.log_pair(p)
-        return points.at_coordinate(support, root(logspace.log_neg_log(log_q, log_p), parameters))
+        return at(root(logspace.log_neg_log(log_q, log_p), parameters), parameters)
+
+    return search
+
+
+def _inverter(given: Mapping[str, Formula], tails: Tails, support: Constraint) -> Invert:
+    search = searched(tails, support)
 
     def closed(kind: str, p: Point, parameters: Parameters) -> tuple[Point, bool]:
         """The closed form's answer, and whether it got there without touching a rounded p or 1 - p."""

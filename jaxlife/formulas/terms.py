@@ -37,7 +37,8 @@ class Term:
     constant: float | None = None
     negated: Term | None = None  # self == -negated
     exponent: Term | None = None  # self == exp(exponent)
-    addends: tuple[Term, Term] | None = None
+    summands: tuple[Term, ...] = ()
+    addends: tuple[Term, Term] | None = None  # the summands, if both are positive
     is_remainder = False  # self was written as 1 - something
     has_free_log = False  # self is a time or a parameter that came with its log
 
@@ -141,14 +142,16 @@ def add(a: Term, b: Term) -> Term:
     elif a.positive and b.positive:
         result = Term(lambda: a.value + b.value, lambda: logspace.logaddexp(a.log, b.log), positive=True)
     else:
-        return Term(lambda: a.value + b.value)
+        result = Term(lambda: a.value + b.value)
+    if a.constant != 1:
+        result.summands = (a, b)
     if a.positive and b.positive:
         result.addends = (a, b)
     return result
 
 
 def subtract(a: Term, b: Term) -> Term:
-    return add(a, negate(b))
+    return a.summands[a.summands[0] is b] if b in a.summands else add(a, negate(b))
 
 
 def _may_cancel_in_size(a: Term, b: Term) -> bool:

@@ -8,15 +8,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxlife.errors import DataError, normal_quantile
+from jaxlife.errors import DataError, central_level, normal_quantile
 from jaxlife.inference.batching import rows_for, single_chunk
 from jaxlife.inference.criteria import Criteria
-from jaxlife.inference.explain import beyond_float64_note, explain, require_distinct_values, unsound_note
+from jaxlife.inference.explain import beyond_float64_note, explain, require_distinct_values, spurious_note, unsound_note
 from jaxlife.inference.fitted import Fitted
 from jaxlife.inference.result import Fit
+from jaxlife.numerics.constraints import one_sided
 from jaxlife.reporting.display import Displayed, as_table
 from jaxlife.search import (
     BEYOND_FLOAT64,
+    SPURIOUS,
     UNSOUND_FORMULA,
     Estimates,
     Plan,
@@ -52,10 +54,13 @@ class FitBatch(Criteria, Displayed):
         """Which samples have an estimate."""
         return self.status == "converged"
 
-    def confint(self, level: float = 0.95) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-        """Wald intervals that stay in range, as {name: (lows, highs)}."""
-        z, ranges = normal_quantile(level), self.family.constraints.items()
-        return {name: within.wald(self.params[name], self.stderr[name], z) for name, within in ranges}
+    def confint(self, level: float = 0.95, *, side: str = "both") -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        """Wald intervals that stay in range, as {name: (lows, highs)}. `side` is as in `Fit.confint`."""
+        z = normal_quantile(central_level(level, side))
+        return {
+            name: one_sided(*within.wald(self.params[name], self.stderr[name], z), (within.low, within.high), side)
+            for name, within in self.family.constraints.items()
+        }
 
     def table(self) -> pd.DataFrame:
         """One row for each sample: `status`, `n`, `estimate_<name>`, `stderr_<name>` and `loglik`."""
@@ -85,7 +90,7 @@ class FitBatch(Criteria, Displayed):
 
     def _display(self) -> tuple[list[str], pd.DataFrame, list[str]]:
         tally = ", ".join(f"{count} {status}" for status, count in self.counts.items() if count)
-        reasons = {BEYOND_FLOAT64: beyond_float64_note, UNSOUND_FORMULA: unsound_note}
+        reasons = {BEYOND_FLOAT64: beyond_float64_note, UNSOUND_FORMULA: unsound_note, SPURIOUS: spurious_note}
         notes = [note(int((self._estimates.reason == reason).sum())) for reason, note in reasons.items()]
         return (
             [f"{self.family.name} by {self.method} on {len(self)} samples: {tally}"],

@@ -12,7 +12,7 @@ import numpy as np
 from jaxlife.data import packing
 from jaxlife.data.batches import Matrix, Ragged
 from jaxlife.data.chunks import Chunk, load
-from jaxlife.data.lifetimes import Lifetimes, is_balanced
+from jaxlife.data.lifetimes import Lifetimes, features_under, is_balanced
 from jaxlife.data.sample import Sample
 from jaxlife.errors import DataError
 from jaxlife.estimators.kinds import Likelihood, MaximumLikelihood
@@ -41,7 +41,7 @@ class Piece(NamedTuple):
 
 def rows_for(plan: Plan, data: Lifetimes) -> tuple[Plan, packing.Rows]:
     """The plan and the rows for one sample, or a DataError that says why it cannot be fitted."""
-    plan = plan.for_data(data.features)
+    plan = plan.for_data(features_under(plan.model.modes, data))
     if data.n < _LEAST_TOTAL:
         raise DataError(
             f"The counts add up to {data.n:.3g}, and they stand for numbers of units. Multiply them all by one "
@@ -50,7 +50,7 @@ def rows_for(plan: Plan, data: Lifetimes) -> tuple[Plan, packing.Rows]:
     if not isinstance(plan.method, Likelihood) and not is_balanced(data):
         raise DataError(f"The method {plan.method.name} pools the ranks, so it needs each rank equally often. Use mle.")
     ordered = not isinstance(plan.method, Likelihood)
-    return plan, packing.sorted_rows(data, plan.model.support, one_failure_per_row=ordered)
+    return plan, packing.sorted_rows(data, plan.model.support, plan.model.modes, one_failure_per_row=ordered)
 
 
 def single_chunk(plan: Plan, rows: packing.Rows) -> Chunk:
@@ -91,25 +91,33 @@ def list_pieces(plan: Plan, samples: Sequence[Lifetimes | DataError]) -> list[Pi
     The others are grouped by their own width and kinds of row, so none affects how another is fitted.
     """
     valid = {index: data for index, data in enumerate(samples) if isinstance(data, Lifetimes)}
-    unranked = np.array([index for index, data in valid.items() if data.rank is None], int)
-    pieces, singly = [], [index for index, data in valid.items() if data.rank is not None]
-    if unranked.size:
-        ragged = Ragged([valid[index] for index in unranked.tolist()], plan.model.support)
+    has_modes, is_signed = bool(plan.model.modes), plan.model.support.low < 0
+    is_special = {
+        index: data.rank is not None
+        or data.right_truncation is not None
+        or (has_modes and data.mode_index is not None)
+        or (is_signed and data.lower.min() < 0)
+        for index, data in valid.items()
+    }
+    ordinary = np.array([index for index, special in is_special.items() if not special], int)
+    pieces, singly = [], [index for index, special in is_special.items() if special]
+    if ordinary.size:
+        ragged = Ragged([valid[index] for index in ordinary.tolist()], plan.model.support)
         lengths, where = np.unique(ragged.lengths, return_inverse=True)
         groups = np.where(
             ragged.is_usable, np.array(list(map(bucket, lengths.tolist())))[where] << 16 | ragged.kinds, 0
         )
         for group in np.unique(groups[groups > 0]):
             members = np.flatnonzero(groups == group)
-            first = valid[unranked[members[0]]]
+            first = valid[ordinary[members[0]]]
             try:
                 own = plan.for_data(first.features)
             except DataError:
                 continue
             if ragged.is_plain[members[0]] or (isinstance(own.method, Likelihood) and "weighted" not in first.features):
-                pieces += _pieces(own, unranked[members], int(ragged.lengths[members].max()), ragged.stack, members)
+                pieces += _pieces(own, ordinary[members], int(ragged.lengths[members].max()), ragged.stack, members)
             else:
-                singly += unranked[members].tolist()
+                singly += ordinary[members].tolist()
     return pieces + _singly_packed(plan, {index: valid[index] for index in singly})
 
 

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxlife.data.batches import Matrix
-from jaxlife.data.lifetimes import Lifetimes
-from jaxlife.errors import confidence_level, unknown_name, whole_number
+from jaxlife.data.lifetimes import Lifetimes, features_under
+from jaxlife.errors import central_level, confidence_level, unknown_name, whole_number
 from jaxlife.inference.batching import fit_pieces, list_pieces, matrix_pieces
 from jaxlife.inference.fitted import Fitted
 from jaxlife.inference.simulation import over_simulations
+from jaxlife.numerics.constraints import one_sided
 from jaxlife.reporting.display import Displayed, as_table
 from jaxlife.runtime.devices import run_locally
 from jaxlife.runtime.memory import require_memory
@@ -24,6 +25,7 @@ from jaxlife.search import (
     estimate,
     status_names,
 )
+from jaxlife.theory.symmetry import nearest_images
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -57,10 +59,12 @@ class Bootstrap(Displayed):
         self.stderr = {name: _deviation(e) if enough else np.nan for name, e in errors.items()}
         self.bias = {name: float(e.mean()) if enough else np.nan for name, e in errors.items()}
 
-    def confint(self, level: float = 0.95) -> dict[str, tuple[float, float]]:
-        """Percentile intervals."""
-        bounds = {name: percentiles(values[self._converged], level) for name, values in self.params.items()}
-        return {name: (float(low), float(high)) for name, (low, high) in bounds.items()}
+    def confint(self, level: float = 0.95, *, side: str = "both") -> dict[str, tuple[float, float]]:
+        """Percentile intervals. `side` is as in `Fit.confint`."""
+        values, fit = np.column_stack(list(self.params.values()))[self._converged], self._fit
+        ends = np.where(fit.plan.free, fit.model.space.ends, fit.values)
+        each = zip(self.params, *one_sided(*percentiles(values, central_level(level, side)), ends, side), strict=True)
+        return {name: (float(low), float(high)) for name, low, high in each}
 
     def table(self, level: float = 0.95) -> pd.DataFrame:
         """One row for each parameter, with the status counts beside it."""
@@ -98,7 +102,7 @@ def bootstrap(fit: Fitted, replicates: int, seed: int, kind: str | None) -> Boot
     if kind not in _KINDS:
         raise unknown_name("kind of bootstrap", kind, _KINDS)
     k = len(fit.values)
-    require_memory(24 * replicates * (6 + k + k * k), "These refits", "Ask for fewer replicates.")
+    require_memory(24 * replicates * (7 + k + k * k), "These refits", "Ask for fewer replicates.")
     if kind == "parametric":
         source, plan = fit.simulation(seed)
         matrix = over_simulations(lambda chunk: estimate(plan, chunk, REFITS).matrix, source, replicates, plan.cost)
@@ -106,12 +110,15 @@ def bootstrap(fit: Fitted, replicates: int, seed: int, kind: str | None) -> Boot
         rng, step = np.random.default_rng(seed), max(1, _ROWS_AT_ONCE // len(fit.data))
         sizes = np.diff([*range(0, replicates, step), replicates])
         matrix = np.concatenate([_refit_resamples(fit, rng, size) for size in sizes])
-    return Bootstrap(fit, kind, Estimates(matrix, k))
+    refits = Estimates(matrix, k)
+    source_of, sign = nearest_images(fit.model, fit.plan.free, refits.u, fit.u)
+    refits.u[:] = sign * np.take_along_axis(refits.u, source_of, axis=1)
+    return Bootstrap(fit, kind, refits)
 
 
 def _refit_resamples(fit: Fitted, rng: np.random.Generator, replicates: int) -> np.ndarray:
     data, plan = fit.data, fit.plan.for_refits()
-    if not data.features and (data.count == 1).all():
+    if not features_under(fit.model.modes, data) and (data.count == 1).all() and data.time.min() > 0:
         pieces = matrix_pieces(plan, Matrix(rng.choice(data.time, (replicates, len(data)))))
     else:
         pieces = list_pieces(plan, [_resample(data, rng) for _ in range(replicates)])

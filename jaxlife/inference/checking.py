@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import partial
+from itertools import compress
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
@@ -11,14 +13,18 @@ import jax.numpy as jnp
 import numpy as np
 import scipy
 
+from jaxlife.catalog.weibull_type import exponential
+from jaxlife.data.lifetimes import simulated
 from jaxlife.distributions.distribution import Distribution, log_tails, scalar_values
 from jaxlife.distributions.family import Family, model_of
+from jaxlife.distributions.generator import compose
 from jaxlife.distributions.model import Model, twice_differentiable
 from jaxlife.distributions.vetting import objection, unvetted
 from jaxlife.formulas.forms import DEFINING_FORMS
 from jaxlife.formulas.formula import Formula, FormulaError
 from jaxlife.inference.fitting import fit_batch
 from jaxlife.numerics import points
+from jaxlife.numerics.constraints import interval
 from jaxlife.reporting.display import Displayed, as_table
 from jaxlife.runtime.compiling import meanwhile, program
 from jaxlife.runtime.devices import run_locally
@@ -26,6 +32,7 @@ from jaxlife.runtime.layout import QUICKLY
 from jaxlife.runtime.programs import in_pieces
 from jaxlife.runtime.tracing import entry
 from jaxlife.search import prepare_starts
+from jaxlife.theory.contact import irregular
 from jaxlife.theory.information import fisher_information
 from jaxlife.theory.rescaling import spread_points
 
@@ -76,23 +83,46 @@ def check_family(family: Family, params: Mapping[str, float] | None = None, *, s
 
     The CDF must rise from 0 to 1, the density integrate to 1, the given forms agree, the quantile
     invert, the gradients be finite, the information be regular, and simulated parameters be
-    recovered. The checks run at three moderate parameter values, or at `params`.
+    recovered. The checks run at three moderate parameter values, or at `params`. A family that is made by `shifted`,
+    `cured`, `mixture` or `competing` is sound if its pieces are, so those are checked.
 
     >>> typo = jl.Family("typo", pdf=lambda x, rate: jnp.exp(-rate * x))
     >>> report = jl.check_family(typo, {"rate": 2.0})
     >>> report.ok, report.checks[1].detail
     (False, 'at typo(rate=2), the density integrates to 0.5, not 1')
     """
-    model = model_of(family)
-    if params is None:
-        # Never exactly 1, where a wrong exponent or a missing factor would not show.
-        u = 1.6 * spread_points(4, len(family.parameters))[1:] - 0.65
-        dists = [
-            family(*(float(f"{value:.2g}") if _roundable(family) else value for value in row))
-            for row in model.space.natural(u)
-        ]
-    else:
-        dists = [family(**params)]
+    model_of(family)
+    dists = [dist for each in _pieces(family, None if params is None else family(**params)) for dist in each]
+    by_family = [[dist for dist in dists if dist.family is own] for own in dict.fromkeys(d.family for d in dists)]
+    worst = partial(min, key=lambda check: ("failed", "skipped", "passed").index(check.result))
+    return FamilyReport(family, list(map(worst, zip(*(_checks(each, seed) for each in by_family), strict=True))))
+
+
+def _pieces(family: Family, dist: Distribution | None) -> list[list[Distribution]]:
+    """The distributions to check."""
+    model = family.internal
+    if model.root.operation is None or model.root.formulas:
+        return [_probes(family) if dist is None else [dist]]
+    inner = [None] * len(model.pieces) if dist is None else dist.parts if len(model.pieces) > 1 else [dist.base]
+    found = [each for piece, own in zip(model.pieces, inner, strict=True) for each in _pieces(piece.model.face, own)]
+    if model.generated is not None and model.generated.outer.typed_parts:
+        found.append(_probes(compose(model.generated.outer, exponential.internal, family.name)))
+    return found
+
+
+def _probes(family: Family) -> list[Distribution]:
+    found: list[Distribution] = []
+    # Never exactly 1, where a wrong exponent or a missing factor would not show.
+    for row in family.internal.space.natural(1.6 * spread_points(40, len(family.parameters))[1:] - 0.65):
+        with suppress(ValueError):  # a support that moves may be empty there
+            found.append(family(*(float(f"{value:.2g}") if _roundable(family) else value for value in row)))
+        if len(found) == 3:
+            return found
+    raise ValueError(f"{family!r} has no support at moderate parameters. Pass some, as params=.")
+
+
+def _checks(dists: list[Distribution], seed: int) -> list[Check]:
+    model = dists[0].family.internal
     try:
         for formula in model.formulas.values():
             formula.trace(jnp.dtype("float64"))
@@ -121,7 +151,7 @@ def check_family(family: Family, params: Mapping[str, float] | None = None, *, s
             if isinstance(check := Check(name, "skipped", "") if blocked else found[name], Exception):
                 raise check
             checks.append(check)
-    return FamilyReport(family, checks)
+    return checks
 
 
 def _roundable(family: Family) -> bool:
@@ -140,10 +170,15 @@ def _run(name: str, test: Callable[[Distribution], str | None], dists: list[Dist
     return Check(name, "passed", "")
 
 
+def _failing(dist: Distribution) -> float:
+    """The share of the units that should fail. A typed CDF that stays below 1 is more often a slip than a cure."""
+    return 1.0 if dist.family.internal.typed_parts else float(dist.cdf(np.inf))
+
+
 def _grid(dist: Distribution) -> tuple[np.ndarray, np.ndarray]:
     """Times across the whole support, dense around the median, with their quadrature weights."""
-    support = dist.family.internal.support
-    low, centre, high = support.unconstrained(np.asarray(dist.quantile(np.array([0.25, 0.5, 0.75]))))
+    support = interval(*map(float, dist.support))
+    low, centre, high = support.unconstrained(np.asarray(dist.quantile(np.array([0.25, 0.5, 0.75]) * _failing(dist))))
     if not (0 < high - low < 50 and abs(centre) < 200):
         low, centre, high = -1, 0, 1
     t, step = np.linspace(-7, 7, 4001, retstep=True)
@@ -179,7 +214,7 @@ def _cdf(dist: Distribution) -> str | None:
         return f"the CDF decreases at x = {x[np.argmin(falls)]:.4g}"
     if cdf[0] > 1e-4:
         return f"the CDF starts from {cdf[0]:.6g} at x = {x[0]:.4g}, not from 0"
-    if cdf[-1] < 1 - 1e-4:
+    if cdf[-1] < _failing(dist) - 1e-4:
         return f"the CDF reaches only {cdf[-1]:.6g} by x = {x[-1]:.4g}, not 1"
     model = dist.family.internal
     found = objection(model.typed_parts, model.space.unconstrained(scalar_values(dist)), "moments")
@@ -192,7 +227,7 @@ def _density(dist: Distribution) -> str | None:
         if kind in dist.family.internal.formulas and ((typed := _as_typed(dist, kind, x)) < -1e-12).any():
             return f"the {kind} is negative at x = {x[np.nanargmin(typed)]:.4g}"
     total = np.nansum(np.asarray(dist.pdf(x)) * weight)
-    return None if abs(total - 1) < 1e-4 else f"the density integrates to {total:.6g}, not 1"
+    return None if abs(total - _failing(dist)) < 1e-4 else f"the density integrates to {total:.6g}, not 1"
 
 
 def _agreement(dist: Distribution) -> str | None:
@@ -205,8 +240,10 @@ def _agreement(dist: Distribution) -> str | None:
     if not others:
         return None
     function: Any = {first: family.internal.formulas[first].function}
-    alone = Family(family.name, constraints=family.constraints, support=family.support, **function)(**dist.params)
-    x = np.asarray(alone.quantile(_BULK))
+    low, high = map(float, dist.support)
+    support = (low, high) if low >= 0 else lambda: (low, high)
+    alone = Family(family.name, constraints=family.constraints, support=support, **function)(**dist.params)
+    x = np.asarray(alone.quantile(_BULK * _failing(dist)))
     for kind in others:
         given, implied = _as_typed(dist, kind, x), np.asarray(getattr(alone, kind)(x))
         gap = np.abs(given - implied) / (1 + np.abs(implied) if kind.startswith("log") else np.abs(implied))
@@ -217,10 +254,10 @@ def _agreement(dist: Distribution) -> str | None:
 
 
 def _quantile(dist: Distribution) -> str | None:
-    back = np.asarray(dist.cdf(dist.quantile(_BULK)))
-    gap = np.nan_to_num(np.abs(back - _BULK), nan=np.inf)
+    back = np.asarray(dist.cdf(dist.quantile(p := _BULK * _failing(dist))))
+    gap = np.nan_to_num(np.abs(back - p), nan=np.inf)
     j = np.argmax(gap)
-    return None if gap[j] < _TOLERANCE else f"cdf(quantile({_BULK[j]:g})) is {back[j]:.6g}"
+    return None if gap[j] < _TOLERANCE else f"cdf(quantile({p[j]:g})) is {back[j]:.6g}"
 
 
 @program
@@ -235,7 +272,7 @@ def _slopes(u: Any, x: Any, *, model: Model, lanes: int) -> Any:
 
 
 def _gradients(dist: Distribution) -> str | None:
-    family, x = dist.family, np.asarray(dist.quantile(np.array([1e-6, *_BULK, 1 - 1e-6])))
+    family, x = dist.family, np.asarray(dist.quantile(np.array([1e-6, *_BULK, 1 - 1e-6]) * _failing(dist)))
     u = family.internal.space.unconstrained(scalar_values(dist))
     broken = np.argwhere(~np.isfinite(_slopes(u, x, model=family.internal, lanes=QUICKLY)))
     if not broken.size:
@@ -247,15 +284,21 @@ def _gradients(dist: Distribution) -> str | None:
     )
 
 
+def _irregular(dist: Distribution) -> np.ndarray:
+    return irregular(dist.family.internal, dist.family.internal.space.unconstrained(scalar_values(dist)))
+
+
 def _information(dist: Distribution) -> str | None:
-    information = fisher_information(dist)
+    regular = ~_irregular(dist)
+    if not (information := fisher_information(dist)[np.ix_(regular, regular)]).size:
+        return None
     if not np.isfinite(information).all():
         return "the information is not finite"
     scale = np.sqrt(np.maximum(np.diag(information), 1e-150))
     sizes, directions = np.linalg.eigh(information / np.outer(scale, scale))
     if sizes[0] > 1e-10:
         return None
-    tangled = np.array(dist.family.parameters)[np.abs(directions[:, 0]) > 0.05]
+    tangled = np.array(dist.family.parameters)[regular][np.abs(directions[:, 0]) > 0.05]
     return f"the information is singular: no data can determine {' and '.join(tangled)} separately"
 
 
@@ -266,10 +309,18 @@ def _recovery(dist: Distribution, seed: int) -> str | None:
     """
     count, n = _RECOVERY_SAMPLES
     samples = np.asarray(dist.quantile((np.arange(n) + np.random.default_rng(seed).uniform(size=(count, n))) / n))
-    fits = fit_batch(dist.family, samples)
+    samples, failed = np.minimum(samples, samples[np.isfinite(samples)].max()), np.isfinite(samples)
+    # An end of the support with infinite information may have no estimate, so it is held.
+    held = {name: float(dist.params[name]) for name in compress(dist.family.parameters, _irregular(dist))}
+    if len(held) == len(dist.params):
+        return None
+    data = [simulated(times, event, np.ones(n)) for times, event in zip(samples, failed, strict=True)]
+    fits = fit_batch(dist.family, data, fixed=held)
     if fits.converged.sum() < len(fits) / 4:
         return f"only {fits.converged.sum()} of {len(fits)} fits to samples of {n} converged: {fits.counts}"
-    gain = 2 * (fits.loglik - np.asarray(dist.logpdf(samples)).sum(axis=1))
+    gain = 2 * (
+        fits.loglik - np.where(failed, dist.logpdf(samples), 0 if failed.all() else dist.logsf(samples)).sum(axis=1)
+    )
     if not -1e-3 <= np.median(gain) < scipy.special.chdtri(fits.k, 0.01) / 8:
         found = {name: float(f"{np.median(values[fits.converged]):.4g}") for name, values in fits.params.items()}
         return f"fits to samples of {n} gave about {found}"

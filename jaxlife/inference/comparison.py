@@ -1,30 +1,23 @@
-"""Choosing between fits: a ranked table, and the likelihood-ratio test."""
+"""`compare`: several fits, ranked."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import scipy
 
 from jaxlife.catalog.classic import loglogistic, lognormal
 from jaxlife.catalog.gamma_type import gamma
 from jaxlife.catalog.weibull_type import exponential, exponentiated_weibull, weibull
-from jaxlife.data.lifetimes import Lifetimes
+from jaxlife.data.lifetimes import Lifetimes, masked_share
 from jaxlife.distributions.family import Family, model_of
-from jaxlife.errors import DataError, unknown_name
-from jaxlife.estimators.distances import lse
-from jaxlife.estimators.kinds import (
-    MaximumLikelihood,
-)
+from jaxlife.errors import DataError, DataWarning, unknown_name, warn_caller
 from jaxlife.estimators.registry import MethodLike, as_methods
 from jaxlife.formulas.formula import FormulaError
 from jaxlife.inference import goodness
 from jaxlife.inference.fitting import fit_quietly
-from jaxlife.inference.result import Fit
 from jaxlife.reading.containers import as_lifetimes
 from jaxlife.reporting.display import as_table
 from jaxlife.runtime.devices import run_locally
@@ -79,6 +72,13 @@ def compare(
     if stray := [name for name in fixed or {} if name not in names]:
         raise unknown_name("parameter", stray[0], names)
     estimators = as_methods(methods)
+    if len({bool(family.internal.modes) for family in chosen}) > 1 and masked_share(data) < 1:
+        data = data.with_modes(None)
+        warn_caller(
+            "Only some of these families tell failure modes apart. So that the likelihoods are of the same data, all "
+            "are fitted to the times alone. To use the modes, compare competing families only.",
+            DataWarning,
+        )
     plans = [
         make_plan(family.internal, method, {k: v for k, v in (fixed or {}).items() if k in family.parameters})
         for family in chosen
@@ -121,57 +121,3 @@ def _row(plan: Plan, data: Lifetimes) -> dict[str, Any]:
         with suppress(FormulaError):  # a likelihood may be right where the CDF is not
             row |= dict(zip(goodness.TESTS, goodness.observed_statistics(fit.internal), strict=True))
     return row | {f"estimate_{name}": value for name, value in fit.params.items()}
-
-
-class LikelihoodRatio(NamedTuple):
-    """Twice the gain in log-likelihood, and its chi-squared p-value."""
-
-    statistic: float
-    df: int
-    pvalue: float
-
-
-def likelihood_ratio_test(restricted: Fit, full: Fit) -> LikelihoodRatio:
-    """Test a smaller model against one that contains it. Both are `mle` fits to the same data.
-
-    It refuses where the chi-squared law does not hold: models that are not nested, or nested only
-    in a limit, as the exponential is in the Lomax.
-
-    >>> data = jl.datasets.carbon_fibers()
-    >>> test = jl.likelihood_ratio_test(jl.fit(jl.weibull, data), jl.fit(jl.exponentiated_weibull, data))
-    >>> print(f"{test.statistic:.3f} {test.df} {test.pvalue:.3f}")
-    0.395 1 0.530
-    """
-    restricted, full = sorted((restricted, full), key=lambda fit: fit.k)
-    for fit in (restricted, full):
-        fit.internal.require_estimate("A likelihood-ratio test")
-        if not isinstance(fit.internal.plan.method, MaximumLikelihood):
-            raise ValueError(f"A likelihood-ratio test needs fits by mle, not by {fit.method}.")
-    if not np.array_equal(_canonical(restricted.data), _canonical(full.data)):
-        raise ValueError("The two fits are of different data.")
-    if restricted.k == full.k or not _contains(full, restricted):
-        raise ValueError(
-            f"This {restricted.family.name} model is not an interior special case of this {full.family.name} "
-            "model, so the ratio is not chi-squared. Compare them by AIC, with jl.compare."
-        )
-    statistic, df = 2 * (full.loglik - restricted.loglik), full.k - restricted.k
-    if statistic < -1e-6:
-        raise ValueError("The larger model fits worse, so it is at a local maximum. Refit it with more starts.")
-    return LikelihoodRatio(max(statistic, 0.0), df, float(scipy.special.chdtrc(df, max(statistic, 0.0))))
-
-
-def _canonical(data: Lifetimes) -> np.ndarray:
-    ranks: list[Any] = [] if data.rank is None else [data.rank, data.set_size]
-    rows, where = np.unique(np.column_stack([data.lower, data.upper, data.entry, *ranks]), axis=0, return_inverse=True)
-    counts = np.bincount(where.ravel(), data.count)
-    return np.column_stack([rows, counts])[counts > 0]
-
-
-def _contains(full: Fit, restricted: Fit) -> bool:
-    """Whether the full model passes exactly through the restricted one's quantiles, at a regular point."""
-    if full.family is restricted.family and full.fixed.items() <= restricted.fixed.items():
-        return True
-    p = np.arange(1, 41) / 41
-    times = np.asarray(restricted.dist.quantile(p))
-    match = fit_quietly(replace(full.internal.plan, method=lse, starts=None, solver=None), Lifetimes(times))
-    return match.converged and bool(np.abs(np.asarray(match.dist.cdf(times)) - p).max() < 1e-9)

@@ -37,13 +37,17 @@ class Quantity:
     low: Any
     high: Any
     level: float
+    side: str = "both"
 
     def __repr__(self) -> str:
         def show(values: Any) -> str:
             return np.array2string(np.asarray(values), formatter={"float_kind": "{:.6g}".format}, threshold=12)
 
         value, stderr, low, high = map(show, (self.value, self.stderr, self.low, self.high))
-        return f"{value} (standard error {stderr}; {100 * self.level:g}% interval {low} to {high})"
+        bounds = {"lower": f"lower bound {low}", "upper": f"upper bound {high}"}.get(
+            self.side, f"interval {low} to {high}"
+        )
+        return f"{value} (standard error {stderr}; {100 * self.level:g}% {bounds})"
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,7 @@ class Derived:
     digest: str
     shape: tuple[int, ...]
     function: Callable[[Array, Array], Array] = field(compare=False)
+    quantity: Callable[[Distribution], Any] = field(compare=False)
 
     @classmethod
     def of(cls, quantity: Callable[[Distribution], Any], model: Model, method: Method | None = None) -> Derived:
@@ -80,7 +85,7 @@ class Derived:
                 "A derived quantity must be written with jax.numpy: no numpy, math, float() or Python if "
                 "on the distribution's values."
             ) from error
-        return cls(model, digest_of(str(traced), traced), traced.out_avals[0].shape, function)
+        return cls(model, digest_of(str(traced), traced), traced.out_avals[0].shape, function, quantity)
 
     def evaluate(self, u: np.ndarray, n: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
         """Values (rows, *shape) and gradients (rows, *shape, k)."""
@@ -96,6 +101,10 @@ class Derived:
         That tells a probability from a time that merely happens to be below 1. Shape: (*shape, 2).
         """
         moves = np.concatenate([size * np.eye(len(u)) for size in (0, 1, -1, 4, -4, 30, -30, 100, -100)])
+        if self.model.support.low < 0:  # a threshold has the data's unit
+            moves = np.concatenate(
+                [moves, -1e30 * np.diag(self.model.space.is_real), 1e30 * np.diag(self.model.space.is_real)]
+            )
         values = self.evaluate(u + moves, n)[0]
         low, high = np.fmin.reduce(values), np.fmax.reduce(values)
         usual = [unit, self.model.support, positive, interval(-math.inf, 0)]
@@ -123,6 +132,17 @@ def delta_stderr(gradient: np.ndarray, covariance: np.ndarray, free: np.ndarray)
     with np.errstate(invalid="ignore", over="ignore"):
         direction = gradient / np.where(size > 0, size, 1)[..., None]
         return size * np.sqrt(np.einsum("r...i,rij,r...j->r...", direction, covariance, direction))
+
+
+def asymptotic_stderr(gradient: np.ndarray, covariance: np.ndarray, free: np.ndarray) -> np.ndarray:
+    """`delta_stderr`, where a parameter with no variance spoils only the quantities that depend on it."""
+    is_unknown = np.isnan(np.diagonal(covariance, axis1=1, axis2=2))
+    depends = np.einsum("r...i,ri->r...", gradient != 0, is_unknown & free)
+    return np.where(
+        depends,
+        np.nan,
+        delta_stderr(gradient, np.where(is_unknown[:, None] & is_unknown[..., None], 0, covariance), free),
+    )
 
 
 class _Probability(Constraint):

@@ -9,16 +9,20 @@ from jaxlife.data.chunks import Chunk
 from jaxlife.data.lifetimes import Lifetimes
 from jaxlife.distributions.soundness import Flaw, Kind
 from jaxlife.distributions.vetting import flaws_at
+from jaxlife.distributions.walls import binding
 from jaxlife.errors import DataError
-from jaxlife.estimators.kinds import CorrectedLikelihood, Equations, Likelihood, PenalisedLikelihood
+from jaxlife.estimators.kinds import CorrectedLikelihood, Equations, Likelihood, LikelihoodLike, PenalisedLikelihood
 from jaxlife.estimators.own import OwnMethod
 from jaxlife.inference.batching import rows_for, single_chunk
-from jaxlife.inference.limits import limiting_law
+from jaxlife.inference.limits import is_spike, limiting_law
 from jaxlife.search import (
     ADJUSTMENT_TOO_LARGE,
     BEYOND_FLOAT64,
     BOUNDARY,
     CONVERGED,
+    EMPTY_MODE,
+    FEWEST_FAILURES,
+    SPURIOUS,
     UNIDENTIFIED,
     UNSOUND_FORMULA,
     Estimates,
@@ -27,20 +31,39 @@ from jaxlife.search import (
     objections,
     trusted_loss,
 )
+from jaxlife.theory.contact import TOLERANCE, exponents, irregular
 from jaxlife.theory.flow import in_other_unit
+
+
+class Note(str):
+    """A message about a sound fit, which is not worth a warning."""
 
 
 def require_distinct_values(plan: Plan, chunk: Chunk) -> None:
     """Say why the chunk's one sample cannot be fitted, if it cannot."""
     have, needed = int(plan.method.distinct_values(chunk.outline)[0]), int(plan.free.sum())
     if not chunk.outline.distinct_failures[0]:
-        raise DataError("The sample has no failures, so no estimate exists: ever longer lives fit it better.")
+        raise DataError(
+            "The sample has no failures, so no estimate exists: ever longer lives fit it better. "
+            "jl.zero_failure_bound gives a lower bound on life."
+        )
     if have < needed:
         kind = "time" if isinstance(plan.method, Likelihood) else "failure time"
         raise DataError(
             f"The sample has {have} distinct {kind}{'s' * (have > 1)}, too few for {needed} free parameters. "
             "Hold some with fixed=, or use a smaller family."
         )
+
+
+def require_reachable(plan: Plan, chunk: Chunk) -> None:
+    """Say so if a fixed value leaves a time of the chunk's one sample outside the support."""
+    for wall in binding(plan.model.walls) if isinstance(plan.method, LikelihoodLike) else ():
+        time, value = chunk.outline.sure[0, int(wall.side > 0)], plan.fixed[wall.parameter]
+        if wall.is_exact and not wall.part and wall.side * (value - time) < 0:
+            raise DataError(
+                f"{plan.model.space.names[wall.parameter]} is fixed at {value:.10g}, so the time {time:.10g} lies "
+                "outside the support."
+            )
 
 
 def explain(plan: Plan, data: Lifetimes, estimates: Estimates) -> str:
@@ -54,11 +77,20 @@ def explain(plan: Plan, data: Lifetimes, estimates: Estimates) -> str:
         chunk = single_chunk(*rows_for(plan, data))
         cause = objections(plan, chunk, np.zeros(1, int), estimates.u, np.ones(1, bool)).get(0, "it is no distribution")
         return f"{subject} failed: at {_values(plan, estimates.u[0])}, {cause}."
+    if estimates.reason[0] == EMPTY_MODE:
+        return f"{subject} has no estimate (boundary): {_empty_modes(plan, data)}"
+    if estimates.reason[0] == SPURIOUS:
+        return (
+            f"{subject} converged, but a part accounts for fewer than {FEWEST_FAILURES} failures there, and no other "
+            "optimum was found. That part is probably a chance cluster of times. Try fewer parts."
+        )
     if (optima := estimates.optima) is None:
-        return ""
+        return _irregularity(plan, estimates) if status == CONVERGED else ""
     best = optima.chosen
     if status == CONVERGED:
-        return _flaw_beyond_the_data(plan, subject, estimates.u[0]) or _second_thoughts(plan, subject, optima, data)
+        warning = _flaw_beyond_the_data(plan, subject, estimates.u[0]) or _second_thoughts(plan, subject, optima, data)
+        note = _irregularity(plan, estimates)
+        return f"{warning} {note}".strip() if warning else note
     if status == BOUNDARY:
         problem = (
             "the equations have no root"
@@ -83,6 +115,36 @@ def explain(plan: Plan, data: Lifetimes, estimates: Estimates) -> str:
     return f"{subject} failed: {cause}. It stopped at {_values(plan, best.u)}. {' '.join(hints)}"
 
 
+def _empty_modes(plan: Plan, data: Lifetimes) -> str:
+    parted, seen = plan.model.parted, set(compress(data.mode.tolist(), data.count > 0))  # type: ignore[union-attr]
+    assert parted is not None
+    each = zip(plan.model.modes, parted.model.pieces, strict=True)
+    empty = [repr(label) for label, piece in each if label not in seen and plan.free[parted.span][piece.span].any()]
+    return (
+        f"no failure can belong to the mode {' or '.join(empty)}, so ever longer lives fit it better. Leave it out, or "
+        "hold its parameters with fixed=. jl.zero_failure_bound gives a lower bound on its life."
+    )
+
+
+def _irregularity(plan: Plan, estimates: Estimates) -> Note:
+    """Of an estimate to which the usual theory does not apply."""
+    names = np.array(plan.model.space.names)
+    if (cornered := estimates.is_cornered[0]).any():
+        return Note(
+            "The likelihood is greatest where the support ends on a time of the data. So the error in "
+            f"{' and '.join(names[cornered])} is one-sided and shrinks as 1 / n, and there is no Wald standard error "
+            "for "
+            "it. confint(kind='profile') gives an interval."
+        )
+    if isinstance(plan.method, Likelihood) and (doubtful := irregular(plan.model, estimates.u[0]) & plan.free).any():
+        return Note(
+            f"The information on {' and '.join(names[doubtful])} is infinite here, since the density does not vanish "
+            "fast enough at the end of the support (as for a Weibull shape up to 2). Its standard error is only a "
+            "rough guide: prefer the bootstrap."
+        )
+    return Note()
+
+
 def _flaws(plan: Plan, u: np.ndarray, with_cdf: bool) -> list[Flaw]:
     return [
         flaw
@@ -102,6 +164,12 @@ def _flaw_beyond_the_data(plan: Plan, subject: str, u: np.ndarray) -> str:
 def unsound_note(count: int) -> str:
     """For a batch. Empty if the count is 0."""
     note = f"{count} fits failed since the formula is unsound at their estimates. Their messages give the cause."
+    return note if count else ""
+
+
+def spurious_note(count: int) -> str:
+    """For a batch. Empty if the count is 0."""
+    note = f"{count} of the converged fits have a part that accounts for fewer than {FEWEST_FAILURES} failures."
     return note if count else ""
 
 
@@ -148,7 +216,8 @@ def _second_thoughts(plan: Plan, subject: str, optima: Optima, data: Lifetimes) 
             f"{subject}: the equations have several roots. This is the one with the highest likelihood; "
             f"another is {_values(plan, others[0])}."
         )
-    if not (edges := np.flatnonzero(optima.is_better & (optima.status == BOUNDARY))).size:
+    edges = np.flatnonzero(optima.is_better & (optima.status == BOUNDARY) & ~optima.is_degenerate).tolist()
+    if not (edges := [i for i in edges if not plan.model.parted or not is_spike(plan, optima.select(i), data)]):
         return ""
     edge, measure = optima.select(edges[0]), "log-likelihood" if isinstance(plan.method, Likelihood) else "objective"
     return (
@@ -165,16 +234,24 @@ def _values(plan: Plan, u: np.ndarray) -> str:
 def course(plan: Plan, edge: Optima) -> str:
     """The parameters that are running away at one edge."""
     space = plan.model.space
-    each = zip(space.constraints.items(), edge.running, space.natural(edge.u), strict=True)
+    each = zip(space.constraints.items(), edge.running, space.natural(edge.u), edge.at_wall, strict=True)
     parts = [
-        f"{name} -> {within.high if way > 0 else within.low:g} (reached {value:.3g})"
-        for (name, within), way, value in each
+        f"{name} -> {value:.6g} (where the support ends on a time of the data)"
+        if at_wall
+        else f"{name} -> {within.high if way > 0 else within.low:g} (reached {value:.3g})"
+        for (name, within), way, value, at_wall in each
         if way
     ]
     return f"toward {' and '.join(parts) or 'an edge'}"
 
 
 def _way_out(plan: Plan, edge: Optima, data: Lifetimes) -> str:
+    if edge.at_wall.any() and isinstance(plan.method, Likelihood):
+        is_unbounded = (exponents(plan.model, edge.u) < 1 - TOLERANCE).any()
+        cause = "There the density is infinite, and so is the likelihood. " * bool(is_unbounded)
+        return f"{cause}Try method='mps', which takes complete data, or rank_regression, or hold it with fixed=."
+    if edge.least_part < FEWEST_FAILURES:
+        return "There a part vanishes, or collapses onto a few times. Try fewer parts."
     if (law := limiting_law(plan, edge, data)) is None:
         return _remedy(plan)
     return f"There the fitted curve has settled: it matches {law}, to which the family tends. {_remedy(plan)}"

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import compress
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import scipy
 
-from jaxlife.data.kaplan_meier import Empirical, empirical
-from jaxlife.data.lifetimes import Lifetimes
+from jaxlife.data.kaplan_meier import Empirical, empirical, incidence
+from jaxlife.data.lifetimes import Lifetimes, masked_share
 from jaxlife.distributions.distribution import require_sound
+from jaxlife.distributions.model import Competition
 from jaxlife.distributions.vetting import unvetted
 from jaxlife.errors import DataError, confidence_level, unknown_name
 from jaxlife.inference import intervals
@@ -39,17 +40,17 @@ class _Scene(NamedTuple):
 
     def start(self) -> float:
         entries = min(fit.data.entry.min() for fit in self.fits.values())
-        return max(entries, *(fit.model.support.low for fit in self.fits.values()))
+        return max(entries or min(0, self.times().min()), *(fit.model.support.low for fit in self.fits.values()))
 
     def grid(self) -> np.ndarray:
         last = min(1.05 * self.times().max(), *(fit.model.support.high for fit in self.fits.values()))
         return np.linspace(self.start(), last, 302)[1:-1]
 
-    def draw(self, x: np.ndarray, quantity: Callable, scale: Callable = np.asarray) -> None:
+    def draw(self, x: np.ndarray, quantity: Callable, scale: Callable = np.asarray, bounds: Any = None) -> None:
         for label, fit in self.fits.items():
             band = None
             if self.level is not None and fit.converged:
-                estimate = intervals.of_quantity(fit, quantity, self.level)
+                estimate = intervals.of_quantity(fit, quantity, self.level, bounds=bounds)
                 band = scale(estimate.low), scale(estimate.high)
             plots.curve(self.ax, x, scale(quantity(fit.dist)), label, band)
 
@@ -58,16 +59,30 @@ def _key(data: Lifetimes) -> str:
     return f"data {hash((data.lower.tobytes(), data.upper.tobytes(), data.count.tobytes()))}"
 
 
-def _survived_entry(fit: Fitted) -> float:
-    """Truncated data describe only the units that outlived the earliest entry."""
-    return float(fit.dist.sf(fit.data.entry.min()))
+def _window(fit: Fitted) -> tuple[float, float]:
+    """Truncated data describe only the units that fail after the earliest entry, and by the last right truncation."""
+    caps = fit.data.right_truncation
+    return fit.data.entry.min() or -np.inf, np.inf if caps is None else caps.max()
+
+
+def _unseen(fit: Fitted) -> tuple[float, float]:
+    """The fitted probabilities before that window and within it."""
+    first, last = _window(fit)
+    before = float(fit.dist.cdf(first))
+    return before, (1 if last == np.inf else float(fit.dist.cdf(last))) - before
+
+
+def _overall(fit: Fitted, p: np.ndarray) -> np.ndarray:
+    """From probabilities within the window."""
+    before, within = _unseen(fit)
+    return before + within * p
 
 
 def _density(scene: _Scene) -> tuple[str, str]:
     x, start, tallest = scene.grid(), scene.start(), 0.0
     for data in scene.new_data():
         masses, edges = data.histogram(start)
-        heights = masses / np.diff(edges) * _survived_entry(next(iter(scene.fits.values())))
+        heights = masses / np.diff(edges) * _unseen(next(iter(scene.fits.values())))[1]
         plots.bars(scene.ax, edges, heights)
         tallest = max(tallest, heights.max())
     scene._replace(level=None).draw(x, lambda d: d.pdf(x))
@@ -77,10 +92,19 @@ def _density(scene: _Scene) -> tuple[str, str]:
 
 
 def _survival(scene: _Scene) -> tuple[str, str]:
-    x, entry = scene.grid(), min(fit.data.entry.min() for fit in scene.fits.values())
+    x, (entries, caps) = scene.grid(), zip(*map(_window, scene.fits.values()), strict=True)
+    entry, cap = max(min(entries), 0), max(caps)
     for data in scene.new_data():
-        steps = np.append(entry, data.time), np.append(1, 1 - data.cdf), np.append(False, data.censored)
+        steps = (
+            np.append(min(entry, data.time[0]), data.time),
+            np.append(1, 1 - data.cdf),
+            np.append(False, data.censored),
+        )
         plots.staircase(scene.ax, *steps, data.name)
+    if cap < np.inf:
+        x = x[x < cap]
+        scene.draw(x, lambda d: (d.cdf(cap) - d.cdf(x)) / (d.cdf(cap) - (d.cdf(entry) if entry else 0)))
+        return "time", f"survival {f'from {entry:g} ' if entry else ''}of the units that fail by {cap:g}"
     scene.draw(x, lambda d: d.sf(x) / d.sf(entry) if entry else d.sf(x))
     return "time", f"survival from {entry:g}" if entry else "survival"
 
@@ -97,7 +121,7 @@ def _hazard(scene: _Scene) -> tuple[str, str]:
 def _qq(scene: _Scene) -> tuple[str, str]:
     for label, fit in scene.fits.items():
         time, p = empirical(fit.data).points()
-        plots.dots(scene.ax, fit.dist.isf((1 - p) * _survived_entry(fit)), time, label)
+        plots.dots(scene.ax, fit.dist.quantile(_overall(fit, p)), time, label)
     plots.diagonal(scene.ax, float(np.median(time)))
     return "fitted quantile", "observed time"
 
@@ -105,7 +129,8 @@ def _qq(scene: _Scene) -> tuple[str, str]:
 def _pp(scene: _Scene) -> tuple[str, str]:
     for label, fit in scene.fits.items():
         time, p = empirical(fit.data).points()
-        plots.dots(scene.ax, 1 - fit.dist.sf(time) / _survived_entry(fit), p, label)
+        before, within = _unseen(fit)
+        plots.dots(scene.ax, (fit.dist.cdf(time) - before) / within, p, label)
     plots.diagonal(scene.ax, float(np.median(p)))
     return "fitted probability", "observed probability"
 
@@ -114,19 +139,19 @@ def _weibull(scene: _Scene) -> tuple[str, str]:
     first = next(iter(scene.fits.values()))
     for data in scene.new_data():
         time, p = data.points()
-        plots.dots(scene.ax, time, plots.weibull_scale(1 - (1 - p) * _survived_entry(first)), "data", plots.DATA_COLOUR)
+        plots.dots(scene.ax, time, plots.weibull_scale(_overall(first, p)), "data", plots.DATA_COLOUR)
     time, p = empirical(first.data).points()
-    x = np.geomspace(time.min() / 1.2, scene.times().max() * 1.1, 200)
-    scene.draw(x, lambda d: d.cumhazard(x), lambda cumhazard: np.log(np.maximum(cumhazard, 1e-300)))
-    heights = plots.weibull_scale(1 - (1 - p) * _survived_entry(first))
+    x = np.geomspace(time[time > 0].min() / 1.2, scene.times().max() * 1.1, 200)
+    scene.draw(x, lambda d: d.cumhazard(x), _on_paper)
+    heights = plots.weibull_scale(_overall(first, p))
     plots.weibull_paper(scene.ax, heights.min() - 1, min(heights.max() + 1, 2.3))
     return "time", "percent failed"
 
 
 def _ttt(scene: _Scene) -> tuple[str, str]:
     """Total time on test, scaled at the last failure, so that censored data can be drawn too."""
-    if any(fit.data.entry.min() > 0 for fit in scene.fits.values()):
-        raise DataError("Total time on test needs units that are observed from age 0.")
+    if any(np.isfinite(_window(fit)).any() for fit in scene.fits.values()):
+        raise DataError("Total time on test needs units that are observed from age 0, and not right-truncated.")
     for data in scene.new_data():
         alive = 1 - data.cdf + data.mass * (0.5 if data.grouped else 1)
         on_test = np.cumsum(np.diff(data.time, prepend=0) * alive)[data.mass > 0]
@@ -139,6 +164,48 @@ def _ttt(scene: _Scene) -> tuple[str, str]:
         plots.curve(scene.ax, (1 - survival) / (1 - survival[-1]), on_test / on_test[-1], label)
     plots.diagonal(scene.ax, 0.5)
     return "share of failures", "scaled total time on test"
+
+
+def _by_mode(scene: _Scene) -> Iterator[tuple[str, str, Fitted, np.ndarray | None]]:
+    """Each fit's modes, with their legend labels and their rows, if the data can be drawn mode by mode."""
+    for label, fit in scene.fits.items():
+        if not fit.model.modes:
+            raise ValueError(f"{fit.model.name} has no failure modes to draw. See jl.competing.")
+        data = fit.data
+        can_draw = masked_share(data) == 0 and data.features <= {"right-censored", "left-truncated", "weighted"}
+        is_new = can_draw and plots.first_time(scene.ax, _key(data))
+        for mode in fit.model.modes:
+            yield mode, mode if len(scene.fits) == 1 else f"{mode}: {label}", fit, data.mode == mode if is_new else None
+
+
+def _modes(scene: _Scene) -> tuple[str, str]:
+    if not all(isinstance(fit.model.operation, Competition) for fit in scene.fits.values()):
+        raise ValueError("Only a family made by jl.competing has modes with lives of their own to draw.")
+    failures = np.concatenate([fit.data.time[~fit.data.is_right] for fit in scene.fits.values()])
+    x = np.geomspace(failures[failures > 0].min() / 1.2, scene.times().max() * 1.1, 200)
+    for mode, label, fit, rows in _by_mode(scene):
+        scene._replace(fits={label: fit}).draw(x, lambda d, mode=mode: d.modes[mode].cumhazard(x), _on_paper)
+        if rows is not None and rows.any():
+            colour = scene.ax.lines[-1].get_color()
+            time, p = empirical(Lifetimes(fit.data.time, rows, fit.data.count, fit.data.entry)).points()
+            plots.dots(scene.ax, time, plots.weibull_scale(p), "", colour)
+    n = max(fit.n for fit in scene.fits.values())
+    plots.weibull_paper(scene.ax, float(plots.weibull_scale(0.15 / max(n, 1))), 2.3)
+    return "time", "percent failed, were that the only mode"
+
+
+def _incidence(scene: _Scene) -> tuple[str, str]:
+    x = scene.grid()[::4]
+    for mode, label, fit, rows in _by_mode(scene):
+        scene._replace(fits={label: fit}).draw(x, lambda d, mode=mode: d.cumulative_incidence(x, mode), bounds=(0, 1))
+        if rows is not None and fit.data.entry.min() == 0:
+            time, share = incidence(fit.data, rows)
+            plots.steps(scene.ax, np.append(0, time), np.append(0, share), scene.ax.lines[-1].get_color())
+    return "time", "cumulative incidence"
+
+
+def _on_paper(cumhazard: np.ndarray) -> np.ndarray:
+    return np.log(np.maximum(cumhazard, 1e-300))
 
 
 def _profile(scene: _Scene) -> tuple[str, str]:
@@ -164,6 +231,8 @@ _KINDS = {
     "weibull": _weibull,
     "ttt": _ttt,
     "profile": _profile,
+    "modes": _modes,
+    "incidence": _incidence,
 }
 
 

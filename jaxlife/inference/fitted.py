@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxlife.data.chunks import Chunk
 from jaxlife.data.lifetimes import Lifetimes
-from jaxlife.designs.assumed import assumed_design
+from jaxlife.designs.assumed import assumed_design, scheme_like
 from jaxlife.designs.designs import Design
 from jaxlife.designs.source import Source
 from jaxlife.distributions.distribution import Distribution, require_sound
@@ -68,6 +68,6 @@ class Fitted:
                 f"No design simulates {' and '.join(sorted(self.data.features))} data. Use kind='resample'."
             )
         require_sound(self.model.at_values(self.values), "draws", self.design.internal.horizon)
-        scheme = self.design.internal
+        scheme = scheme_like(self.design, self.data)
         source = Source(self.model, self.values, self.data.n, scheme, seed, stream_follows_truth=False)
-        return source, self.plan.for_refits().for_data(scheme.features)
+        return source, self.plan.for_refits().for_data(scheme.features_under(self.model.modes))

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from jaxlife.data.batches import Matrix
-from jaxlife.data.lifetimes import Lifetimes
+from jaxlife.data.lifetimes import Lifetimes, features_under
+from jaxlife.data.modes import renumbering
 from jaxlife.data.validation import numbers
-from jaxlife.designs.assumed import assumed_design
+from jaxlife.designs.assumed import assumed_design, scheme_like
 from jaxlife.designs.designs import Design, as_design
 from jaxlife.distributions.distribution import require_sound
 from jaxlife.distributions.family import Family, model_of
@@ -18,16 +19,15 @@ from jaxlife.estimators.kinds import Likelihood, PenalisedLikelihood
 from jaxlife.estimators.registry import MethodLike, as_method
 from jaxlife.inference.batch import FitBatch
 from jaxlife.inference.batching import fit_pieces, list_pieces, matrix_pieces, rows_for, single_chunk
-from jaxlife.inference.explain import explain, require_distinct_values
+from jaxlife.inference.explain import Note, explain, require_distinct_values, require_reachable
 from jaxlife.inference.fitted import Fitted
 from jaxlife.inference.result import Fit
-from jaxlife.numerics.matrices import invert_free
 from jaxlife.reading.containers import as_lifetimes
 from jaxlife.reading.frames import is_frame
 from jaxlife.runtime.devices import run_everywhere
 from jaxlife.runtime.tracing import on_the_host
 from jaxlife.search import CONVERGED, WIDE_SEARCH, Plan, Starts, Wanted, estimate, make_plan
-from jaxlife.theory.information import unit_information
+from jaxlife.theory.information import asymptotic_covariance, unit_information
 
 
 @on_the_host
@@ -65,7 +65,7 @@ def fit(
     """
     plan = make_plan(model_of(family), as_method(method), fixed, starts, solver, precision)
     result = fit_quietly(plan, as_lifetimes(data), design, information)
-    if result.message:
+    if result.message and not isinstance(result.message, Note):
         warn_caller(result.message, FitWarning)
     return result
 
@@ -79,11 +79,12 @@ def fit_quietly(plan: Plan, data: Lifetimes, design: Design | None = None, infor
     expected_under = _design_for_information(plan, data, design, information)
     chunk = single_chunk(plan, rows)
     require_distinct_values(plan, chunk)
+    require_reachable(plan, chunk)
     estimates = estimate(plan, chunk, Wanted(optima=True))
     if expected_under is not None and estimates.status[0] == CONVERGED:
         require_sound(plan.model.at_values(estimates.values(plan)[0]), "draws", expected_under.internal.horizon)
-        per_unit = unit_information(plan.model, estimates.values(plan)[0], expected_under.internal, data.n)
-        estimates.covariance[0] = invert_free(data.n * per_unit, plan.free)
+        per_unit = unit_information(plan.model, estimates.values(plan)[0], scheme_like(expected_under, data), data.n)
+        estimates.covariance[0] = asymptotic_covariance(data.n * per_unit, plan.free)
     return Fit(Fitted(plan, data, estimates, explain(plan, data, estimates), design, information))
 
 
@@ -138,7 +139,8 @@ def fit_batch(
         pieces = list_pieces(plan, parsed)
         if not pieces and isinstance(parsed[0], Lifetimes):
             # A method that refuses the whole batch is a wrong argument, not a bad sample.
-            plan.for_data(parsed[0].features)
+            plan.for_data(features_under(plan.model.modes, parsed[0]))
+            renumbering(parsed[0].modes if plan.model.modes else (), plan.model.modes)
     estimates = fit_pieces(pieces, len(parsed), len(plan.fixed), Wanted(), run_everywhere)
     return FitBatch(plan, parsed, estimates)
 

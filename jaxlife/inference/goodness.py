@@ -48,7 +48,11 @@ def _distances(log_u: np.ndarray, log_rest: np.ndarray, failed: np.ndarray, unit
     width = np.diff(u, prepend=0)
     gap, earlier = u - level, u - width - level
     cvm = (gap * gap * gap - earlier * earlier * earlier) / 3
-    ad = level**2 * np.diff(log_u, prepend=log_u[:, :1]) - (1 - level) ** 2 * np.diff(log_rest, prepend=0) - width
+    ad = (
+        np.where(level > 0, level**2 * np.diff(log_u, prepend=log_u[:, :1]), 0)
+        - (1 - level) ** 2 * np.diff(log_rest, prepend=0)
+        - width
+    )
     # If the last unit fails, one more step runs on to u = 1.
     beyond = np.where(after[:, -1] == 1, np.min(np.where(at_risk > 0, uncensored, 1), axis=1), 0)
     cvm = np.sum(uncensored * cvm, axis=1) + beyond * (1 - u[:, -1]) ** 3 / 3
@@ -94,5 +98,7 @@ def goodness_of_fit(fit: Fitted, replicates: int, seed: int) -> pd.DataFrame:
     status, observed = results[:, 0].astype(int), observed_statistics(fit)
     null = results[status == CONVERGED, 1:]
     pvalues = (1 + (null >= observed).sum(axis=0)) / (1 + len(null)) if len(null) else np.full(3, np.nan)
+    # A time on an end of the fitted support makes "ad" infinite in every sample, so it tests nothing.
+    pvalues[~np.isfinite(observed) | (np.array(TESTS) == "ad") & fit.estimates.is_cornered.any()] = np.nan
     columns = {"statistic": observed, "pvalue": pvalues, "replicates": replicates, **count_statuses(status)}
     return as_table({"test": TESTS, **columns}).set_index("test")

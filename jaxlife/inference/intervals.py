@@ -7,25 +7,30 @@ import numpy as np
 
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.distributions.vetting import objection
-from jaxlife.errors import FitWarning, normal_quantile, unknown_name, warn_caller
+from jaxlife.errors import FitWarning, central_level, normal_quantile, unknown_name, warn_caller
 from jaxlife.inference.bootstrap import Bootstrap, bootstrap, percentiles
 from jaxlife.inference.derived import Derived, Quantity, delta_stderr, wald_bounds
 from jaxlife.inference.fitted import Fitted
-from jaxlife.inference.profile import profile_bounds
-from jaxlife.numerics.constraints import interval
+from jaxlife.inference.profile import profile_bounds, quantity_bounds
+from jaxlife.numerics.constraints import interval, one_sided
+
+_KINDS = ("wald", "profile", "bootstrap")
 
 
-def of_parameters(fit: Fitted, level: float, kind: str, replicates: int, seed: int) -> dict[str, tuple[float, float]]:
-    z, space, free = normal_quantile(level), fit.model.space, fit.plan.free
-    if kind not in ("wald", "profile", "bootstrap"):
-        raise unknown_name("kind of interval", kind, ("wald", "profile", "bootstrap"))
+def of_parameters(
+    fit: Fitted, level: float, kind: str, replicates: int, seed: int, side: str = "both"
+) -> dict[str, tuple[float, float]]:
+    z, space, free = normal_quantile(central_level(level, side)), fit.model.space, fit.plan.free
+    if kind not in _KINDS:
+        raise unknown_name("kind of interval", kind, _KINDS)
     if kind == "bootstrap" and fit.converged:
-        return _refits(fit, replicates, seed).confint(level)
+        return _refits(fit, replicates, seed).confint(level, side=side)
     if kind == "profile" and fit.converged and free.any():
-        pairs = space.natural(profile_bounds(fit, z).T).T
+        pairs = space.natural(profile_bounds(fit, z, level).T).T
     else:
         each = zip(space.constraints.values(), fit.values, fit.stderr, strict=True)
         pairs = np.array([within.wald(value, stderr, z) for within, value, stderr in each])
+    pairs = np.transpose(one_sided(*pairs.T, space.ends, side))
     pairs = np.where(free[:, None], pairs, fit.values[:, None])
     return {name: (float(low), float(high)) for name, (low, high) in zip(space.names, pairs, strict=True)}
 
@@ -38,29 +43,51 @@ def of_quantity(
     bounds: tuple[float, float] | None = None,
     replicates: int = 1000,
     seed: int = 0,
+    side: str = "both",
 ) -> Quantity:
-    z, derived = normal_quantile(level), Derived.of(quantity, fit.model, fit.plan.method)
-    if kind not in ("wald", "bootstrap"):
-        raise unknown_name("kind of interval", kind, ("wald", "bootstrap"))
+    z, derived = (
+        normal_quantile(central := central_level(level, side)),
+        Derived.of(quantity, fit.model, fit.plan.method),
+    )
+    if kind not in _KINDS:
+        raise unknown_name("kind of interval", kind, _KINDS)
     value, gradient = derived.evaluate(fit.u[None], fit.n)
     if objection(fit.model.typed_parts, fit.u, "any"):
         # Untraced, it has the finer quadrature, and raises if it rests on a flaw of the formula.
         value = np.asarray(quantity(fit.dist), float)[None]
+    if bounds is None:
+        ranges = derived.ranges(fit.u, fit.n)
+    elif ((value < interval(*bounds).low) | (value > bounds[1])).any():
+        raise ValueError(f"The estimate lies outside bounds={bounds}.")
+    else:
+        ranges = np.broadcast_to(np.array(bounds, float), (*derived.shape, 2))
     if kind == "bootstrap" and fit.converged:
         refits = derived.evaluate(_refits(fit, replicates, seed).internal.u, fit.n)[0]
         with np.errstate(invalid="ignore"):
             stderr = refits.std(axis=0, ddof=1, keepdims=True) if len(refits) > 1 else value * np.nan
-        low, high = percentiles(refits, level)[:, None]
+        low, high = percentiles(refits, central)[:, None]
     else:
-        stderr = delta_stderr(gradient, fit.covariance[None], fit.plan.free)
-        if bounds is None:
-            ranges = derived.ranges(fit.u, fit.n)
-        elif ((value < interval(*bounds).low) | (value > bounds[1])).any():
-            raise ValueError(f"The estimate lies outside bounds={bounds}.")
+        # An infinite estimate has no slope, which is not to say that it is sure.
+        stderr = np.where(np.isinf(value), np.nan, delta_stderr(gradient, fit.covariance[None], fit.plan.free))
+        if kind == "profile" and fit.converged and fit.plan.free.any():
+            low, high = _by_profile(fit, derived, ranges, z, side)
         else:
-            ranges = np.broadcast_to(np.array(bounds, float), (*derived.shape, 2))
-        low, high = wald_bounds(value, stderr, ranges, z)
-    return Quantity(*(row[0] if derived.shape else float(row[0]) for row in (value, stderr, low, high)), level)  # type: ignore[call-arg]
+            low, high = wald_bounds(value, stderr, ranges, z)
+    low, high = one_sided(low, high, np.moveaxis(ranges, -1, 0), side)
+    columns = (row[0] if derived.shape else float(row[0]) for row in (value, stderr, low, high))
+    return Quantity(*columns, level, side)  # type: ignore[call-arg]
+
+
+def _by_profile(fit: Fitted, derived: Derived, ranges: np.ndarray, z: float, side: str) -> np.ndarray:
+    sides = {"lower": [-1], "upper": [1], "both": [-1, 1]}[side]
+    found = quantity_bounds(fit, derived, ranges.reshape(-1, 2), z, sides)
+    if np.isnan(found).any():
+        warn_caller(
+            "The profile could not be followed, so a bound is NaN. That happens where the quantity is infinite or "
+            "does not change near the estimate, as survival before a threshold. Use kind='bootstrap'.",
+            FitWarning,
+        )
+    return found.T[[0, -1]].reshape(2, 1, *derived.shape)
 
 
 def _refits(fit: Fitted, replicates: int, seed: int) -> Bootstrap:

@@ -41,9 +41,9 @@ def _gap(law: Model, log_x: np.ndarray, wanted: np.ndarray) -> float:
     return np.abs(best.fun).max()
 
 
-def _is_spike(plan: Plan, edge: Optima, data: Lifetimes) -> bool:
+def is_spike(plan: Plan, edge: Optima, data: Lifetimes) -> bool:
     """A spike on a few times holds no probability, so the quantiles do not show it. But it cannot bear them to move."""
-    nudge, logliks_nearby = 1e-3 * np.log(data.time).std(), []
+    nudge, logliks_nearby = 1e-3 * np.log(np.abs(data.time)).std(), []
     for sign in (-1, 1):
         chunk = single_chunk(*rows_for(plan, divided(data, np.exp(sign * nudge))))
         logliks_nearby.append(logliks(plan.model, chunk, np.zeros(1, int), edge.u[None])[0])
@@ -53,7 +53,7 @@ def _is_spike(plan: Plan, edge: Optima, data: Lifetimes) -> bool:
 def limiting_law(plan: Plan, edge: Optima, data: Lifetimes) -> str | None:
     """The name of a simpler law whose density matches that at the edge."""
     model, u = plan.model, edge.u
-    if not model.identical_rows or model.support != positive or not np.isfinite(u).all():
+    if model.modes or not model.identical_rows or model.support != positive or not np.isfinite(u).all():
         return None
     log_x = log_quantiles(model, u[None])[0, _BULK]
     wanted = np.asarray(_log_density(u, log_x, model=model, lanes=QUICKLY))
@@ -67,4 +67,4 @@ def limiting_law(plan: Plan, edge: Optima, data: Lifetimes) -> str | None:
             best, least = name, gap / 3
         if gap < _EXACT:
             break
-    return None if best is None or _is_spike(plan, edge, data) else best
+    return None if best is None or is_spike(plan, edge, data) else best

@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxlife.data.lifetimes import Lifetimes
+from jaxlife.data.modes import renumbering
 from jaxlife.data.sample import Sample
 from jaxlife.distributions.distribution import Distribution, require_sound
 from jaxlife.estimators.loglik import negative_loglik
@@ -40,6 +41,8 @@ def loglik(dist: Distribution, data: Any) -> Array:
             raise ValueError(f"The times must be one-dimensional, not of shape {times.shape}. For many, use jax.vmap.")
         return jnp.sum(dist.logpdf(times))
     data = as_lifetimes(data)
+    if (modes := dist.family.internal.modes) and data.mode_index is not None:
+        renumbering(data.modes, modes, None if _is_traced(data) else data.mode_index * (data.count > 0))
     if _is_traced(data):
         return _loglik(
             dist, data, frozenset({"right-censored", "left-censored", "interval-censored", "left-truncated"})
@@ -60,8 +63,9 @@ def _general_loglik(dist: Distribution, data: Lifetimes, features: frozenset[str
     """The kinds of row are those of `sorted_rows`, on the device."""
     dist, support = jax.tree.map(lambda leaf: jnp.asarray(leaf, "float64"), dist), dist.internal.support
     lower, upper, exact = jnp.where(data.lower == 0, data.entry, data.lower), data.upper, data.lower == data.upper
+    upper = upper if (cap := data.right_truncation) is None else jnp.minimum(upper, cap)
     right = ~exact & (upper >= support.high)
-    left = ~exact & ~right & (lower <= support.low)
+    left = ~exact & ~right & ((lower <= support.low) | (lower == 0))
     x = jnp.where(left, upper, lower)
     within = support.contains(x)
     is_certain = right & (x <= support.low)
@@ -70,13 +74,19 @@ def _general_loglik(dist: Distribution, data: Lifetimes, features: frozenset[str
     x = jnp.where(count > 0, x, jnp.where(count.any(), x[jnp.argmax(count > 0)], support.natural(0.0)))
     rows: dict[str, Any] = {"rank": data.rank, "set_size": data.set_size}
     if features & {"right-censored", "left-censored", "interval-censored"}:
-        rows |= {"right": count * right, "left": count * left}
-    if features & {"left-censored", "interval-censored"}:
+        rows["right"] = count * right
+    if features & {"left-censored", "interval-censored"} or cap is not None:
         inside = count * ~(exact | right | left)
-        rows |= {"inside": inside, "upper": jnp.where(inside > 0, upper, x)}
+        rows |= {"left": count * left, "inside": inside, "upper": jnp.where(inside > 0, upper, x)}
     if "left-truncated" in features:
-        entered = count * (data.entry > support.low)
+        entered = count * (data.entry > max(support.low, 0))
         rows |= {"entered": entered, "entry": jnp.where(entered > 0, data.entry, x)}
+    if cap is not None:
+        capped = count * (cap < support.high)
+        rows |= {"capped": capped, "cap": jnp.where(capped > 0, cap, x)}
+    if (modes := dist.family.internal.modes) and data.mode_index is not None:
+        places = jnp.asarray(renumbering(data.modes, modes, np.zeros(0)))
+        rows["mode"] = places[jnp.asarray(data.mode_index, int)]
     total = -negative_loglik(dist, Sample(x, count * exact, log_x=jnp.log(x), **rows))
     return jnp.where(jnp.any((data.count > 0) & ~within & ~is_certain), -jnp.inf, total)
 

@@ -1,26 +1,32 @@
 """Profile likelihoods, and the intervals that they give."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from jaxlife.data.chunks import Chunk
 from jaxlife.data.lifetimes import divided
+from jaxlife.distributions.distribution import Distribution
+from jaxlife.distributions.walls import binding
 from jaxlife.errors import normal_quantile
 from jaxlife.estimators.kinds import MaximumLikelihood
 from jaxlife.inference.batching import rows_for, single_chunk
+from jaxlife.inference.derived import Derived
 from jaxlife.inference.fitted import Fitted
-from jaxlife.search import CONVERGED, Estimates, Pinned, Plan, Wanted, estimate
+from jaxlife.inference.walking import Visit, walk
+from jaxlife.numerics import points
+from jaxlife.numerics.constraints import Constraint
+from jaxlife.search import CONVERGED, Estimates, Pinned, Plan, Pulled, Wanted, estimate
 from jaxlife.theory.flow import coupled_flow
 
-# A profile is open if it has not closed this far out, on the log or logit scale, or has levelled off.
-_FURTHEST = 60.0
-# It has levelled off when its present slope would not close it over this many times that distance.
-_MARGIN = 10
-# It is open too if the other parameters have had to move this far, since no float reaches much further.
-_NEAR_OVERFLOW = 250.0
-_ROUNDS = 80
+# The slack of a pull, in standard errors. A profile that bends downward by over ten times its first curvature
+# would let the pulled point slip.
+_SLACK = 0.3
+_POINTS = Wanted(covariance=False, natural=False)
 
 
 def _profiled(fit: Fitted) -> Plan:
@@ -29,10 +35,12 @@ def _profiled(fit: Fitted) -> Plan:
     return fit.plan
 
 
-def _profile_at(plan: Plan, chunk: Chunk, index: np.ndarray, warm: np.ndarray, previous: np.ndarray) -> Estimates:
+def _profile_at(
+    plan: Plan, chunk: Chunk, index: np.ndarray, warm: np.ndarray, previous: np.ndarray, centre: np.ndarray
+) -> Estimates:
     """The chunk's one sample, fitted once for each row of `warm`. See `Pinned`."""
-    pinned = replace(plan, starts=Pinned(index, warm, previous))
-    return estimate(pinned, chunk, Wanted(covariance=False, natural=False), np.zeros(len(warm), int))
+    pinned = replace(plan, starts=Pinned(index, warm, previous, centre))
+    return estimate(pinned, chunk, _POINTS, np.zeros(len(warm), int))
 
 
 def _views(fit: Fitted) -> list[tuple[Fitted, np.ndarray]]:
@@ -42,7 +50,7 @@ def _views(fit: Fitted) -> list[tuple[Fitted, np.ndarray]]:
     parameters that a change of unit only shifts are profiled with the largest time at 1.
     """
     plan, space, flow = _profiled(fit), fit.model.space, coupled_flow(fit.model.root)
-    if flow is None or not fit.converged:
+    if flow is None or not fit.converged or fit.model.walls:
         return [(fit, plan.free)]
     shifts = ~flow.unsteady(len(space))
     if (~plan.free & ~shifts).any():
@@ -54,69 +62,131 @@ def _views(fit: Fitted) -> list[tuple[Fitted, np.ndarray]]:
     return [(scaled, plan.free & shifts), (fit, plan.free & ~shifts)] if scaled.converged else [(fit, plan.free)]
 
 
-def profile_bounds(fit: Fitted, z: float) -> np.ndarray:
+def profile_bounds(fit: Fitted, z: float, level: float) -> np.ndarray:
     """Unconstrained (low, high) for each parameter: where twice the drop in log L is z^2."""
-    bounds = np.column_stack([fit.u, fit.u])
+    bounds, free = np.column_stack([fit.u, fit.u]), _profiled(fit).free
+    if binding(fit.model.walls):  # a parameter cannot be held beyond its wall, but it can be pulled toward it
+        index, side = np.repeat(np.flatnonzero(free), 2), np.tile([-1.0, 1.0], free.sum())
+        # At a corner, twice the drop is chi-squared with two degrees of freedom, and all on one side.
+        is_cornered = fit.estimates.is_cornered[0, index]
+        cuts = np.where(is_cornered, np.sqrt(-2 * np.log1p(-level)), z)
+        pull = _Pull(_Coordinates(), lambda u: u, np.eye(len(free)), fit.model.space.is_real)
+        found = _pulled_bounds(fit, pull, index, side, cuts)
+        is_shut = is_cornered & (np.abs(found - fit.u[index]) < 1e-3 * np.sqrt(np.diag(fit.covariance))[index])
+        bounds[free] = np.where(is_shut, fit.u[index], found).reshape(-1, 2)
+        return bounds
     for view, which in _views(fit):
         if which.any():
             bounds[which] += _reach(view, which, z)
     return bounds
 
 
-def _reach(fit: Fitted, which: np.ndarray, z: float) -> np.ndarray:
-    """How far the bounds of the chosen parameters lie from the estimate, on either side.
+def _has_any_size(fit: Fitted) -> np.ndarray:
+    """The log of a coefficient can have any size, as a real parameter can."""
+    is_real, flow = fit.model.space.is_real, coupled_flow(fit.model.root)
+    return is_real if flow is None else is_real | flow.unsteady(len(is_real))
 
-    All the bounds walk outward together, one batch for each step, and then close in by secants.
-    """
+
+def _reach(fit: Fitted, which: np.ndarray, z: float) -> np.ndarray:
+    """How far the bounds of the chosen parameters lie from the estimate, on either side."""
     plan, chunk, u, covariance = _profiled(fit), fit.chunk(), fit.u, fit.covariance
     index = np.repeat(np.flatnonzero(which), 2)
-    side, tasks = np.tile([-1.0, 1.0], len(index) // 2), np.arange(len(index))
-    deviation = np.sqrt(covariance[index, index])
-    is_real, flow = plan.model.space.is_real, coupled_flow(plan.model.root)
-    # The log of a coefficient can have any size, as a real parameter can.
-    is_real = is_real if flow is None else is_real | flow.unsteady(len(u))
-    unit = np.where(is_real[index], np.maximum(deviation, 1), 1)
-    maximum = _profile_at(plan, chunk, index[:1], u[None], u[None]).loglik[0]
+    side, deviation = np.tile([-1.0, 1.0], len(index) // 2), np.sqrt(covariance[index, index])
+    maximum = _profile_at(plan, chunk, index[:1], u[None], u[None], u).loglik[0]
 
-    # The last point known to be inside, and the nearest known to be outside: distance and signed root.
-    near, near_root, near_u = np.zeros(len(index)), np.zeros(len(index)), np.tile(u, (len(index), 1))
-    far, far_root = np.full((2, len(index)), np.inf)
+    def visit(distance: np.ndarray, warm: np.ndarray, previous: np.ndarray) -> Visit:
+        warm[np.arange(len(index)), index] = u[index] + side * distance
+        point = _profile_at(plan, chunk, index, warm, previous, u)
+        return Visit(point.u, maximum - point.loglik, point.status == CONVERGED)
+
+    unit = np.where(_has_any_size(fit)[index], np.maximum(deviation, 1), 1)
     heading = side[:, None] * covariance[index] / deviation[:, None] ** 2
-    distance, answer = np.minimum(z * deviation, unit), np.full(len(index), np.nan)
-    previous, previous_root = near.copy(), near_root.copy()
-    for _ in range(_ROUNDS):
-        if not (open_ := np.isnan(answer)).any():
-            break
-        warm = near_u + heading * (distance - near)[:, None]
-        warm[tasks, index] = u[index] + side * distance
-        point = _profile_at(plan, chunk, index, warm, near_u)
-        status, solution = point.status, point.u
-        root = np.sqrt(2 * np.maximum(maximum - point.loglik, 0))
-        extreme = (np.abs(solution - u) > _NEAR_OVERFLOW)[:, ~is_real].any(axis=1)
-        root[extreme & (root >= z)] = np.nan
-        inside, outside = open_ & (root < z), open_ & (root >= z)
+    return (side * walk(visit, u, heading, deviation, unit, np.full(len(index), z), _has_any_size(fit))[0]).reshape(
+        -1, 2
+    )
+
+
+@dataclass(frozen=True)
+class _Coordinates:
+    def __call__(self, dist: Distribution) -> Array:
+        each = zip(dist.family.constraints.values(), dist.internal.parameters, strict=True)
+        return jnp.stack([points.coordinate(within, point) for within, point in each])
+
+
+@dataclass(frozen=True)
+class _Unbounded:
+    """The elements of a quantity, each mapped from its range onto the real line."""
+
+    derived: Derived
+    ranges: tuple[Constraint, ...]
+
+    def __call__(self, dist: Distribution) -> Array:
+        return self.mapped(Constraint.unconstrained, jnp.ravel(jnp.asarray(self.derived.quantity(dist), float)))
+
+    def mapped(self, function: Callable[[Constraint, Any], Any], values: Any) -> Any:
+        xp, found = jnp if isinstance(values, Array) else np, values
+        for within in dict.fromkeys(self.ranges):
+            is_own = np.array([each == within for each in self.ranges])
+            found = xp.where(is_own, function(within, xp.where(is_own, values, within.natural(0.0))), found)
+        return found
+
+
+class _Pull(NamedTuple):
+    """A vector of quantities on the real line: of a distribution, of rows of u on the host, and their gradients."""
+
+    of_distribution: Callable[[Distribution], Array]
+    of_coordinates: Callable[[np.ndarray], np.ndarray]
+    gradient: np.ndarray
+    has_unit: np.ndarray
+
+
+def quantity_bounds(fit: Fitted, derived: Derived, ranges: np.ndarray, z: float, sides: Sequence[int]) -> np.ndarray:
+    """For each element of a quantity and each side, its furthest value at which twice the drop in log L is z^2."""
+    _profiled(fit)
+    scaled, count = _Unbounded(derived, tuple(Constraint(*ends) for ends in ranges.tolist())), len(ranges)
+    value, gradient = (part[0].reshape(count, -1) for part in derived.evaluate(fit.u[None], fit.n))
+
+    def of_coordinates(u: np.ndarray) -> np.ndarray:
+        return scaled.mapped(Constraint.unconstrained, derived.evaluate(u, fit.n)[0].reshape(len(u), count))
+
+    with np.errstate(all="ignore"):
+        gradient = np.where(fit.plan.free, gradient / scaled.mapped(Constraint.slope, value[:, 0])[:, None], 0)
+    pull, found = (
+        _Pull(scaled, of_coordinates, gradient, np.isinf(ranges).all(axis=1)),
+        np.full((count, len(sides)), np.nan),
+    )
+    if (moves := np.isfinite(gradient).all(axis=1) & gradient.any(axis=1) & np.isfinite(value[:, 0])).any():
+        element, side = np.repeat(np.flatnonzero(moves), len(sides)), np.tile(sides, moves.sum())
+        found[moves] = _pulled_bounds(fit, pull, element, side, np.full(len(side), z)).reshape(-1, len(sides))
+    found = scaled.mapped(Constraint.natural, found.T).T
+    # One that stays as it is over many standard errors is sure, as is survival at time 0.
+    around = fit.u + np.kron([[3], [-3], [30], [-30]], np.diag(np.sqrt(np.diag(fit.covariance))))
+    nearby = derived.evaluate(around, fit.n)[0].reshape(len(around), count)
+    return np.where(~moves[:, None] & ((nearby == value.T) | np.isnan(nearby)).all(axis=0)[:, None], value, found)
+
+
+def _pulled_bounds(fit: Fitted, pull: _Pull, element: np.ndarray, side: np.ndarray, z: np.ndarray) -> np.ndarray:
+    """A target moves away from the estimate, and the fit is drawn after it. See `Pulled`."""
+    chunk, tasks, centre = fit.chunk(), np.arange(len(element)), pull.of_coordinates(fit.u[None])[0, element]
+    along = pull.gradient[element] @ fit.covariance
+    deviation = np.sqrt(np.sum(along * pull.gradient[element], axis=1))
+    slack = _SLACK * deviation
+
+    def visit(distance: np.ndarray, warm: np.ndarray, previous: np.ndarray) -> Visit:
+        target = centre + side * distance
+        starts = Pulled(pull.of_distribution, element, target, slack, warm, previous, fit.u)
+        point = estimate(replace(fit.plan, starts=starts), chunk, _POINTS, np.zeros(len(warm), int))
         with np.errstate(all="ignore"):
-            slope = np.abs(root - near_root) / (distance - near) * unit
-            levelled = (distance > 5 * unit) & (slope * _MARGIN * _FURTHEST < z - root)
-            answer[inside & (extreme | np.isinf(far) & (levelled | (distance > _FURTHEST * unit)))] = np.inf
-            heading[inside] = ((solution - near_u) / (distance - near)[:, None])[inside]
-            # Where the other parameters ran to an edge, how far they got is no guide to the next step.
-            heading[inside & (status != CONVERGED)] = 0
-            near[inside], near_root[inside], near_u[inside] = distance[inside], root[inside], solution[inside]
-            far[outside], far_root[outside] = distance[outside], root[outside]
-            secant = distance + (z - root) * (distance - previous) / (root - previous_root)
-        # A profile is continuous, so a jump across the cut-off was a solve that missed its optimum.
-        far[(far - near < 1e-4 * near) & (far_root - near_root > 0.05)] = np.inf
-        closed = open_ & ((np.abs(root - z) < 1e-6) | (far - near < 1e-9 * near))
-        answer[closed] = distance[closed]
-        reach = near + np.maximum(unit, near / 2)
-        trusted = (secant > near) & (secant < np.minimum(far, reach))
-        following = np.where(trusted, secant, np.where(np.isinf(far), reach, (near + far) / 2))
-        # After a failed solve, try half as far.
-        following = np.where(np.isnan(root), (near + distance) / 2, following)
-        previous, previous_root = distance, root
-        distance = np.where(np.isnan(answer), following, near)
-    return (side * answer).reshape(-1, 2)
+            strain = ((pull.of_coordinates(point.u)[tasks, element] - target) / slack) ** 2 / 2
+            return Visit(point.u, fit.loglik - point.loglik - strain, point.status == CONVERGED)
+
+    spread, unit = deviation * (1 + _SLACK**2), np.where(pull.has_unit[element], deviation, 1)
+    heading = (side / (deviation * spread))[:, None] * along
+    distance, last_distance, last = walk(visit, fit.u, heading, spread, unit, z, _has_any_size(fit))
+    reached = pull.of_coordinates(last)[tasks, element]
+    # An open profile may still hold the quantity within a limit, which the target has then left behind.
+    is_open = np.isinf(distance) & (side * (reached - centre) > last_distance - 3 * slack)
+    return np.where(is_open, side * np.inf, np.where(np.isnan(distance), np.nan, reached))
 
 
 def profile_curve(fit: Fitted, parameter: str, values: Sequence[float] | None) -> tuple[np.ndarray, np.ndarray]:
@@ -130,13 +200,14 @@ def profile_curve(fit: Fitted, parameter: str, values: Sequence[float] | None) -
         grid = within.unconstrained(np.atleast_1d(np.asarray(space.checked(parameter, values))))
     elif fit.converged:
         # A bound that has rounded to the end of the range counts as open.
-        ends = within.unconstrained(within.natural(profile_bounds(fit, normal_quantile(0.99))[j]))
-        low, high = np.where(np.isfinite(ends), ends, fit.u[j] + np.array([-6, 6]))
+        ends = within.unconstrained(within.natural(profile_bounds(fit, normal_quantile(0.99), 0.99)[j]))
+        reach = np.sqrt(fit.covariance[j, j]) if fit.model.walls and space.is_real[j] else 1
+        low, high = np.where(np.isfinite(ends), ends, fit.u[j] + np.array([-6, 6]) * reach)
         grid = np.linspace(low, high, 61)
     else:
         raise ValueError(f"This fit is {fit.status}, so say where to profile {parameter}, with values=.")
     view = next(view for view, which in _views(fit) if which[j])
     heading = view.covariance[j] / view.covariance[j, j] if fit.converged else np.eye(len(space))[j]
     warm = view.u + np.outer(grid - fit.u[j], heading)
-    loglik = _profile_at(view.plan, view.chunk(), np.full(len(grid), j), warm, view.u).loglik
+    loglik = _profile_at(view.plan, view.chunk(), np.full(len(grid), j), warm, view.u, view.u).loglik
     return within.natural(grid), loglik if view is fit else loglik + fit.loglik - view.loglik

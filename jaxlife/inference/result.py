@@ -44,7 +44,7 @@ class Fit(Criteria, Displayed):
 
     Attributes:
         status: "converged", "boundary", "unidentified", "failed" or, in a batch, "invalid".
-        message: What the warning said, or "".
+        message: What the warning said, or a note on an estimate with no regular standard error, or "".
         params: The estimates by name; the last point reached if the fit did not converge.
         stderr: Their standard errors: 0 if fixed, NaN if the fit did not converge or no formula applies.
         cov: Their covariance, in the order of `family.parameters`.
@@ -65,6 +65,8 @@ class Fit(Criteria, Displayed):
         slopes = record.model.space.slopes(record.values)
         with np.errstate(over="ignore", invalid="ignore"):
             self.cov = np.where(np.outer(free, free), record.covariance * np.outer(slopes, slopes), 0)
+        is_cornered = record.estimates.is_cornered[0]
+        self.cov[np.outer(is_cornered, free) | np.outer(free, is_cornered)] = np.nan
         self.loglik, self.n, self.k = record.loglik, record.n, int(free.sum())
 
     @property
@@ -77,9 +79,18 @@ class Fit(Criteria, Displayed):
         """The sample."""
         return self.internal.data
 
+    @property
+    def modes(self) -> dict[str, Distribution]:
+        """For a `competing` family: by label, the life that a unit would have if that mode were the only one."""
+        return self.dist.modes
+
+    def cumulative_incidence(self, t: Any, mode: Any = None) -> Any:
+        """The fitted probability of failure by t from one mode, or a dict of all. `estimate` gives its interval."""
+        return self.dist.cumulative_incidence(t, mode)
+
     @entry("confint")
     def confint(
-        self, level: float = 0.95, kind: str = "wald", *, replicates: int = 1000, seed: int = 0
+        self, level: float = 0.95, kind: str = "wald", *, replicates: int = 1000, seed: int = 0, side: str = "both"
     ) -> dict[str, tuple[float, float]]:
         """Intervals for the parameters, as {name: (low, high)}. NaN if the fit did not converge.
 
@@ -87,8 +98,9 @@ class Fit(Criteria, Displayed):
             kind: "wald" works on the log or logit scale, so it stays in range. "profile" (for `mle`)
                 inverts the likelihood ratio, and gives the end of the range where the profile never
                 closes. "bootstrap" gives percentiles of `replicates` refits.
+            side: "lower" or "upper" gives a one-sided bound at that level, and the range's end for the other.
         """
-        return intervals.of_parameters(self.internal, level, kind, replicates, seed)
+        return intervals.of_parameters(self.internal, level, kind, replicates, seed, side)
 
     @entry("profile")
     def profile(self, parameter: str, values: Sequence[float] | None = None) -> pd.DataFrame:
@@ -106,19 +118,23 @@ class Fit(Criteria, Displayed):
         bounds: tuple[float, float] | None = None,
         replicates: int = 1000,
         seed: int = 0,
+        side: str = "both",
     ) -> Quantity:
         """Any function of the distribution, scalar or over a grid, with its standard error and interval.
 
         "wald" uses the delta method on a scale that keeps the interval in range: log for a positive
         quantity, asinh(logit) for a probability. The range is found by moving the parameters far;
-        `bounds` states it instead. "bootstrap" uses the deviation and percentiles of refits.
+        `bounds` states it instead. "profile" (for `mle`) inverts the likelihood ratio, which is best with few
+        failures. "bootstrap" uses the deviation and percentiles of refits. `side` is as in `confint`.
 
         >>> fit = jl.fit(jl.weibull, jl.datasets.carbon_fibers())
         >>> b10 = fit.estimate(lambda d: d.quantile(0.1))
         >>> print(f"{b10.value:.3f} ({b10.low:.3f}, {b10.high:.3f})")
         1.315 (1.120, 1.544)
+        >>> print(f"{fit.estimate(lambda d: d.quantile(0.1), 0.9, 'profile', side='lower').low:.3f}")
+        1.176
         """
-        return intervals.of_quantity(self.internal, quantity, level, kind, bounds, replicates, seed)
+        return intervals.of_quantity(self.internal, quantity, level, kind, bounds, replicates, seed, side)
 
     @entry("bootstrap")
     def bootstrap(self, replicates: int = 1000, seed: int = 0, kind: str | None = None) -> Bootstrap:
@@ -192,7 +208,8 @@ def plot(
     Args:
         fits: A fit, a list of fits, or a dict from legend labels to fits.
         kind: "density" (over a histogram), "survival" (with Kaplan-Meier), "hazard", "qq", "pp",
-            "weibull" (probability paper), "ttt" (total time on test) or "profile". The default is
+            "weibull" (probability paper), "ttt" (total time on test) or "profile"; and for competing modes
+            "modes" (each on Weibull paper) or "incidence". The default is
             "density" for complete data and "survival" otherwise.
         ax: Axes to draw on. Data that are already there are not drawn again.
         level: Of the pointwise bands and of the profile's cut-off. None leaves them out.

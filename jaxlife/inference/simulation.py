@@ -27,6 +27,8 @@ def simulate(
 ) -> list[Lifetimes]:
     """Samples of n units under a design: the very ones that `monte_carlo` fits with this seed.
 
+    Those of a `competing` family carry their modes. Under a negative threshold, times can be negative.
+
     >>> jl.simulate(jl.weibull(shape=2.0, scale=1.0), n=20, design=jl.TypeII(observed=0.7))
     [Lifetimes(20 units: 14 failed, 6 right-censored)]
     """
@@ -40,7 +42,7 @@ def simulate(
 
     def unpacked(indices: range, layout: Layout) -> np.ndarray:
         drawn = jax.device_get(source.draw(indices, layout))
-        return np.fromiter((unpack(drawn, i) for i in range(len(indices))), object)
+        return np.fromiter((unpack(drawn, i, source.model.modes) for i in range(len(indices))), object)
 
     return [
         data for part in split_evenly(replicates, layout.capacity) for data in within_memory(unpacked, part, layout)

@@ -1,7 +1,8 @@
 """The words around a fit's table."""
 
-import math
+import numpy as np
 
+from jaxlife.data.lifetimes import Lifetimes
 from jaxlife.estimators.kinds import (
     Likelihood,
     PenalisedLikelihood,
@@ -12,7 +13,17 @@ from jaxlife.inference.fitted import Fitted
 
 def heading(fit: Fitted) -> list[str]:
     lines = [f"{fit.model.name} by {fit.method}: {fit.status}"]
-    return lines if fit.lifetimes is None else [*lines, f"Data: {fit.data.describe()}"]
+    if fit.lifetimes is None:
+        return lines
+    return [*lines, f"Data: {fit.data.describe()}", *([_modes(fit.data)] if fit.model.modes else [])]
+
+
+def _modes(data: Lifetimes) -> str:
+    if data.mode_index is None:
+        return "Modes: none known"
+    unknown, *known = np.bincount(data.mode_index.astype(int), data.count * ~data.is_right, len(data.modes) + 1)
+    counts = [f"{count:.7g} {label}" for label, count in zip(data.modes, known, strict=True) if count]
+    return "Modes: " + ", ".join([*counts, f"{unknown:.7g} not known"] if unknown else counts)
 
 
 def notes(fit: Fitted, by: Criteria) -> list[str]:
@@ -31,7 +42,7 @@ def notes(fit: Fitted, by: Criteria) -> list[str]:
 
 def _source_of_errors(fit: Fitted) -> str:
     method = fit.plan.method
-    if any(math.isnan(value) for value in fit.stderr):
+    if not isinstance(method, Likelihood) and np.isnan(fit.stderr).any():
         return "No formula gives this method's standard errors on these data: use fit.bootstrap()."
     if not isinstance(method, Likelihood):
         source = "the covariance of the order statistics"

@@ -62,6 +62,13 @@ class Constraint:
         return names.get((self.low, self.high), f"interval({self.low:g}, {self.high:g})")
 
 
+def one_sided(low: Any, high: Any, ends: Any, side: str) -> tuple[Any, Any]:
+    """With the bound that was not asked for at its end of the range. `ends` is (low, high)."""
+    if side == "lower":
+        return low, np.where(np.isnan(low), np.nan, ends[1])
+    return (np.where(np.isnan(high), np.nan, ends[0]), high) if side == "upper" else (low, high)
+
+
 def interval(low: float, high: float) -> Constraint:
     """A parameter that lies strictly between `low` and `high`. Either may be infinite.
 

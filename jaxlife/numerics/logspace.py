@@ -6,6 +6,7 @@ exponentials of the value, so a Hessian costs no further transcendental call.
 
 import math
 from collections.abc import Sequence
+from functools import reduce
 from typing import Any
 
 import jax
@@ -139,6 +140,14 @@ def logaddexp(a: Array, b: Array) -> Array:
     return jnp.maximum(a, b) + log1p(jnp.exp(-jnp.abs(a - b)))
 
 
+def log_total(logs: Sequence[Array]) -> Array:
+    """The log of the sum of their exponentials. A term that counts for nothing has no slope, even if its own is NaN."""
+    peak = lax.stop_gradient(reduce(jnp.maximum, logs))
+    is_empty, peak = peak == -jnp.inf, jnp.where(jnp.isfinite(peak), peak, 0)
+    total = sum(jnp.exp(jnp.where(each - peak < -700, -jnp.inf, each - peak)) for each in logs)
+    return jnp.where(is_empty, -jnp.inf, peak + log(jnp.where(is_empty, 1, total)))
+
+
 def both_tails(log_tail: Array, is_lower: Array) -> tuple[Array, Array]:
     """(log p, log(1 - p)) from whichever of the two is known."""
     other = log1mexp(log_tail)
@@ -156,4 +165,4 @@ def log_between(lower: tuple[Array, Array], upper: tuple[Array, Array]) -> Array
     left = upper[0] < LOG_HALF
     larger = jnp.where(left, upper[0], lower[1])
     smaller = jnp.where(left, lower[0], upper[1])
-    return larger + log1mexp(smaller - larger)
+    return jnp.where(larger == -jnp.inf, larger, larger + log1mexp(smaller - larger))

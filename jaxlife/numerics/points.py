@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxlife.numerics import logspace
-from jaxlife.numerics.constraints import Constraint, positive, unit
+from jaxlife.numerics.constraints import Constraint, positive, real, unit
 
 
 class Point(NamedTuple):
@@ -68,6 +68,8 @@ def velocity(support: Constraint, x: Point) -> tuple[Point, Array]:
     if support == unit:
         log_p, log_q = log_pair(x)
         return Point(jnp.exp(log_p + log_q), jnp.exp(log_q), -x.value), log_p + log_q
+    if support == real:
+        return Point(jnp.ones_like(x.value)), jnp.zeros_like(x.value)
     speed = support.slope(x.value)
     return Point(speed, speed / x.value), jnp.log(speed)
 

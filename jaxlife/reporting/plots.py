@@ -70,6 +70,10 @@ def staircase(ax: Axes, x: np.ndarray, y: np.ndarray, marked: np.ndarray, label:
     ax.plot(x[marked], y[marked], "|", color=DATA_COLOUR, markersize=6)
 
 
+def steps(ax: Axes, x: np.ndarray, y: np.ndarray, colour: Any) -> None:
+    ax.step(x, y, where="post", color=colour, linewidth=0.9)
+
+
 def diagonal(ax: Axes, through: float) -> None:
     if first_time(ax, "diagonal"):
         ax.axline((through, through), slope=1, color="0.6", linewidth=0.8, zorder=0)

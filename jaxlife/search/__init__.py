@@ -5,8 +5,10 @@
 
 from jaxlife.search.entry import REFITS, Wanted, estimate
 from jaxlife.search.estimates import Estimates
+from jaxlife.search.labels import in_order
 from jaxlife.search.optima import Optima
-from jaxlife.search.plan import SEARCH_VERSION, Pinned, Plan, Starts, make_plan
+from jaxlife.search.parts import FEWEST_FAILURES
+from jaxlife.search.plan import SEARCH_VERSION, Pinned, Plan, Pulled, Starts, make_plan
 from jaxlife.search.propriety import objections
 from jaxlife.search.starts import WIDE_SEARCH, prepare_starts
 from jaxlife.search.status import (
@@ -14,6 +16,8 @@ from jaxlife.search.status import (
     BEYOND_FLOAT64,
     BOUNDARY,
     CONVERGED,
+    EMPTY_MODE,
+    SPURIOUS,
     STATUSES,
     UNIDENTIFIED,
     UNSOUND_FORMULA,
@@ -27,8 +31,11 @@ __all__ = [
     "BEYOND_FLOAT64",
     "BOUNDARY",
     "CONVERGED",
+    "EMPTY_MODE",
+    "FEWEST_FAILURES",
     "REFITS",
     "SEARCH_VERSION",
+    "SPURIOUS",
     "STATUSES",
     "UNIDENTIFIED",
     "UNSOUND_FORMULA",
@@ -37,10 +44,12 @@ __all__ = [
     "Optima",
     "Pinned",
     "Plan",
+    "Pulled",
     "Starts",
     "Wanted",
     "count_statuses",
     "estimate",
+    "in_order",
     "make_plan",
     "objections",
     "prepare_starts",

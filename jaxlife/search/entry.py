@@ -4,15 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxlife.data.chunks import Chunk
+from jaxlife.data.chunks import Chunk, split_by_mode
 from jaxlife.estimators.evaluation import logliks
 from jaxlife.estimators.kinds import AdjustedLikelihood, CorrectedLikelihood, Likelihood, MaximumLikelihood
 from jaxlife.numerics.matrices import invert_free
 from jaxlife.search import status
+from jaxlife.search.corners import onto_corners
 from jaxlife.search.estimates import Estimates
+from jaxlife.search.gaps import is_gap, outward, outward_covariance, with_walls
 from jaxlife.search.optima import list_optima
 from jaxlife.search.order_covariance import order_covariance
-from jaxlife.search.plan import Plan
+from jaxlife.search.plan import Plan, Pulled
 from jaxlife.search.runs import prepare
 from jaxlife.search.strategy import search
 from jaxlife.search.units import in_search_units
@@ -45,16 +47,23 @@ def estimate(plan: Plan, chunk: Chunk, wanted: Wanted, samples: np.ndarray | Non
 
 
 def _estimate_valid(plan: Plan, chunk: Chunk, wanted: Wanted, rows: np.ndarray) -> Estimates:
-    prepare(plan, chunk)
+    model = plan.model
+    if model.root.operation is None and not isinstance(plan.starts, Pulled):  # nothing is added to their samples
+        prepare(plan, chunk)
     scaled_plan, scaled, units = in_search_units(plan, chunk)
+    scaled = with_walls(scaled_plan, _with_modes(plan, scaled))
     found = chunk.shared((plan.problem, rows.tobytes()), lambda: search(scaled_plan, scaled, rows))
     best, estimates = found.best, Estimates.invalid(len(rows), len(plan.free))
     estimates.n[:], estimates.steps[:], estimates.u[:] = (
         chunk.outline.n[rows],
         best.steps,
-        units.parameters(best.u, rows),
+        units.parameters(plain := outward(model, scaled, rows, best.u), rows),
     )
+    if model.walls and (is_cornered := (best.stretch == 0) & plan.free & is_gap(model, scaled, rows)).any():
+        estimates.corners[:] = is_cornered @ 2 ** np.arange(len(plan.free))
+        onto_corners(model, _with_modes(plan, chunk), rows, estimates.u, is_cornered)
     estimates.code[:], estimates.reason[:] = status.judge_estimates(plan, best.status, estimates.u, wanted.natural)
+    status.judge_parts(plan, scaled, rows, best, estimates.code, estimates.reason)
     unsound = list(status.judge_formula(plan, chunk, rows, estimates.code, estimates.u))
     estimates.code[unsound], estimates.reason[unsound] = status.FAILED, status.UNSOUND_FORMULA
 
@@ -68,10 +77,15 @@ def _estimate_valid(plan: Plan, chunk: Chunk, wanted: Wanted, rows: np.ndarray) 
     estimates.loglik[unsound] = np.nan
     if wanted.covariance and (good := estimates.code == status.CONVERGED).any():
         covariance = _covariance(scaled_plan, scaled, rows[good], best.select(good))
-        estimates.covariance[good] = units.covariance(covariance, best.u[good], rows[good])
+        covariance = outward_covariance(model, scaled, rows[good], best.u[good], covariance)
+        estimates.covariance[good] = units.covariance(covariance, plain[good], rows[good])
     if wanted.optima:
         estimates.optima = list_optima(scaled_plan, scaled, rows[0], found, units)
     return estimates
+
+
+def _with_modes(plan: Plan, chunk: Chunk) -> Chunk:
+    return split_by_mode(chunk, len(plan.model.modes), with_samples=not isinstance(plan.method, Likelihood))
 
 
 def _adjust(
@@ -98,7 +112,9 @@ def _covariance(plan: Plan, chunk: Chunk, rows: np.ndarray, optima: status.Judge
     """NaN where no formula applies."""
     if isinstance(plan.method, Likelihood):
         return invert_free(optima.hessian, plan.free)
-    independent = chunk.sample.right is None and chunk.sample.rank is None
+    independent = all(rows is None for rows in (chunk.sample.right, chunk.sample.rank, chunk.sample.mode))
     if independent and plan.problem.twice_differentiable:
-        return order_covariance(plan, chunk, rows, optima.u, optima.stretch)
+        covariance = order_covariance(plan, chunk, rows, optima.u, optima.stretch)
+        covariance[((optima.stretch == 0) & plan.free).any(axis=1)] = np.nan
+        return covariance
     return np.full_like(optima.hessian, np.nan)

@@ -19,18 +19,23 @@ class Estimates:
         self.matrix = matrix
         self.code, self.reason, self.n, self.loglik = matrix[:, :4].T
         self.steps = matrix[:, 4:6]
-        self.u = matrix[:, 6 : 6 + k]
-        self.covariance = matrix[:, 6 + k :].reshape(-1, k, k)  # of u
+        self.corners = matrix[:, 6]  # a bit for each parameter that puts an end of the support on the data
+        self.u = matrix[:, 7 : 7 + k]
+        self.covariance = matrix[:, 7 + k :].reshape(-1, k, k)  # of u
 
     @classmethod
     def invalid(cls, count: int, k: int) -> Estimates:
-        blank = cls(np.full((count, 6 + k + k * k), np.nan, order="F"), k)
-        blank.code[:], blank.reason[:], blank.steps[:] = INVALID, 0, 0
+        blank = cls(np.full((count, 7 + k + k * k), np.nan, order="F"), k)
+        blank.code[:], blank.reason[:], blank.steps[:], blank.corners[:] = INVALID, 0, 0, 0
         return blank
 
     @property
     def status(self) -> np.ndarray:
         return self.code.astype(int)
+
+    @property
+    def is_cornered(self) -> np.ndarray:
+        return self.corners.astype(int)[:, None] >> np.arange(self.u.shape[1]) & 1 > 0
 
     def values(self, plan: Plan) -> np.ndarray:
         """On the natural scale. Fixed values come back exactly as they were given."""
@@ -39,4 +44,6 @@ class Estimates:
     def stderr(self, plan: Plan) -> np.ndarray:
         with np.errstate(invalid="ignore", over="ignore"):
             deviation = np.sqrt(np.diagonal(self.covariance, axis1=1, axis2=2))
+            if self.corners.any():  # their errors are one-sided, and far from normal
+                deviation[self.is_cornered] = np.nan
             return np.where(plan.free, deviation * plan.model.space.slopes(self.values(plan)), 0)

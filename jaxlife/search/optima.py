@@ -9,6 +9,8 @@ import numpy as np
 from jaxlife.data.chunks import Chunk
 from jaxlife.estimators.evaluation import logliks
 from jaxlife.estimators.kinds import Equations, MaximumLikelihood, VanishingDistance
+from jaxlife.search.gaps import is_gap, outward, toward_data
+from jaxlife.search.parts import FEWEST_FAILURES, failures_by_part, is_mixture
 from jaxlife.search.plan import Plan
 from jaxlife.search.status import BOUNDARY, CONVERGED, UNIDENTIFIED, Judged, confirm
 from jaxlife.search.trials import Found
@@ -32,9 +34,18 @@ class Optima(NamedTuple):
     # -1 or 1 for a parameter on its way to the low or the high end of its range.
     running: np.ndarray
     hessian: np.ndarray
+    # For a running parameter, whether it is closing in on a time of the data.
+    at_wall: np.ndarray
+    # The failures that a model's smallest part accounts for; inf if there are no parts, or the data name them.
+    least_part: np.ndarray
 
     def select(self, index: Any) -> Optima:
         return Optima(*(field[index] for field in self))
+
+    @property
+    def is_degenerate(self) -> np.ndarray:
+        """Whether it owes its height to a few times, and so is no rival to an estimate."""
+        return self.at_wall.any(axis=-1) | (self.least_part < FEWEST_FAILURES - 1e-3)
 
     @property
     def chosen(self) -> Optima:
@@ -49,7 +60,10 @@ def list_optima(plan: Plan, chunk: Chunk, row: int, found: Found, units: Units) 
     others = others.select((others.status <= UNIDENTIFIED) & np.isfinite(others.value))
     runs = Judged(*map(np.concatenate, zip(found.best, others, strict=True)))
     rows = np.full(len(runs.u), row)
-    u, home = (units.parameters(part, rows[: len(part)]) for part in (runs.u, found.home))
+    u, home = (
+        units.parameters(outward(plan.model, chunk, rows[: len(part)], part), rows[: len(part)])
+        for part in (runs.u, found.home)
+    )
     running = _running(plan, runs, found.home)
     # In the user's unit, a coefficient can be dragged the other way by an exponent.
     running = np.where(running * (u - home) < 0, 0, running)
@@ -65,7 +79,16 @@ def list_optima(plan: Plan, chunk: Chunk, row: int, found: Found, units: Units) 
     score = np.where(runs.status == CONVERGED, -loglik, excess) if isinstance(plan.method, Equations) else excess
     is_chosen = np.arange(len(kept)) == 0
     order = np.lexsort((score, ~is_chosen, ~is_better, (runs.status != CONVERGED) & (not comparable)))
-    return Optima(runs.status, is_chosen, excess, is_better, loglik, u, running, runs.hessian).select(order)
+    at_wall = (running * toward_data(plan.model) > 0) & is_gap(plan.model, chunk, rows)
+    least_part = np.full(len(rows), np.inf)
+    if plan.model.parted and not chunk.by_mode:
+        least_part = failures_by_part(plan.model, chunk, rows, runs.u).min(axis=1)
+        # A lone failure or two can be all that a rare mode has.
+        least_part[(runs.status == CONVERGED) & (not is_mixture(plan.model))] = np.inf
+    found_here = Optima(
+        runs.status, is_chosen, excess, is_better, loglik, u, running, runs.hessian, at_wall, least_part
+    )
+    return found_here.select(order)
 
 
 def _running(plan: Plan, runs: Judged, home: np.ndarray) -> np.ndarray:

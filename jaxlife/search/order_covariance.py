@@ -31,13 +31,14 @@ from jaxlife.solver.evidence import AT_MINIMUM
 
 @program
 def _ideal_samples(u: Array, count: Array, sample: Sample, *, model: Model, lanes: int) -> tuple[Sample, Array]:
-    """Each sample with Q(p) in place of x, and the derivative of log Q there."""
+    """Each sample with Q(p) in place of x, and the derivative there of log Q, or of Q if that can be negative."""
 
     def one(u: Array, sample: Sample) -> tuple[Sample, Array]:
         # Padding repeats the largest time, as in a real sample.
         p, dist = jnp.where(sample.weight > 0, sample.p, sample.n / (sample.n + 1)), model.at(u, sample)
         x = invert(dist, points.probability(logspace.log(p), logspace.log1p(-p)))
-        return replace(sample, x=x.value, log_x=x.log), jnp.exp(-dist.logpdf(x) - points.log_of(x))
+        log_slope = -dist.logpdf(x) - (0 if model.support.low < 0 else points.log_of(x))
+        return replace(sample, x=x.value, log_x=points.log_of(x)), jnp.exp(log_slope)
 
     return map_rows(one, count, lanes, u, sample)
 
@@ -49,23 +50,27 @@ class _Sandwich:
     function: Objective
 
     def __call__(self, point: Array, ideal: tuple[Sample, Array]) -> tuple[Array | None, Array]:
-        (sample, log_quantile_slope), u = ideal, list(point)
+        (sample, quantile_slope), u = ideal, list(point)
 
-        def at(u: list[Array], log_x: Array) -> Array:
-            return self.function(u, Data(replace(sample, x=jnp.exp(log_x), log_x=log_x), len(u), 1.0))
+        is_signed = self.function.model.support.low < 0
+        times = sample.x if is_signed else sample.log_x
+
+        def at(u: list[Array], times: Array) -> Array:
+            x, log_x = (times, logspace.log(times)) if is_signed else (jnp.exp(times), times)
+            return self.function(u, Data(replace(sample, x=x, log_x=log_x), len(u), 1.0))
 
         if isinstance(self.function, Residuals):
-            bread = jnp.stack(jax.jacfwd(at)(u, sample.log_x), axis=1)
+            bread = jnp.stack(jax.jacfwd(at)(u, times), axis=1)
             # One by one, so that an undefined equation that is not in use spoils no other.
-            _, pull_back = jax.vjp(lambda log_x: at(u, log_x), sample.log_x)
+            _, pull_back = jax.vjp(lambda times: at(u, times), times)
             rows = [pull_back(unit)[0] for unit in np.eye(len(u))]
         else:
             bread, gradient = None, jax.jit(jax.grad(at, 1), inline=True)
-            rows = [along(lambda u: gradient(u, sample.log_x), u, j)[1] for j in range(len(u))]
+            rows = [along(lambda u: gradient(u, times), u, j)[1] for j in range(len(u))]
 
         # u is a cumulative sum of n + 1 exchangeable spacings, which makes B C B' a plain covariance
         # of tail sums, in O(n).
-        tails = running_sum((jnp.stack(rows) * log_quantile_slope)[:, ::-1]) * sample.weight[::-1]
+        tails = running_sum((jnp.stack(rows) * quantile_slope)[:, ::-1]) * sample.weight[::-1]
         mean = jnp.sum(tails, axis=1) / (sample.n + 1)
         second = jnp.sum(tails[:, None] * tails, axis=2) / (sample.n + 1)
         return bread, (second - mean[:, None] * mean) / (sample.n + 2)

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from jax import Array
 
+from jaxlife.distributions.distribution import Distribution
 from jaxlife.distributions.model import Model
 from jaxlife.errors import unknown_name, whole_number
 from jaxlife.estimators.kinds import (
@@ -30,6 +32,22 @@ class Pinned(NamedTuple):
     index: np.ndarray  # type: ignore[assignment]
     warm: np.ndarray
     previous: np.ndarray
+    centre: np.ndarray  # the estimate
+
+
+class Pulled(NamedTuple):
+    """For the profile of a quantity: fit i adds (quantity[element[i]] - target[i])^2 / (2 slack[i]^2) to its objective.
+
+    Wherever that ends, it is the best point at which the quantity has the value that it has there.
+    """
+
+    quantity: Callable[[Distribution], Array]
+    element: np.ndarray
+    target: np.ndarray
+    slack: np.ndarray
+    warm: np.ndarray
+    previous: np.ndarray
+    centre: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -39,7 +57,7 @@ class Plan:
     fixed: np.ndarray  # natural values; NaN where the parameter is free. In search units, a row for each sample.
     # None: search as widely as each sample needs. 1: take the nearest optimum. A larger count: search widely, and
     # try that many starts as well. A matrix: try its rows, with NaN for automatic.
-    starts: int | np.ndarray | Pinned | None = None
+    starts: int | np.ndarray | Pinned | Pulled | None = None
     solver: Any = None
     precision: str = "float64"
     # 1 for a checkpoint that began with that version's search.
@@ -57,7 +75,7 @@ class Plan:
 
     @property
     def starts_follow_unit(self) -> bool:
-        return self.search_version > 1 and not isinstance(self.starts, np.ndarray | Pinned)
+        return self.search_version > 1 and not isinstance(self.starts, np.ndarray | Pinned | Pulled)
 
     @property
     def search_name(self) -> str:

@@ -11,11 +11,12 @@ from jax import Array
 from jaxlife.data.chunks import Chunk
 from jaxlife.data.sample import Sample
 from jaxlife.distributions.distribution import Distribution, log_tails
-from jaxlife.distributions.soundness import ACCURACY, Flaw, Kind, Typed, examine, leaves_range, signed_cdf
+from jaxlife.distributions.soundness import ACCURACY, Flaw, Kind, Typed, examine, find_centres, leaves_range, signed_cdf
 from jaxlife.distributions.vetting import Part, flaws_at
 from jaxlife.estimators.evaluation import of_fits
 from jaxlife.estimators.kinds import Likelihood
 from jaxlife.numerics import logspace
+from jaxlife.numerics.constraints import unit
 from jaxlife.numerics.points import Point
 from jaxlife.search.plan import Plan
 from jaxlife.theory.rescaling import spread_points
@@ -55,7 +56,7 @@ def _is_often_flawed(typed: Typed) -> bool:
 
 
 def _times(sample: Sample) -> list[Any]:
-    return [part for part in (sample.x, sample.upper, sample.entry) if part is not None]
+    return [part for part in (sample.x, sample.upper, sample.entry, sample.cap) if part is not None]
 
 
 def _tails(dist: Distribution, sample: Sample) -> Array:
@@ -89,16 +90,20 @@ def _over_the_support(
     plan: Plan, part: Part, chunk: Chunk, rows: np.ndarray, u: np.ndarray
 ) -> Iterator[tuple[int, str]]:
     typed, sample = part.typed, chunk.sample
-    is_exact = all(kind is None for kind in (sample.right, sample.left, sample.inside, sample.entered, sample.rank))
+    is_exact = all(
+        kind is None for kind in (sample.right, sample.left, sample.inside, sample.entered, sample.capped, sample.rank)
+    )
     needs_cdf = not (is_exact and isinstance(plan.method, Likelihood) and typed.integrand != "hazard")
     needs_cdf |= len(typed.space) < u.shape[1]
     if part.of_time:
         low, centre, high = typed.support.unconstrained(chunk.outline.x[rows][:, [2, 6, 9]]).T
         first, last = typed.support.unconstrained(chunk.outline.ends[rows]).T
         first = np.where(sample.entered is None, first, -np.inf)
-        last = np.where(sample.inside is None, last, np.inf)
+        last = np.where(sample.inside is None and sample.capped is None, last, np.inf)
     else:
         low, centre, high, first, last = (np.full(len(u), value) for value in (-1, 0, 1, -np.inf, np.inf))
+        if typed.support != unit:  # of ages past a threshold, which may have any size
+            low, centre, high = find_centres(typed, part.own(u)) + np.array([[-1], [0], [1]])
     spread = np.clip((high - low) / 2, 1e-3, 5)
 
     def is_fatal(flaw: Flaw, i: int) -> bool:

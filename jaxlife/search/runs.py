@@ -9,12 +9,15 @@ import jax
 import numpy as np
 
 from jaxlife.data.chunks import Chunk
-from jaxlife.estimators.objectives import Data, OfFree
+from jaxlife.distributions.model import Model
+from jaxlife.estimators.objectives import Data, OfFree, WithPull
 from jaxlife.runtime.compiling import meanwhile
 from jaxlife.runtime.layout import QUICKLY, Layout, cpu_layout
 from jaxlife.runtime.placement import current
 from jaxlife.runtime.programs import over_rows
-from jaxlife.search.plan import Plan
+from jaxlife.search.composed_starts import Sketch, Starter
+from jaxlife.search.gaps import inward, is_gap, outward
+from jaxlife.search.plan import Plan, Pulled
 from jaxlife.search.starts import first_guesses, prepare_starts
 from jaxlife.solver.driver import solve
 from jaxlife.solver.evidence import RAN_OFF, SHORT_OF_ROOT, Budget
@@ -24,6 +27,7 @@ from jaxlife.solver.steppers import as_stepper
 # The first follows a ridge until the gain is near rounding error; the second, until it is near 1e-4.
 THOROUGH = Budget(steps=600.0, drift=300.0)
 ORDINARY = Budget(steps=150.0, drift=25.0)
+ONE_LOOK = Budget(steps=0.0, drift=0.0)
 # Float32 sees a gain of about 1e-5, so it hands over early, on a ridge as at an optimum.
 _ROUGH = Budget(steps=40.0, drift=2.0, tolerance=1e-2)
 
@@ -44,23 +48,45 @@ class Runs(NamedTuple):
 
 
 def guess(
-    plan: Plan, chunk: Chunk, rows: np.ndarray, offset: np.ndarray, held: np.ndarray, view: np.ndarray | None = None
+    plan: Plan,
+    chunk: Chunk,
+    rows: np.ndarray,
+    offset: np.ndarray,
+    held: np.ndarray,
+    view: np.ndarray | None = None,
+    split: np.ndarray | None = None,
 ) -> Any:
     """Origins and stretches, with `held` giving the natural values at which to begin, or NaN.
 
-    A row of `view` picks the points of the outline that its start is fitted to.
+    A scout has a `view`, the points of the outline that its start is fitted to, and its `held` values are in the
+    search's coordinates. It may have a `split` too.
     """
-    prepare_starts(plan.model)
-    x, p = (part.take(rows, axis=0) if view is None else part[rows[:, None], view] for part in chunk.outline[:2])
+    model, fixed = plan.model, plan.fixed if plan.fixed.ndim == 1 else plan.fixed[rows]
+    held, of_plain = model.space.unconstrained(np.where(plan.free, held, fixed)), partial(_guess_plain, plan, chunk)
+    if model.root.operation is None:
+        x, p = (part.take(rows, axis=0) if view is None else part[rows[:, None], view] for part in chunk.outline[:2])
+        origin, stretch = of_plain(model, x, p, offset, held)
+        return origin, stretch * plan.free
+    sketch, plain = Sketch.of(chunk.outline, rows, view, chunk.by_mode[1:]), held
+    if view is not None and (~np.isnan(held) & is_gap(model, chunk, rows)).any():
+        plain = outward(model, chunk, rows, held)
+    origin, stretch = Starter(of_plain, split)(model, sketch, offset, plain)
+    origin = inward(model, chunk, rows, origin)
+    origin = origin if view is None else np.where(np.isnan(held), origin, held)
+    return origin, np.where(is_gap(model, chunk, rows), 1, stretch) * plan.free
+
+
+def _guess_plain(
+    plan: Plan, chunk: Chunk, model: Model, x: np.ndarray, p: np.ndarray, offset: np.ndarray, held: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    prepare_starts(model)
     _, lanes, capacity, *_ = cpu_layout(16) if chunk.layout.lanes > 1 else Layout(1, QUICKLY, 256)
     capacity = min(capacity, 16 * lanes) if plan.is_long else capacity
-    fixed = plan.fixed if plan.fixed.ndim == 1 else plan.fixed[rows]
-    held = plan.model.space.unconstrained(np.where(plan.free, held, fixed))
-    width = x.shape[1] if plan.model.root.start else _COST_OF_A_LOOK_UP
-    origin, stretch = over_rows(partial(first_guesses, model=plan.model), width, (lanes, capacity), x, p, offset, held)
+    width = x.shape[1] if model.root.start else _COST_OF_A_LOOK_UP
+    origin, stretch = over_rows(partial(first_guesses, model=model), width, (lanes, capacity), x, p, offset, held)
     # A real parameter has no log scale to make its size irrelevant, so a huge one sets its own step.
-    huge = plan.model.space.is_real & (np.abs(origin) > 100 * stretch)
-    return origin, np.where(huge, np.abs(origin), stretch) * plan.free
+    huge = model.space.is_real & (np.abs(origin) > 100 * stretch)
+    return origin, np.where(huge, np.abs(origin), stretch)
 
 
 def prepare(plan: Plan, chunk: Chunk) -> None:
@@ -89,9 +115,7 @@ def run(
     budget: Budget,
     known: np.ndarray | float = np.nan,
 ) -> Runs:
-    emphasis = np.ones(chunk.layout.capacity)
-    emphasis[: chunk.count] = np.maximum(1, chunk.outline.distinct_failures / chunk.outline.n)
-    data = Data(chunk.sample, np.full(chunk.layout.capacity, float(plan.free.sum())), emphasis)
+    data = _data(plan, chunk)
     if not plan.is_long or (free := plan.free).all() or not free.any() or plan.solver is not None:
         return _run(plan, plan.problem, chunk, data, rows, origin, stretch, budget, known)
     held, k = np.zeros((chunk.layout.capacity, len(free))), len(free)
@@ -104,6 +128,24 @@ def run(
     u, hessian = origin.copy(), np.tile(np.eye(k), (len(rows), 1, 1))
     u[:, free], hessian[np.ix_(np.arange(len(rows)), free, free)] = runs.u, runs.hessian
     return runs._replace(u=u, stretch=stretch, hessian=hessian)
+
+
+def run_pulled(
+    plan: Plan, chunk: Chunk, rows: np.ndarray, origin: np.ndarray, stretch: np.ndarray, pulls: np.ndarray
+) -> Runs:
+    """`pulls` has the element, the target and the slack of each run."""
+    assert isinstance(plan.starts, Pulled)
+    function, k = WithPull(plan.method.objective(plan.model), plan.starts.quantity), origin.shape[1]
+    problem = plan.problem._replace(function=function, additive=False)
+    origin, wider = np.column_stack([origin, pulls]), np.column_stack([stretch, 0 * pulls])
+    runs = _run(plan, problem, chunk, _data(plan, chunk), rows, origin, wider, ORDINARY, np.nan)
+    return runs._replace(u=runs.u[:, :k], stretch=stretch, hessian=runs.hessian[:, :k, :k])
+
+
+def _data(plan: Plan, chunk: Chunk) -> Data:
+    emphasis = np.ones(chunk.layout.capacity)
+    emphasis[: chunk.count] = np.maximum(1, chunk.outline.distinct_failures / chunk.outline.n)
+    return Data(chunk.sample, np.full(chunk.layout.capacity, float(plan.free.sum())), emphasis)
 
 
 def _run(

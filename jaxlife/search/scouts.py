@@ -6,8 +6,10 @@ import numpy as np
 
 from jaxlife.data.chunks import Chunk
 from jaxlife.data.sample import ANCHORS
+from jaxlife.distributions.model import Model, Placement
 from jaxlife.search.plan import Plan
 from jaxlife.search.runs import Runs, guess, run
+from jaxlife.search.splits import splits_of
 from jaxlife.search.status import CONVERGED, Judged, judge
 from jaxlife.search.trials import side_by_side
 from jaxlife.solver.evidence import AT_MINIMUM, FLAT, JOINED, RAN_OFF, Budget
@@ -36,37 +38,52 @@ class Party(NamedTuple):
     spread: float = 1.2
     # More along each axis: a rung, with the view of the outline that it starts from.
     partial: tuple[tuple[float, np.ndarray], ...] = ()
+    # In place of rungs: scouts that deal the failures out to the parts in various ways, "usual" or "thorough".
+    splits: str | None = None
 
 
 def axes_of(plan: Plan) -> np.ndarray:
-    """The parameters to scout along. Under a generator, a small base with a closed-form start follows by itself."""
-    root, axes = plan.model.root, plan.free.copy()
-    if root.start is not None and len(root.space) <= 2 and axes[: -len(root.space)].any():
-        axes[-len(root.space) :] = False
-    return axes
+    """The parameters to scout along. Within a wider model, a small base with a closed-form start follows by itself."""
+    axes = plan.free & _leading(plan.model)
+    return axes if axes.any() or plan.model.parted else plan.free.copy()
 
 
-def moves_of(party: Party, axes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each scout its move, NaN where a parameter is left to the start, and its view."""
+def _leading(model: Model) -> np.ndarray:
+    if not model.pieces or isinstance(model.operation, Placement):
+        return np.full(len(model.space), model.start is None or len(model.space) > 2)
+    # The splits see to the weights.
+    leading = np.full(len(model.space), len(model.pieces) == 1)
+    for piece in model.pieces:
+        leading[piece.span] = _leading(piece.model)
+    return leading
+
+
+def moves_of(party: Party, plan: Plan) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+    """For each scout its move, NaN where a parameter is left to the start, its view and any split."""
+    if party.splits and (parted := plan.model.parted):
+        splits = splits_of(parted.model, tuple(plan.free[parted.span]), party.splits == "thorough")
+        return np.full((len(splits), len(plan.free)), np.nan), np.tile(WHOLE, (len(splits), 1)), splits
+    axes = axes_of(plan)
     rungs, views = zip(*[(rung, WHOLE) for rung in party.rungs], *party.partial, strict=True)
     along = [np.where(np.arange(len(axes)) == j, rung, np.nan) for j in np.flatnonzero(axes) for rung in rungs]
     count = int(axes.sum())
     joint = np.full((party.joint * count * (count > 1), len(axes)), np.nan)
     cube = spread_points(len(joint) + 1, count)[1:]
     joint[:, axes] = party.spread * np.log(cube / (1 - cube))
-    return np.concatenate([along, joint]), np.array([*views] * count + [WHOLE] * len(joint))
+    return np.concatenate([along, joint]), np.array([*views] * count + [WHOLE] * len(joint)), None
 
 
 def send(party: Party, plan: Plan, chunk: Chunk, rows: np.ndarray, first: Judged, home: np.ndarray) -> Judged:
     """The scouts of each sample, side by side. One that is about to reach the `first` run's optimum stops."""
-    moves, views = moves_of(party, axes_of(plan))
+    moves, views, splits = moves_of(party, plan)
     known = np.where(first.status[:, None] == CONVERGED, first.u, np.nan)
     repeated, home, stretch, known = (
         np.repeat(part, len(moves), axis=0) for part in (rows, home, first.stretch, known)
     )
     moves, views = (np.tile(table, (len(rows), 1)) for table in (moves, views))
+    splits = None if splits is None else np.tile(splits, (len(rows), 1))
     held = plan.model.space.natural(home + moves * stretch)
-    origin, _ = guess(plan, chunk, repeated, np.zeros_like(moves), held, views)
+    origin, _ = guess(plan, chunk, repeated, np.zeros_like(moves), held, views, splits)
     origin, spent = origin.copy(), np.zeros((len(origin), 2))
     if party.settle:
         lone = np.flatnonzero(np.isnan(moves[:, plan.free]).any(axis=1))

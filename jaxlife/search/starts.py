@@ -33,8 +33,15 @@ def offsets(count: int, k: int) -> np.ndarray:
 
 def prepare_starts(model: Model) -> None:
     """Build the family's table, if it needs one. That cannot be done while tracing."""
-    if model.root.start is None:
-        atlas(model.root)
+    for leaf in by_table(model):
+        atlas(leaf)
+
+
+def by_table(model: Model) -> list[Model]:
+    """The families in it that have no closed-form start."""
+    if model.start is not None:
+        return []
+    return [leaf for piece in model.pieces for leaf in by_table(piece.model)] if model.pieces else [model]
 
 
 @program

@@ -11,18 +11,20 @@ import scipy
 from jaxlife.data.chunks import Chunk
 from jaxlife.estimators.kinds import Equations, PenalisedLikelihood
 from jaxlife.numerics.matrices import largest
-from jaxlife.search.plan import Pinned, Plan
+from jaxlife.search.parts import empty_modes, is_spurious
+from jaxlife.search.plan import Pinned, Plan, Pulled
 from jaxlife.search.propriety import objections
-from jaxlife.search.runs import ORDINARY, Runs, run
-from jaxlife.solver.evidence import AT_MINIMUM, FLAT, JOINED, RAN_OFF, SHORT_OF_ROOT, Budget
+from jaxlife.search.runs import ONE_LOOK, ORDINARY, Runs, run
+from jaxlife.solver.evidence import AT_MINIMUM, FLAT, JOINED, RAN_OFF, SHORT_OF_ROOT
 from jaxlife.theory.redundancy import is_redundant
 
 STATUSES = ("converged", "boundary", "unidentified", "failed", "invalid")
 CONVERGED, BOUNDARY, UNIDENTIFIED, FAILED, INVALID = range(5)
 # Why a fit has failed although its optimum was found. 0 is no such reason.
 BEYOND_FLOAT64, ADJUSTMENT_TOO_LARGE, UNSOUND_FORMULA = 1, 2, 3
+# Why a fit is at a boundary, whatever its runs say; and why one that has converged is doubtful.
+EMPTY_MODE, SPURIOUS = 4, 5
 
-_ONE_LOOK = Budget(steps=0.0, drift=0.0)
 _FAR_ALONG_A_PLATEAU, _TRUSTED_REACH = 3.0, 4.0
 _PUSHES = np.array([[-4, -12], [4, 12]])
 _CLOSE_TO_HOME, _FAR_FROM_HOME, _OUT_OF_REACH = 1.5, 15.0, 650.0
@@ -67,7 +69,9 @@ def count_statuses(codes: np.ndarray) -> dict[str, int]:
 
 def is_valid(plan: Plan, chunk: Chunk) -> np.ndarray:
     """Which samples are worth a search. The others are INVALID."""
-    return plan.method.distinct_values(chunk.outline) >= max(1, plan.free.sum())
+    # A draw can underflow.
+    has_logs = (chunk.outline.ends[:, 0] >= np.finfo(float).tiny) | (plan.model.support.low < 0)
+    return has_logs & (plan.method.distinct_values(chunk.outline) >= max(1, plan.free.sum()))
 
 
 def judge_alone(runs: Runs) -> Judged:
@@ -131,7 +135,7 @@ def confirm(plan: Plan, chunk: Chunk, rows: np.ndarray, runs: Judged, home: np.n
     origin = optima.u[:, None] + np.pad(moves, ((0, 0), (1, 0), (0, 0)))
     where, stretch = (np.repeat(part, origin.shape[1], axis=0) for part in (rows[far], optima.stretch))
     exact = replace(plan, precision="float64")
-    looks = judge_alone(run(exact, chunk, where, origin.reshape(stretch.shape), stretch, _ONE_LOOK))
+    looks = judge_alone(run(exact, chunk, where, origin.reshape(stretch.shape), stretch, ONE_LOOK))
 
     values, expected = looks.value.reshape(origin.shape[:2]), curvature * nudge**2 / 2
     rises = np.abs(values[:, 1:] - values[:, :1] - expected) < 0.5 * expected + 1e-3 * noticeable
@@ -153,9 +157,22 @@ def judge_estimates(plan: Plan, codes: np.ndarray, u: np.ndarray, natural: bool)
     return np.where(lost, FAILED, codes), lost * BEYOND_FLOAT64
 
 
+def judge_parts(
+    plan: Plan, chunk: Chunk, rows: np.ndarray, best: Judged, codes: np.ndarray, reasons: np.ndarray
+) -> None:
+    """Correct the statuses and reasons by what the failures say of a model's parts."""
+    if plan.model.parted is None or isinstance(plan.starts, Pinned | Pulled):
+        return
+    at = np.flatnonzero(codes == CONVERGED)
+    reasons[at[is_spurious(plan, chunk, rows[at], best.u[at])]] = SPURIOUS
+    if plan.model.modes:
+        empty = empty_modes(plan, chunk, rows).any(axis=1)
+        codes[empty], reasons[empty] = BOUNDARY, EMPTY_MODE
+
+
 def judge_formula(plan: Plan, chunk: Chunk, rows: np.ndarray, codes: np.ndarray, u: np.ndarray) -> dict[int, str]:
     """The fits that have FAILED, whatever the search found, since a typed formula is no distribution there."""
-    if plan.search_version == 1 or isinstance(plan.starts, Pinned):
+    if plan.search_version == 1 or isinstance(plan.starts, Pinned | Pulled):
         return {}
     return objections(plan, chunk, rows, u, codes == CONVERGED)
 

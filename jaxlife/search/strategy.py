@@ -8,11 +8,14 @@ from jaxlife.data.chunks import Chunk
 from jaxlife.estimators.kinds import LikelihoodLike, VanishingDistance
 from jaxlife.numerics.matrices import invert_free
 from jaxlife.search import scouts
-from jaxlife.search.pinned import search_pinned
-from jaxlife.search.plan import Pinned, Plan
+from jaxlife.search.corners import try_corners
+from jaxlife.search.labels import relabel
+from jaxlife.search.parts import FEWEST_FAILURES, known_failures
+from jaxlife.search.pinned import search_pinned, search_pulled
+from jaxlife.search.plan import Pinned, Plan, Pulled
 from jaxlife.search.runs import THOROUGH
 from jaxlife.search.scouts import ENDS, LOWER, MIDDLE, UPPER, Party
-from jaxlife.search.starts import offsets
+from jaxlife.search.starts import by_table, offsets
 from jaxlife.search.status import BOUNDARY, CONVERGED, Judged
 from jaxlife.search.trials import Found, choose_confirmed, follow_gentle_valleys, press_on, try_starts
 from jaxlife.search.version_1 import search_as_version_1
@@ -34,6 +37,7 @@ _LONG = Party(
     settle=True,
     partial=((-5.5, ENDS), (-3.5, ENDS), (-2, LOWER), (-2, UPPER)),
 )
+_SPLITS = Party((), Budget(steps=40.0, drift=15.0), Budget(steps=100.0, drift=50.0), splits="usual")
 # Failures for each free parameter. Below the first, a few close times can make an optimum of their own.
 # Below the second they often do, for a distance.
 _AMPLE, _SCANT = 12, 6
@@ -45,6 +49,8 @@ _RUNS_AT_ONCE = 20_000
 def search(plan: Plan, chunk: Chunk, rows: np.ndarray) -> Found:
     if isinstance(plan.starts, Pinned):
         return search_pinned(plan, chunk, rows, plan.starts)
+    if isinstance(plan.starts, Pulled):
+        return search_pulled(plan, chunk, rows, plan.starts)
     if plan.search_version == 1:
         return search_as_version_1(plan, chunk, rows)
     step = max(1, _runs_at_once(chunk) // len(_first_starts(plan)[0]))
@@ -86,7 +92,7 @@ def _search(plan: Plan, chunk: Chunk, rows: np.ndarray) -> Found:
     for party, chosen in _parties(plan, chunk, rows, best):
         if not chosen.size:
             continue
-        step = max(1, _runs_at_once(chunk) // len(scouts.moves_of(party, scouts.axes_of(plan))[0]))
+        step = max(1, _runs_at_once(chunk) // len(scouts.moves_of(party, plan)[0]))
         for start in range(0, len(chosen), step):
             part = chosen[start : start + step]
             first = best.select(part)
@@ -99,7 +105,12 @@ def _search(plan: Plan, chunk: Chunk, rows: np.ndarray) -> Found:
     distance = best.distance_from(home)
     press_on(plan, chunk, rows, best, THOROUGH._replace(steps=100.0, drift=600.0), (distance > 30) & plan.seeks_best)
     follow_gentle_valleys(plan, chunk, rows, best)
-    return Found(best, home, tried.select(0) if len(rows) == 1 else None)
+    try_corners(plan, chunk, rows, best, home)
+    relabel(plan, chunk, rows, best)
+    if len(rows) > 1:
+        return Found(best, home)
+    relabel(plan, chunk, rows.repeat(tried.status.size), tried := tried.select(0))
+    return Found(best, home, tried)
 
 
 def _join(left: Judged, right: Judged) -> Judged:
@@ -110,17 +121,29 @@ def _parties(plan: Plan, chunk: Chunk, rows: np.ndarray, best: Judged) -> Iterat
     """Which scouts go out, and for which samples. `best` changes as each party returns."""
     if not plan.seeks_best or not plan.free.any():
         return
-    yield from _first_parties(plan, chunk, rows, best)
+    if plan.model.parted:
+        party = _SPLITS if plan.starts is None else _SPLITS._replace(splits="thorough")
+        yield party, np.flatnonzero(_has_unnamed_parts(plan, chunk, rows, best))
+    if scouts.axes_of(plan).any():
+        yield from _first_parties(plan, chunk, rows, best)
     if scouts.axes_of(plan).sum() > 3:
         yield _LAST_RESORT, np.flatnonzero(best.status != CONVERGED)
 
 
+def _has_unnamed_parts(plan: Plan, chunk: Chunk, rows: np.ndarray, first: Judged) -> np.ndarray:
+    """Whether the data leave open which failures are whose."""
+    if not plan.model.modes:
+        return np.ones(len(rows), bool)
+    unknown, *known = known_failures(plan.model, chunk, rows).T
+    return (unknown > 0) & ((np.min(known, axis=0) < FEWEST_FAILURES) | (first.status != CONVERGED))
+
+
 def _first_parties(plan: Plan, chunk: Chunk, rows: np.ndarray, first: Judged) -> list[tuple[Party, np.ndarray]]:
-    one_axis, by_table = scouts.axes_of(plan).sum() == 1, plan.model.root.start is None
+    one_axis, is_looked_up = scouts.axes_of(plan).sum() == 1, bool(by_table(plan.model))
     wide = _LONG if one_axis else _WIDE
     if plan.starts is not None:
         # Many starts have covered a small family whose start is in closed form.
-        covered = len(plan.free) <= 2 and plan.model.generated is None and not by_table
+        covered = len(plan.free) <= 2 and not plan.model.pieces and not is_looked_up
         return [] if covered else [(wide, np.arange(len(rows)))]
 
     per_parameter = chunk.outline.distinct_failures[rows] / plan.free.sum()
@@ -132,9 +155,9 @@ def _first_parties(plan: Plan, chunk: Chunk, rows: np.ndarray, first: Judged) ->
     if may_fold(plan.model, tuple(plan.free)):
         widely = ~(ample & converged & one_axis & likelihood)
         return [(wide, np.flatnonzero(widely)), (_PAIR, np.flatnonzero(~widely))]
-    widely = (first.status > BOUNDARY) | (~ample & by_table) | ((per_parameter < _SCANT) & (not likelihood))
+    widely = (first.status > BOUNDARY) | (~ample & is_looked_up) | ((per_parameter < _SCANT) & (not likelihood))
     doubtful = ~converged | (~ample & (not likelihood))
-    if (unsure := ~doubtful & (by_table | ~ample)).any():
+    if (unsure := ~doubtful & (is_looked_up | ~ample)).any():
         doubtful[unsure] = _is_weak(plan, first.select(unsure))
     return [(wide, np.flatnonzero(widely)), (_GLANCE, np.flatnonzero(doubtful & ~widely))]
 

@@ -47,7 +47,7 @@ class Units(NamedTuple):
 
 @program
 def _by_largest_time(sample: Sample, *, lanes: int) -> tuple[Sample, Array, Array]:
-    largest = sample.x[:, -1:]
+    largest = jnp.maximum(sample.x[:, -1:], -sample.x[:, :1])
     return in_unit(sample, largest), largest[:, 0], jnp.sum(sample.weight, axis=1)
 
 
@@ -67,7 +67,8 @@ def in_search_units(plan: Plan, chunk: Chunk) -> tuple[Plan, Chunk, Units]:
     sample, *columns = _by_largest_time(chunk.sample, lanes=chunk.layout.lanes_for_one_pass)
     unit, failures = (np.asarray(column)[: chunk.count] for column in columns)
     with np.errstate(all="ignore"):
-        units, outline = Units(flow, np.log(unit), failures), chunk.outline._replace(x=chunk.outline.x / unit[:, None])
+        times = {name: getattr(chunk.outline, name) / unit[:, None] for name in ("x", "ends", "sure")}
+        units, outline = Units(flow, np.log(unit), failures), chunk.outline._replace(**times)
     if (~plan.free[-len(flow.moving) :] & flow.moving).any():
         # The free parameters get stand-ins, unequal so that no two terms of the formula coincide.
         space, stand_in = plan.model.space, np.linspace(0.2, 0.7, len(plan.free))

@@ -17,8 +17,7 @@ from jaxlife.distributions.distribution import Distribution
 from jaxlife.estimators.kinds import (
     Method,
 )
-from jaxlife.inference.derived import Derived, delta_stderr
-from jaxlife.numerics.matrices import invert_free
+from jaxlife.inference.derived import Derived, asymptotic_stderr, delta_stderr
 from jaxlife.runtime.layout import Layout
 from jaxlife.search import (
     Plan,
@@ -26,7 +25,7 @@ from jaxlife.search import (
     estimate,
 )
 from jaxlife.studies.records import Description
-from jaxlife.theory.information import unit_information
+from jaxlife.theory.information import asymptotic_covariance, unit_information
 
 Targets = Mapping[str, Callable[[Distribution], Any]]
 
@@ -37,7 +36,7 @@ class Experiment:
     def __init__(self, plans: list[Plan], scheme: Scheme, targets: Targets, seed: int, intervals: bool) -> None:
         self.intervals = intervals
         self.model, self.free, self.scheme, self.seed = plans[0].model, plans[0].free, scheme, seed
-        self.plans = [plan.for_data(scheme.features) for plan in plans]
+        self.plans = [plan.for_data(scheme.features_under(self.model.modes)) for plan in plans]
         self._check_targets(targets)
         self.truth_of = self._derive(targets, None)
         self.estimate_of = [self._derive(targets, plan.method) for plan in self.plans]
@@ -89,8 +88,10 @@ class Experiment:
             values, gradient = np.append(values, own), np.concatenate([gradient, slopes[0]])
             ranges = np.concatenate([ranges, self.truth_of.ranges(u, 1)])
         at = sizes if isinstance(self.scheme, Withdrawals) else sizes[:1]
-        inverse = invert_free(np.array([unit_information(self.model, truth, self.scheme, n) for n in at]), self.free)
-        deviation = delta_stderr(np.broadcast_to(gradient, (len(at), *gradient.shape)), inverse, self.free)
+        inverse = np.array(
+            [asymptotic_covariance(unit_information(self.model, truth, self.scheme, n), self.free) for n in at]
+        )
+        deviation = asymptotic_stderr(np.broadcast_to(gradient, (len(at), *gradient.shape)), inverse, self.free)
         return values, np.where(np.isfinite(values), deviation**2, np.nan) / np.array(sizes)[:, None], ranges
 
     def fit(self, method: int, truth: np.ndarray, chunk: Chunk) -> np.ndarray:

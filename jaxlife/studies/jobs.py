@@ -17,6 +17,7 @@ from jaxlife.runtime.placement import site_for, within
 from jaxlife.runtime.progress import activity, advance
 from jaxlife.studies.checkpoint import Checkpoint
 from jaxlife.studies.experiment import Experiment
+from jaxlife.theory.symmetry import is_symmetric, nearest_images
 
 Settings = list[tuple[np.ndarray, int]]
 
@@ -108,4 +109,19 @@ def run_jobs(
         block = blocks.pop().reshape(len(job.settings), methods, len(job.indices), -1)
         where = (job.settings, slice(None), slice(job.indices.start, job.indices.stop))
         status[where], estimate[where], stderr[where] = block[..., 0], *np.split(block[..., 1:], 2, axis=-1)
+    if experiment.plans[0].search_version > 1 and is_symmetric(experiment.model, experiment.free):
+        for setting, (truth, _) in enumerate(settings):
+            _name_as_the_truth(experiment, truth, *(each[setting].reshape(-1, targets) for each in (estimate, stderr)))
     return status, estimate, stderr
+
+
+def _name_as_the_truth(experiment: Experiment, truth: np.ndarray, estimate: np.ndarray, stderr: np.ndarray) -> None:
+    """Where terms of a typed formula can swap their names, each is compared with the true term that it is nearest."""
+    space, free = experiment.model.space, experiment.free
+    values, errors = np.tile(truth, (2, len(estimate), 1))
+    values[:, free], errors[:, free] = estimate[:, : free.sum()], stderr[:, : free.sum()]
+    source, sign = nearest_images(experiment.model, free, space.unconstrained(values), space.unconstrained(truth))
+    values, errors = (np.take_along_axis(each, source, axis=1) for each in (values, errors))
+    with np.errstate(invalid="ignore"):
+        values = np.where(sign < 0, space.ends.sum(axis=0) - values, values)
+    estimate[:, : free.sum()], stderr[:, : free.sum()] = values[:, free], errors[:, free]

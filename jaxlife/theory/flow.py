@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxlife.distributions.model import Model, twice_differentiable
+from jaxlife.distributions.model import Model, Placement, Shift, twice_differentiable
 from jaxlife.numerics.constraints import positive
 from jaxlife.numerics.points import Point
 from jaxlife.runtime.compiling import program
@@ -85,6 +85,8 @@ class Flow(NamedTuple):
 
     def convert(self, u: np.ndarray, log_factor: np.ndarray) -> np.ndarray:
         """The parameters for times that are multiplied by exp(log_factor). NaN for those that cannot be found."""
+        if self.root.operation is not None:
+            return in_other_unit(self.root, u, log_factor)
         own, k = u[:, -len(self.moving) :], len(self.moving)
         if self.straight:
             # With every coefficient at 1, each term of the formula shows on the grid.
@@ -117,6 +119,8 @@ def coupled_flow(root: Model, *, even_built_in: bool = False) -> Flow | None:
 
     In any other closed model a change of unit only shifts or stretches u, which a search does not notice.
     """
+    if root.operation is not None:
+        return _of_pieces(root)
     if root.support != positive or not root.identical_rows or not twice_differentiable(root):
         return None
     if root.lasting_name and not even_built_in:  # each has a scale or a rate, or is not closed
@@ -137,12 +141,38 @@ def coupled_flow(root: Model, *, even_built_in: bool = False) -> Flow | None:
     return flow._replace(straight=bool(np.median(gap) < 1e-5))
 
 
+def _of_pieces(root: Model) -> Flow | None:
+    """Each piece moves in its own way, and a threshold as the times do."""
+    if root.has(Placement) or all(coupled_flow(leaf) is None for leaf in root.leaves):
+        return None
+    moving, unsteady = np.zeros((2, len(root.space)), bool)
+    for piece in root.descend():
+        if isinstance(piece.model.operation, Shift):
+            moving[piece.span.stop - 1] = unsteady[piece.span.stop - 1] = True
+        elif piece.model.pieces:
+            continue
+        elif (flow := coupled_flow(piece.model)) is not None:
+            moving[piece.span], unsteady[piece.span] = flow.moving, flow.unsteady(len(flow.moving))
+        elif (found := rescaling(piece.model)).closed:
+            moving[piece.span], unsteady[piece.span] = (found.shift != 0) | (found.degree != 0), found.degree != 0
+        else:
+            return None
+    return Flow(root, moving, unsteady, True)
+
+
 def _is_constant(values: np.ndarray) -> np.ndarray:
     return np.median(np.abs(values - np.median(values, axis=0)), axis=0) < 1e-4
 
 
 def in_other_unit(model: Model, u: np.ndarray, log_factor: np.ndarray) -> np.ndarray:
     """The parameters of any model for times that are multiplied by exp(log_factor). NaN if it is not closed."""
+    if (operation := model.root.operation) is not None and not isinstance(operation, Placement):
+        moved = u.copy()
+        own = moved[:, -len(model.root.space) :]
+        for piece in operation.pieces:
+            own[:, piece.span] = in_other_unit(piece.model, own[:, piece.span], log_factor)
+        own[:, -1] *= np.exp(log_factor) if isinstance(operation, Shift) else 1
+        return moved
     if (flow := coupled_flow(model.root)) is not None:
         return flow.convert(u, log_factor)
     closed, *rates = rescaling(model.root)

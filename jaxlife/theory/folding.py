@@ -9,7 +9,7 @@ from itertools import combinations
 
 import numpy as np
 
-from jaxlife.distributions.model import Model
+from jaxlife.distributions.model import Model, Placement
 from jaxlife.theory.rescaling import quantile_slopes, spread_points
 
 _PROBES, _REACH = 48, 3.0
@@ -21,7 +21,12 @@ _NOISE = 1e-7
 def may_fold(model: Model, free: tuple[bool, ...]) -> bool:
     """False only if the Jacobian of any k quantiles has one sign, at every parameter value that is tried."""
     k = sum(free)
-    if k > 3 or not model.identical_rows:
+    if model.operation is not None:
+        # A threshold or a cured share counts as one more parameter. Parts are searched by other means.
+        is_large = len(model.pieces) == 1 and k > 3 and model.parted is None
+        inner = [] if isinstance(model.operation, Placement) else model.pieces
+        return is_large or any(may_fold(piece.model, free[piece.span]) for piece in inner if any(free[piece.span]))
+    if k > 3 or not model.identical_rows or model.root.operation is not None:
         return True
     slopes = quantile_slopes(model, _REACH * (2 * spread_points(_PROBES, len(free)) - 1))[..., list(free)]
     with np.errstate(all="ignore"):

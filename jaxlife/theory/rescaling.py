@@ -46,7 +46,7 @@ def spread_points(count: int, k: int) -> np.ndarray:
 @program
 def _tabulate(u: Array, count: Array, *, model: Model, lanes: int) -> Array:
     levels = points.probability(logspace.log1mexp_exp(jnp.asarray(LEVELS)), -jnp.exp(LEVELS))
-    return map_rows(lambda u: invert(model.at(u), levels).log, count, lanes, u)
+    return map_rows(lambda u: points.log_of(invert(model.at(u), levels)), count, lanes, u)
 
 
 def log_quantiles(model: Model, u: np.ndarray) -> np.ndarray:

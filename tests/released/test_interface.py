@@ -49,7 +49,7 @@ def test_the_guard_sees_each_kind_of_break_and_allows_additions(changed, expecte
 
 def test_the_guard_sees_a_lost_name_attribute_method_and_flag(examples, monkeypatch):
     monkeypatch.setattr(jl, "__all__", [name for name in jl.__all__ if name != "lomax"])
-    monkeypatch.setattr(jl, "METHODS", jl.METHODS[:-1])
+    monkeypatch.setattr(jl, "METHODS", tuple(name for name in jl.METHODS if name != "umvue"))
     monkeypatch.delattr(next(example for example in examples if isinstance(example, jl.Fit)), "cov")
     monkeypatch.setattr("jaxlife.__main__._READ_OPTIONS", [])
     found = snapshot.breaks(RELEASES["74c5c2f"], snapshot.describe(examples))

@@ -1,0 +1,101 @@
+"""Parts of the same family can swap their names, and nothing changes. They are put in the order of their medians."""
+
+from collections import defaultdict
+from dataclasses import replace
+from functools import partial
+
+import jax.numpy as jnp
+import numpy as np
+import scipy
+from jax import Array
+
+from jaxlife.data.chunks import Chunk
+from jaxlife.distributions.model import Mixture, Model, Piece
+from jaxlife.numerics import logspace, points
+from jaxlife.runtime.compiling import program
+from jaxlife.runtime.layout import lanes_for
+from jaxlife.runtime.programs import map_rows, over_rows
+from jaxlife.search.gaps import inward, outward
+from jaxlife.search.parts import known_failures
+from jaxlife.search.plan import Plan
+from jaxlife.search.runs import ONE_LOOK, run
+from jaxlife.search.status import CONVERGED, Judged
+
+
+@program
+def _medians(u: Array, count: Array, *, model: Model, lanes: int) -> Array:
+    """Of all units, and of those that fail, which tells apart the parts in which most never do."""
+
+    def one(u: Array) -> Array:
+        law = model.at(u).internal
+        log_p = logspace.LOG_HALF + jnp.stack([0.0, law.at_the_end()[0]])
+        log_q = logspace.log1mexp(log_p)
+        return law.or_never(law.invert(points.probability(log_p, log_q)).value, log_q)
+
+    return map_rows(one, count, lanes, u)
+
+
+def _alike(whole: Piece, fixed: np.ndarray) -> list[list[int]]:
+    """The groups of parts that have one family and the same values held."""
+    own, pieces, groups = fixed[whole.span], whole.model.pieces, defaultdict(list)
+    for j, piece in enumerate(pieces):
+        weight = own[j] if isinstance(whole.model.operation, Mixture) and j < len(pieces) - 1 else np.nan
+        groups[piece.model, repr(np.append(weight, own[piece.span]).tolist())].append(j)
+    return [group for group in groups.values() if len(group) > 1]
+
+
+def in_order(model: Model, fixed: np.ndarray, u: np.ndarray, is_named: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Plain coordinates with their parts in order, and the column that each came from.
+
+    `is_named` says, by row and mode, whether the data name it, so that it keeps its place.
+    """
+    u, source = u.copy(), np.tile(np.arange(u.shape[1]), (len(u), 1))
+    on_cpu = (lanes_for(1, 1), 256) if len(u) <= 256 else (64, 4096)
+    for whole in reversed([piece for piece in model.descend() if len(piece.model.pieces) > 1]):
+        pieces, own, came_from = whole.model.pieces, u[:, whole.span], source[:, whole.span]
+        for group in _alike(whole, fixed):
+            columns = np.array([np.arange(len(own.T))[pieces[j].span] for j in group])
+            each = own[:, columns].reshape(-1, columns.shape[1])
+            medians = over_rows(partial(_medians, model=pieces[group[0]].model), 16, on_cpu, each).reshape(
+                len(u), -1, 2
+            )
+            stays = is_named[:, group] if model.modes and whole == model.parted else np.zeros(medians.shape[:2], bool)
+            # The parts that may move fill their own places in turn, and so do the others.
+            order = np.empty(stays.shape, int)
+            keys = (*(np.where(stays, 0, medians[..., i]) for i in (1, 0)), stays)
+            np.put_along_axis(order, np.argsort(stays, axis=1, kind="stable"), np.lexsort(keys, axis=1), axis=1)
+            for array in (own, came_from):
+                array[:, columns] = np.take_along_axis(array[:, columns], order[..., None], axis=1)
+            if (
+                isinstance(whole.model.operation, Mixture)
+                and (moved := (order != np.arange(len(group))).any(axis=1)).any()
+            ):
+                own[moved, : len(pieces) - 1] = _reweighted(own[moved, : len(pieces) - 1], group, order[moved])
+    return u, source
+
+
+def _reweighted(logits: np.ndarray, group: list[int], order: np.ndarray) -> np.ndarray:
+    if logits.shape[1] == 1:
+        return -logits
+    weights = scipy.special.expit(logits)
+    weights = np.column_stack([weights, 1 - weights.sum(axis=1)])
+    weights[:, group] = np.take_along_axis(weights[:, group], order, axis=1)
+    return scipy.special.logit(weights[:, :-1])
+
+
+def relabel(plan: Plan, chunk: Chunk, rows: np.ndarray, runs: Judged) -> None:
+    """Put the parts of each optimum in order, where that leaves the objective as it is."""
+    model, fixed = plan.model, np.atleast_2d(plan.fixed)[0]
+    if model.parted is None or not (at := np.flatnonzero(runs.status == CONVERGED)).size:
+        return
+    plain = outward(model, chunk, rows[at], runs.u[at])
+    u, source = in_order(model, fixed, plain, known_failures(model, chunk, rows[at])[:, 1:] > 0)
+    if not (moved := (source != np.arange(len(fixed))).any(axis=1)).any():
+        return
+    at, stretch = at[moved], np.take_along_axis(runs.stretch[at], source, axis=1)[moved]
+    there = run(
+        replace(plan, precision="float64"), chunk, rows[at], inward(model, chunk, rows[at], u[moved]), stretch, ONE_LOOK
+    )
+    same = np.abs(there.value - runs.value[at]) <= 10 * plan.method.noticeable(runs.value[at]) + 1e-11
+    for name in ("u", "stretch", "hessian"):
+        getattr(runs, name)[at[same]] = getattr(there, name)[same]

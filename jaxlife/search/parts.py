@@ -1,0 +1,55 @@
+"""What the failures say about the parts of a mixture, and about competing modes."""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxlife.data.chunks import Chunk
+from jaxlife.data.sample import Sample, weighted_sum
+from jaxlife.distributions.distribution import Distribution
+from jaxlife.distributions.model import Mixture, Model
+from jaxlife.estimators.evaluation import of_fits
+from jaxlife.numerics import logspace
+from jaxlife.numerics.points import Point
+from jaxlife.search.plan import Plan
+
+# A maximum at which a part accounts for fewer failures is a chance cluster of times.
+FEWEST_FAILURES = 5
+
+
+def _accounted_for(dist: Distribution, sample: Sample) -> Array:
+    failed = sum((rows for rows in (sample.left, sample.inside) if rows is not None), sample.weight)
+    x = sample.x if sample.upper is None else (sample.x + sample.upper) / 2
+    shares = dist.internal.inside("shares", Point(x, logspace.log(x)))
+    return jnp.stack([weighted_sum(failed, jnp.nan_to_num(jnp.exp(share))) for share in shares])
+
+
+def failures_by_part(model: Model, chunk: Chunk, rows: np.ndarray, u: np.ndarray) -> np.ndarray:
+    """How many of a sample's failures each part accounts for, judged by their times."""
+    return of_fits(_accounted_for, model, chunk, rows, u)
+
+
+def is_mixture(model: Model) -> bool:
+    return (parted := model.parted) is not None and isinstance(parted.model.operation, Mixture)
+
+
+def is_spurious(plan: Plan, chunk: Chunk, rows: np.ndarray, u: np.ndarray) -> np.ndarray:
+    if not is_mixture(plan.model) or not len(rows):
+        return np.zeros(len(rows), bool)
+    # Five failures that are surely a part's own add up to just under 5.
+    return failures_by_part(plan.model, chunk, rows, u).min(axis=1) < FEWEST_FAILURES - 1e-3
+
+
+def known_failures(model: Model, chunk: Chunk, rows: np.ndarray) -> np.ndarray:
+    """By sample, the distinct times of the failures of no known mode, and then of each mode."""
+    if chunk.by_mode:
+        return np.column_stack([outline.distinct_failures[rows] for outline in chunk.by_mode])
+    return np.column_stack([chunk.outline.distinct_failures[rows], np.zeros((len(rows), len(model.modes)))])
+
+
+def empty_modes(plan: Plan, chunk: Chunk, rows: np.ndarray) -> np.ndarray:
+    """By sample and mode, whether no failure can belong to it although it has a free parameter."""
+    counts, parted = known_failures(plan.model, chunk, rows), plan.model.parted
+    assert parted is not None
+    is_free = [plan.free[parted.span][piece.span].any() for piece in parted.model.pieces]
+    return (counts[:, :1] == 0) & (counts[:, 1:] == 0) & is_free
