@@ -1,18 +1,23 @@
 """The command line: `python -m jaxlife demo`, `fit FILE`, `paper NAME` and `benchmark`."""
 
 import argparse
+import ast
 import gc
 import inspect
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import jaxlife as jl
 from jaxlife.errors import unknown_name
 from jaxlife.runtime.progress import activity
 
 _FAMILIES = {name: value for name in jl.__all__ if isinstance(value := getattr(jl, name), jl.Family)}
+_OPERATIONS: dict[str, Any] = {
+    name: value for name in jl.__all__ if isinstance(value := getattr(jl, name), jl.Generator)
+}
+_OPERATIONS |= {each.__name__: each for each in (jl.shifted, jl.cured, jl.mixture, jl.competing)}
 _READ_OPTIONS = list(inspect.signature(jl.read).parameters)[1:]
 _DEMO_METHODS = ["mle", "lse", "wlse"]
 
@@ -28,11 +33,43 @@ def _demo(_: argparse.Namespace) -> int:
     return 0
 
 
+def _families(text: str) -> list[jl.Family]:
+    """Names and operations as Python writes them. The text is parsed, and never run."""
+    try:
+        found = [_built(node) for node in ast.parse(f"[{text}]", mode="eval").body.elts]  # type: ignore[attr-defined]
+    except (SyntaxError, AttributeError):
+        found = []
+    except TypeError as error:
+        raise ValueError(f"In --family {text}: {error}") from None
+    if not found or not all(isinstance(family, jl.Family) for family in found):
+        raise ValueError(f"{unknown_name('family', text, sorted(_FAMILIES))} They combine as in 'shifted(weibull)'.")
+    return found
+
+
+def _built(node: ast.expr) -> Any:
+    match node:
+        case ast.Name(name) if name in _FAMILIES:
+            return _FAMILIES[name]
+        case ast.Call(ast.Name(name), operands, keywords) if name in _OPERATIONS:
+            named = {str(keyword.arg): _built(keyword.value) for keyword in keywords}
+            if _OPERATIONS[name] is jl.competing and not operands:
+                return jl.competing(named)
+            return _OPERATIONS[name](*map(_built, operands), **named)
+        case ast.Call(ast.Name(name)):
+            raise unknown_name("operation", name, sorted(_OPERATIONS))
+        case ast.Dict(keys, values):
+            return {ast.literal_eval(key): _built(value) for key, value in zip(keys, values, strict=True) if key}
+        case ast.Constant(bool() as flag):
+            return flag
+    raise unknown_name("family", ast.unparse(node), sorted(_FAMILIES))
+
+
+def _for_each_mode(family: jl.Family, labels: Sequence[str]) -> jl.Family:
+    return family if family.internal.modes or len(labels) < 2 else jl.competing(dict.fromkeys(labels, family))
+
+
 def _fit(arguments: argparse.Namespace) -> int:
-    for name in arguments.family:
-        if name not in _FAMILIES:
-            raise unknown_name("family", name, sorted(_FAMILIES))
-    families, fixed = [_FAMILIES[name] for name in arguments.family], dict(arguments.fix)
+    families, fixed = _families(arguments.family[0]), dict(arguments.fix)
     options = {name: getattr(arguments, name) for name in _READ_OPTIONS if getattr(arguments, name) is not None}
     try:
         with warnings.catch_warnings(record=True, action="always", category=jl.DataWarning) as doubts:
@@ -41,6 +78,8 @@ def _fit(arguments: argparse.Namespace) -> int:
         raise ValueError(_with_flags(error)) from error
     for doubt in doubts:
         print(f"jaxlife: warning: {_with_flags(doubt.message)}", file=sys.stderr)
+    if arguments.mode is not None:
+        families = [_for_each_mode(family, data.modes) for family in families]
     if len(families) > 1 or len(arguments.method) > 1:
         table = jl.compare(data, families, arguments.method, fixed=fixed)
         print(f"Data: {data.describe()}")
@@ -95,7 +134,13 @@ def _parser() -> argparse.ArgumentParser:
 
     fit = commands.add_parser("fit", help="fit the lifetimes in a CSV, text or xlsx file")
     fit.add_argument("file")
-    fit.add_argument("--family", type=_names, default=["weibull"], help="one, or several with commas to compare")
+    fit.add_argument(
+        "--family",
+        type=lambda text: [text],
+        default=["weibull"],
+        help="such as weibull, 'shifted(weibull)' or 'competing(wear=weibull, shock=exponential)'; several with commas "
+        "are compared. With --mode, a family that has no modes is given to each mode in the file",
+    )
     fit.add_argument("--method", type=_names, default=["mle"], help="one, or several with commas to compare")
     fit.add_argument("--fix", type=_assignment, action="append", default=[], metavar="NAME=NUMBER")
     reading = fit.add_argument_group("reading the file", "The arguments of jaxlife.read; few files need any.")
@@ -103,7 +148,7 @@ def _parser() -> argparse.ArgumentParser:
         if name == "dayfirst":
             reading.add_argument("--dayfirst", nargs="?", const="yes", metavar="yes|no")
         else:
-            reading.add_argument(f"--{name}")
+            reading.add_argument(*dict.fromkeys([f"--{name}", f"--{name.replace('_', '-')}"]))
     fit.set_defaults(run=_fit)
 
     paper = commands.add_parser("paper", help="redo a published study")

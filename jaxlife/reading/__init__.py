@@ -43,6 +43,8 @@ def read(
     until: Any = None,
     unit: str | None = None,
     dayfirst: bool | str | None = None,
+    mode: str | int | None = None,
+    right_truncation: str | int | None = None,
 ) -> Lifetimes:
     """Read lifetimes from CSV, TSV, xlsx, a plain list of numbers or a DataFrame.
 
@@ -73,6 +75,8 @@ def read(
         until: The date, or column of dates, at which a unit with a blank `end` is censored.
         unit: The unit of the result, such as "hours". Durations need it; dates give days without it.
         dayfirst: Whether 03/04/2020 is in April, where no date in the file shows the order.
+        mode: The column of failure modes, for `competing`. It may be the status too. A blank mode is unknown.
+        right_truncation: The column of ages by which units had to fail to be recorded; blank is none.
 
     >>> import io
     >>> jl.read(io.StringIO("6, 7, 9+, 10, 11+, 13."))
@@ -91,6 +95,8 @@ def read(
         "start": start,
         "end": end,
         "until": until,
+        "mode": mode,
+        "right_truncation": right_truncation,
     }
     options = Options.checked(
         columns,

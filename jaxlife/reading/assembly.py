@@ -10,6 +10,7 @@ from jaxlife.errors import DataError
 from jaxlife.reading.columns import STATUS, choose_columns, unused_columns
 from jaxlife.reading.dated import holds_dates
 from jaxlife.reading.leftovers import account_for_columns
+from jaxlife.reading.modes import modes_in, usual_mode_column
 from jaxlife.reading.names import hints_at
 from jaxlife.reading.numerals import has_plus
 from jaxlife.reading.options import Options
@@ -39,7 +40,10 @@ def assemble(table: Table, options: Options) -> Lifetimes:
         where = f", {table.column(chosen[error.name])}" if is_date else ""
         raise DataError(f"{table.row(error.position)}{where}: {error.name} {error.problem}") from None
     account_for_columns(table, chosen, options, data)
-    return data
+    if (modes := table.mode_column) is None and "mode" not in options.absent:
+        others = unused_columns(table, {role: index for role, index in chosen.items() if role != status}, options)
+        modes = usual_mode_column(table, others)
+    return data if modes is None else data.with_modes(modes_in(table, modes))
 
 
 def _from_numbers(table: Table, chosen: dict[str, int], status: str | None, options: Options) -> Lifetimes:
@@ -47,6 +51,8 @@ def _from_numbers(table: Table, chosen: dict[str, int], status: str | None, opti
         raise DataError("until= is for lives between two dates. Pass start= and end= as well.")
     unit_column = find_unit_column(table, unused_columns(table, chosen, options), options.unit)
     values = numeric_columns(table, {role: chosen[role] for role in chosen if role != status}, unit_column, options)
+    if "right_truncation" in values:
+        values["right_truncation"] = np.where(np.isnan(values["right_truncation"]), np.inf, values["right_truncation"])
     if "time" not in chosen:
         return Lifetimes.from_intervals(**values)
     return Lifetimes(event=_events(table, chosen, status, options), **values)
@@ -68,6 +74,11 @@ def _events(table: Table, chosen: dict[str, int], status: str | None, options: O
 
 
 def _from_dates(table: Table, chosen: dict[str, int], status: str | None, options: Options) -> Lifetimes:
+    if "right_truncation" in chosen:
+        raise DataError(
+            f"Right truncation, in {table.column(chosen['right_truncation'])}, needs a column of times and not two of "
+            "dates. Work out the ages first, or pass right_truncation='none'."
+        )
     if "entry" in chosen and not holds_dates(table, chosen["entry"]):
         raise DataError(f"Beside start and end, {table.column(chosen['entry'])} must hold dates. Or pass entry='none'.")
     dates: dict[str, Any] = {

@@ -3,10 +3,10 @@
 from jaxlife.data.durations import seconds_in
 from jaxlife.errors import DataError
 from jaxlife.reading.dated import holds_dates, life_span, refuse_loose_dates
-from jaxlife.reading.names import hints_at, is_label, role_of, same_name
+from jaxlife.reading.names import is_label, role_of, same_name
 from jaxlife.reading.numerals import has_plus, is_number
 from jaxlife.reading.options import Options
-from jaxlife.reading.status import code, explains_itself, looks_like_status, others_failed, survivors_in_words
+from jaxlife.reading.status import code, explains_itself, is_about, looks_like_status, others_failed, survivors_in_words
 from jaxlife.reading.tables import Table
 
 STATUS = frozenset({"event", "censored"})
@@ -17,6 +17,10 @@ _SAMPLE = 200
 def choose_columns(table: Table, options: Options) -> dict[str, int]:
     """The index of the column for each role that the table has."""
     chosen = {role: _find(table, role, name) for role, name in options.columns.items()}
+    # The modes are read beside the other roles, since their column may be the status too.
+    table.mode_column = chosen.pop("mode", None)
+    for role in (role for role, index in chosen.items() if index == table.mode_column and role not in STATUS):
+        raise DataError(f"{role}= and mode= both choose {table.column(chosen[role])}.")
     for role, index in chosen.items():
         if twins := [other for other in chosen if other != role and chosen[other] == index]:
             raise DataError(f"{role}= and {twins[0]}= both choose {table.column(index)}.")
@@ -29,7 +33,7 @@ def choose_columns(table: Table, options: Options) -> dict[str, int]:
         settled.add("time")
     if "end" in chosen:
         settled |= _TIMES
-    for roles in [STATUS, {"count"}, {"entry"}, {"lower"}, {"upper"}, {"time"}]:
+    for roles in [STATUS, {"count"}, {"entry"}, {"right_truncation"}, {"lower"}, {"upper"}, {"time"}]:
         if settled.isdisjoint(roles):
             chosen |= _by_name(table, set(roles), unused_columns(table, chosen, options))
     if chosen.keys() & {"lower", "upper"}:
@@ -38,7 +42,8 @@ def choose_columns(table: Table, options: Options) -> dict[str, int]:
     if STATUS.isdisjoint({*settled, *chosen}):
         chosen |= _by_words(table, chosen, options)
     if chosen.keys().isdisjoint({"time", "end"}):
-        chosen["time"] = _only_numeric_column(table, unused_columns(table, chosen, options), options)
+        unused = [index for index in unused_columns(table, chosen, options) if index != table.mode_column]
+        chosen["time"] = _only_numeric_column(table, unused, options)
     return chosen
 
 
@@ -72,7 +77,12 @@ def _could_be_times(table: Table, index: int) -> bool:
     name = table.names[index]
     if role_of(name) is not None:
         return role_of(name) in _TIMES
-    is_other = is_serial(table, index) or looks_like_status(table.columns[index]) or _steps_by_one(table, index)
+    is_other = (
+        index == table.mode_column
+        or is_serial(table, index)
+        or looks_like_status(table.columns[index])
+        or _steps_by_one(table, index)
+    )
     return bool(name) and _holds_numbers(table, index) and not is_other
 
 
@@ -82,7 +92,7 @@ def _by_words(table: Table, chosen: dict[str, int], options: Options) -> dict[st
     worded = [index for index in unused if explains_itself(table.columns[index])]
     if not worded and (options.failed or options.survived):
         wanted = set(map(code, options.failed + options.survived))
-        worded = [index for index in unused if hints_at("outcome", table.names[index])]
+        worded = [index for index in unused if is_about("outcome", table, index)]
         worded = [index for index in worded if not wanted.isdisjoint(map(code, table.distinct(index)))]
     elif not worded and not ("time" in chosen and any(map(has_plus, table.columns[chosen["time"]]))):
         survivors = {index: survivors_in_words(table, index) for index in unused}

@@ -23,7 +23,7 @@ from jaxlife.reading.names import date_role, hints_at, is_label, may_be_age, may
 from jaxlife.reading.numerals import is_number, parse
 from jaxlife.reading.options import Options
 from jaxlife.reading.outcomes import Says
-from jaxlife.reading.status import FALSE, TRUE, code, looks_like_status, said_in, survivors_in_words
+from jaxlife.reading.status import FALSE, TRUE, code, is_about, looks_like_status, said_in, survivors_in_words
 from jaxlife.reading.tables import Cell, Table, Uncalculated, show
 
 _SAMPLE = 200
@@ -128,7 +128,7 @@ def _survivors_read_as_failures(column: _Leftover) -> Doubt | None:
     doubted = [Says.WORKING, Says.MAYBE_SURVIVED] if not column.has_status else []
     is_verdicts = set(said_in(column.table, column.index).values()) == {Says.FINE, Says.FAILED}
     is_verdicts |= any(str(cell).casefold().startswith("no ") for cell in column.saying(Says.FINE))
-    if not column.has_status and (hints_at("outcome", column.name) or is_verdicts):
+    if not column.has_status and (is_about("outcome", column.table, column.index) or is_verdicts):
         doubted.append(Says.FINE)
     if not (words := [*dict.fromkeys(sure + column.saying(*doubted))]):
         return None
@@ -145,7 +145,9 @@ def _survivors_read_as_failures(column: _Leftover) -> Doubt | None:
             f"{problem}, but the row is read as a failure. Correct the file, or pass {keep} if that is right.",
             bool(is_reversed),
         )
-    if "" in column.distinct and (hints_at("mode", column.name) or column.data.is_right[column.rows_with([""])].all()):
+    if "" in column.distinct and (
+        is_about("mode", column.table, column.index) or column.data.is_right[column.rows_with([""])].all()
+    ):
         words = [*words[:7], "blank"]
     return Doubt(
         f"{problem}, but the row {'would be' if sure else 'is'} read as a failure. Pass event={column.selector}, "
@@ -168,6 +170,8 @@ def _possible_status(column: _Leftover) -> Doubt | None:
             return None
         remedy = "Add a status column, pass start= and end= to use the dates, or event='none' if every unit failed."
         return Doubt(f"Column {selector} has no date for some units, which may not have failed. {remedy}")
+    if column.index == column.table.mode_column:
+        return _gaps_among_modes(column, is_error="0" in codes) if has_gaps or "0" in codes else None
     is_flag = looks_like_status(column.cells)
     is_named = hints_at("event", name) and role_of(name) != "time"
     if is_named or (is_flag and not is_serial(column.table, column.index)):
@@ -177,11 +181,7 @@ def _possible_status(column: _Leftover) -> Doubt | None:
         if not (is_label(name) and codes <= TRUE | FALSE and codes & FALSE and len(filled) > len(codes)):
             return None
     elif hints_at("mode", name) and (has_gaps or "0" in codes):
-        gaps = ["blank" if cell == "" else cell for cell in column.saying(Says.BLANK)] or ["0"]
-        return Doubt(
-            f"Column {selector} has no mode for some units, and every row is read as a failure. Pass event={selector}, "
-            f"survived={gaps!r} if those units had not failed, or event='none' if every unit failed."
-        )
+        return _gaps_among_modes(column, is_error=False)
     elif hints_at("censoring", name) or (hints_at("verdict", name) and _is_few_labels(column)):
         is_error = False
     else:
@@ -190,6 +190,15 @@ def _possible_status(column: _Leftover) -> Doubt | None:
         f"Column {selector} may say which units failed. Pass event={selector} if 1 or yes is a failure, "
         f"censored={selector} if it is a survivor, failed= with either for other codes, or event='none' if every "
         "unit failed.",
+        is_error,
+    )
+
+
+def _gaps_among_modes(column: _Leftover, *, is_error: bool) -> Doubt:
+    gaps, selector = ["blank" if cell == "" else cell for cell in column.saying(Says.BLANK)] or ["0"], column.selector
+    return Doubt(
+        f"Column {selector} has no mode for some units, and every row is read as a failure. Pass event={selector}, "
+        f"survived={gaps!r} if those units had not failed, or event='none' if every unit failed.",
         is_error,
     )
 

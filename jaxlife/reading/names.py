@@ -19,6 +19,7 @@ _NAMES = {
     "censored": listed("censored, is censored, right censored, suspended, is suspended, suspension"),
     "count": listed("count, counts, freq, frequency, qty, quantity, number of units, number in state"),
     "entry": listed("entry, entry time, entry age, age at entry, time of entry, left truncation"),
+    "right_truncation": listed("right truncation, right truncation time, right truncation age"),
     "lower": listed("lower, lower bound, lower time, time lower, left"),
     "upper": listed("upper, upper bound, upper time, time upper, right"),
 }
@@ -99,7 +100,7 @@ def role_of(name: str) -> str | None:
     bare = words(_BRACKETED.sub(" ", name))
     for role, known in _NAMES.items():
         # Brackets after a time hold its unit; after a status they may reverse it: "status (1 = running)".
-        if " ".join(bare if role in ("entry", "lower", "upper") else words(name)) in known:
+        if " ".join(bare if role in ("entry", "right_truncation", "lower", "upper") else words(name)) in known:
             return role
     is_time = bare == ["t"] or name.casefold() in _TIME_WORDS or not _TIME_WORDS.isdisjoint(bare)
     return "time" if is_time and not hints_at("entry", name) else None
@@ -117,6 +118,12 @@ def hints_at(role: str, name: str) -> bool:
     if role == "mode" and {"failure", "type"} <= set(found):
         return True
     return not _HINTS[role].isdisjoint(found)
+
+
+def is_mode_name(name: str) -> bool:
+    found = set(words(_BRACKETED.sub(" ", name))) - {"of"}
+    about_failure = found & {"failure", "fail", "death", "root"}
+    return found - about_failure in ({"mode"}, {"cause"}, *([{"type"}, {"mechanism"}] if about_failure else []))
 
 
 def may_be_count(name: str) -> bool:

@@ -59,13 +59,17 @@ def said_in(table: Table, index: int) -> dict[Cell, Says]:
     return table.said[index]
 
 
+def is_about(topic: str, table: Table, index: int) -> bool:
+    """Whether a column is about the "mode" of failure, or any "outcome": by its name, or because the user says so."""
+    return index == table.mode_column or hints_at(topic, table.names[index])
+
+
 def survivors_in_words(table: Table, index: int) -> list[Cell]:
     """The cells of a column that surely stand for a survivor. A weak word needs a column about outcomes."""
-    name, said = table.names[index], said_in(table, index)
-    sure = {Says.SURVIVED}
-    if Says.FAILED in said.values() and hints_at("outcome", name):
+    said, sure = said_in(table, index), {Says.SURVIVED}
+    if Says.FAILED in said.values() and is_about("outcome", table, index):
         sure |= {Says.WORKING, Says.FINE}
-    has_no_mode = hints_at("mode", name) and len(said) > 1
+    has_no_mode = is_about("mode", table, index) and len(said) > 1
     return [cell for cell in said if said[cell] in sure or (has_no_mode and code(cell) == "none")]
 
 
@@ -73,7 +77,7 @@ def others_failed(table: Table, index: int, survivors: Collection[Cell]) -> bool
     """Whether every other cell of a column stands for a failure."""
     said = said_in(table, index)
     others = {cell: Says.FAILED if code(cell) == "f" else said[cell] for cell in said.keys() - survivors}
-    if hints_at("mode", table.names[index]):
+    if is_about("mode", table, index):
         others = {
             cell: Says.FAILED if kind is Says.NOTHING and code(cell) != "0" and not may_be_survivor(cell) else kind
             for cell, kind in others.items()
@@ -136,7 +140,7 @@ def _as_told(table: Table, index: int, codes: dict[Cell, str], options: Options)
             raise DataError(f"{argument}={','.join(values)!r} is not in {where}.")
         told |= dict.fromkeys(wanted, argument == "failed")
     name, gaps = table.names[index], MISSING - {"none", "-"}
-    if hints_at("mode", name):  # a unit that has not failed has none
+    if is_about("mode", table, index):  # a unit that has not failed has none
         gaps = frozenset() if options.failed else gaps
     elif options.survived and not hints_at("event", name) and role_of(name) is None:  # notes on the exceptions
         gaps -= {""}

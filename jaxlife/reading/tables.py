@@ -40,6 +40,7 @@ class Table:
     point_may_group: bool = False
     has_uncalculated: bool = False
     legends: Sequence[str] = ()
+    mode_column: int | None = None  # if the user has named it
     # By column, what has been worked out already.
     said: dict[int, Any] = field(default_factory=dict)
     _distinct: dict[int, dict[Cell, None]] = field(default_factory=dict)

@@ -18,6 +18,7 @@ from jaxlife.reading.titles import could_be_title
 from jaxlife.reading.units import conversion, units_by_row
 
 _NO_BOUND = {"lower": MISSING - {"?"}, "upper": MISSING - {"?"} | {"inf", "+inf", "infinity", "∞"}}
+_NO_BOUND["right_truncation"] = _NO_BOUND["upper"]
 
 
 def numeric_columns(
