@@ -75,9 +75,11 @@ def from_gaps(walls: Sequence[Wall], v: Coordinates | Array, limits: Any) -> lis
     u = list(v)
     for wall, is_on, place, floor in _each(walls, u, limits):
         inward = wall.side * jnp.where(is_on, u[wall.parameter], 0)
+        # Beyond the floor nothing changes, so a run toward an unbounded likelihood stalls there at once.
+        inward = jnp.where(inward < (least := logspace.log(floor)), least, inward)
         # A parameter on a log or logit scale has such a scale already, far from the wall.
         gap = jnp.exp(inward) if wall.is_real else logspace.softplus(inward)
-        u[wall.parameter] = jnp.where(is_on, place + wall.side * (gap + floor), u[wall.parameter])
+        u[wall.parameter] = jnp.where(is_on, place + wall.side * gap, u[wall.parameter])
     return u
 
 
@@ -87,8 +89,8 @@ def to_gaps(walls: Sequence[Wall], u: Array, limits: Any, spare: Array) -> list[
     for number, (wall, is_on, place, floor) in enumerate(_each(walls, plain, limits)):
         j = wall.parameter
         gap = wall.side * (plain[j] - place)
-        gap = jnp.where(gap > -floor, jnp.maximum(gap - floor, floor), spare[number])
+        gap = jnp.where(gap > -floor, jnp.maximum(gap, 2 * floor), spare[number])
         inward = logspace.log(gap) if wall.is_real else gap + logspace.log1mexp(-gap)
         v[j] = jnp.where(is_on, wall.side * inward, u[j])
-        plain[j] = jnp.where(is_on, place + wall.side * (gap + floor), u[j])
+        plain[j] = jnp.where(is_on, place + wall.side * gap, u[j])
     return v

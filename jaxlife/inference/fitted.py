@@ -1,6 +1,6 @@
 """The record behind a `Fit`, from which intervals, tests and plots are made."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -70,4 +70,6 @@ class Fitted:
         require_sound(self.model.at_values(self.values), "draws", self.design.internal.horizon)
         scheme = scheme_like(self.design, self.data)
         source = Source(self.model, self.values, self.data.n, scheme, seed, stream_follows_truth=False)
-        return source, self.plan.for_refits().for_data(scheme.features_under(self.model.modes))
+        return source, replace(self.plan.for_refits(), ordered_like=self.u).for_data(
+            scheme.features_under(self.model.modes)
+        )

@@ -10,6 +10,12 @@ def largest(rows: np.ndarray) -> np.ndarray:
     return reduce(np.maximum, rows.T)
 
 
+def transformed(covariance: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+    """The covariances of linear maps, which have a row of `slopes` for each of their outputs."""
+    with np.errstate(all="ignore"):
+        return slopes @ covariance @ slopes.mT
+
+
 def invert_free(matrices: np.ndarray, free: np.ndarray) -> np.ndarray:
     """Invert the free block of each matrix, with zeros elsewhere. NaN if it is singular."""
     # With the stack on the last axes, each operation runs along it.

@@ -17,7 +17,7 @@ from jaxlife.search.trials import take_over
 from jaxlife.theory.contact import TOLERANCE, exponents
 
 # The gap at which the objective's slope is taken, over the floor.
-_NEAR = 1e5
+_NEAR = 1e4
 
 
 def _touchable(plan: Plan, chunk: Chunk, rows: np.ndarray, home: np.ndarray) -> list[Wall]:
@@ -44,7 +44,7 @@ def try_corners(plan: Plan, chunk: Chunk, rows: np.ndarray, best: Judged, home: 
             floors = limits_of(chunk, rows[at])[:, list(map(binding(plan.model.walls).index, shut)), 1]
             stretch = np.where(in_use & plan.free, 1.0, best.stretch)[at]
             origin, stretch[:, columns] = origin[at], 0
-            origin[:, columns] = sides * np.log(floors)
+            origin[:, columns] = sides * np.log(1.01 * floors)
             found = judge_alone(run(exact, chunk, rows[at], origin, stretch, THOROUGH))
             is_better = (best.status[at] != CONVERGED) | (found.value < best.value[at] - 1e-7)
             is_better &= found.status == CONVERGED

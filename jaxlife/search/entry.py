@@ -7,11 +7,11 @@ import numpy as np
 from jaxlife.data.chunks import Chunk, split_by_mode
 from jaxlife.estimators.evaluation import logliks
 from jaxlife.estimators.kinds import AdjustedLikelihood, CorrectedLikelihood, Likelihood, MaximumLikelihood
-from jaxlife.numerics.matrices import invert_free
+from jaxlife.numerics.matrices import invert_free, transformed
 from jaxlife.search import status
 from jaxlife.search.corners import onto_corners
 from jaxlife.search.estimates import Estimates
-from jaxlife.search.gaps import is_gap, outward, outward_covariance, with_walls
+from jaxlife.search.gaps import is_gap, outward_with_slopes, with_walls
 from jaxlife.search.optima import list_optima
 from jaxlife.search.order_covariance import order_covariance
 from jaxlife.search.plan import Plan, Pulled
@@ -54,10 +54,11 @@ def _estimate_valid(plan: Plan, chunk: Chunk, wanted: Wanted, rows: np.ndarray) 
     scaled = with_walls(scaled_plan, _with_modes(plan, scaled))
     found = chunk.shared((plan.problem, rows.tobytes()), lambda: search(scaled_plan, scaled, rows))
     best, estimates = found.best, Estimates.invalid(len(rows), len(plan.free))
+    plain, slopes = outward_with_slopes(model, scaled, rows, best.u)
     estimates.n[:], estimates.steps[:], estimates.u[:] = (
         chunk.outline.n[rows],
         best.steps,
-        units.parameters(plain := outward(model, scaled, rows, best.u), rows),
+        units.parameters(plain, rows),
     )
     if model.walls and (is_cornered := (best.stretch == 0) & plan.free & is_gap(model, scaled, rows)).any():
         estimates.corners[:] = is_cornered @ 2 ** np.arange(len(plan.free))
@@ -77,7 +78,7 @@ def _estimate_valid(plan: Plan, chunk: Chunk, wanted: Wanted, rows: np.ndarray) 
     estimates.loglik[unsound] = np.nan
     if wanted.covariance and (good := estimates.code == status.CONVERGED).any():
         covariance = _covariance(scaled_plan, scaled, rows[good], best.select(good))
-        covariance = outward_covariance(model, scaled, rows[good], best.u[good], covariance)
+        covariance = covariance if slopes is None else transformed(covariance, slopes[good])
         estimates.covariance[good] = units.covariance(covariance, plain[good], rows[good])
     if wanted.optima:
         estimates.optima = list_optima(scaled_plan, scaled, rows[0], found, units)

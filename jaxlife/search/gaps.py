@@ -20,10 +20,10 @@ from jaxlife.runtime.programs import map_rows, over_rows, padded
 from jaxlife.search.plan import Pinned, Plan, Pulled
 
 # The least gap, over the spread of the first times. An unbounded likelihood levels off there.
-_FLOOR = 1e-12
+_FLOOR = 1e-11
 # Along a profile it is this share of the estimate's own gap, so that the spike at the wall counts for little.
 _PROFILE_FLOOR = 1e-4
-_LANES, _CAPACITY, _WIDTH = 64, 4096, 16
+_LANES, _CAPACITY, _WIDTH = 256, 5120, 16
 
 
 def with_walls(plan: Plan, chunk: Chunk) -> Chunk:
@@ -102,17 +102,13 @@ def _over(function: Any, model: Model, *columns: np.ndarray) -> Any:
 
 def outward(model: Model, chunk: Chunk, rows: np.ndarray, v: np.ndarray) -> np.ndarray:
     """From the search's coordinates to the plain ones."""
-    return v if chunk.sample.walls is None else _over(_outward, model, v, limits_of(chunk, rows))[1]
+    return outward_with_slopes(model, chunk, rows, v)[0]
 
 
-def outward_covariance(
-    model: Model, chunk: Chunk, rows: np.ndarray, v: np.ndarray, covariance: np.ndarray
-) -> np.ndarray:
-    if chunk.sample.walls is None:
-        return covariance
-    slopes = _over(_outward, model, v, limits_of(chunk, rows))[0]
-    with np.errstate(all="ignore"):
-        return slopes @ covariance @ slopes.mT
+def outward_with_slopes(
+    model: Model, chunk: Chunk, rows: np.ndarray, v: np.ndarray
+) -> tuple[np.ndarray, np.ndarray | None]:
+    return (v, None) if chunk.sample.walls is None else _over(_outward, model, v, limits_of(chunk, rows))[::-1]
 
 
 def inward(model: Model, chunk: Chunk, rows: np.ndarray, u: np.ndarray) -> np.ndarray:

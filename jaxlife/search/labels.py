@@ -44,34 +44,38 @@ def _alike(whole: Piece, fixed: np.ndarray) -> list[list[int]]:
     return [group for group in groups.values() if len(group) > 1]
 
 
-def in_order(model: Model, fixed: np.ndarray, u: np.ndarray, is_named: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def in_order(
+    model: Model, fixed: np.ndarray, u: np.ndarray, is_named: np.ndarray, like: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
     """Plain coordinates with their parts in order, and the column that each came from.
 
-    `is_named` says, by row and mode, whether the data name it, so that it keeps its place.
+    `is_named` says, by row and mode, whether the data name it, so that it keeps its place. The order is that of rising
+    medians, or that which the medians have at the coordinates `like`.
     """
     u, source = u.copy(), np.tile(np.arange(u.shape[1]), (len(u), 1))
-    on_cpu = (lanes_for(1, 1), 256) if len(u) <= 256 else (64, 4096)
-    for whole in reversed([piece for piece in model.descend() if len(piece.model.pieces) > 1]):
+    for whole in (piece for piece in model.descend() if len(piece.model.pieces) > 1):
         pieces, own, came_from = whole.model.pieces, u[:, whole.span], source[:, whole.span]
         for group in _alike(whole, fixed):
-            columns = np.array([np.arange(len(own.T))[pieces[j].span] for j in group])
-            each = own[:, columns].reshape(-1, columns.shape[1])
-            medians = over_rows(partial(_medians, model=pieces[group[0]].model), 16, on_cpu, each).reshape(
-                len(u), -1, 2
-            )
-            stays = is_named[:, group] if model.modes and whole == model.parted else np.zeros(medians.shape[:2], bool)
-            # The parts that may move fill their own places in turn, and so do the others.
-            order = np.empty(stays.shape, int)
-            keys = (*(np.where(stays, 0, medians[..., i]) for i in (1, 0)), stays)
-            np.put_along_axis(order, np.argsort(stays, axis=1, kind="stable"), np.lexsort(keys, axis=1), axis=1)
+            part, columns = pieces[group[0]].model, np.array([np.arange(len(own.T))[pieces[j].span] for j in group])
+            ranks = _ranks(part, own[:, columns])
+            wanted = np.arange(len(group)) if like is None else _ranks(part, like[None, whole.span][:, columns])
+            stays = is_named[:, group] if model.modes and whole == model.parted else np.zeros(ranks.shape, bool)
+            order, own_place = np.empty_like(ranks), len(group) + np.arange(len(group))
+            places, parts = (np.argsort(np.where(stays, own_place, each), axis=1) for each in (wanted, ranks))
+            np.put_along_axis(order, places, parts, axis=1)
             for array in (own, came_from):
                 array[:, columns] = np.take_along_axis(array[:, columns], order[..., None], axis=1)
-            if (
-                isinstance(whole.model.operation, Mixture)
-                and (moved := (order != np.arange(len(group))).any(axis=1)).any()
-            ):
+            if isinstance(whole.model.operation, Mixture):
+                moved = (order != np.arange(len(group))).any(axis=1)
                 own[moved, : len(pieces) - 1] = _reweighted(own[moved, : len(pieces) - 1], group, order[moved])
     return u, source
+
+
+def _ranks(part: Model, u: np.ndarray) -> np.ndarray:
+    """Of the medians, by row and part."""
+    on_cpu = (lanes_for(1, 1), 256) if len(u) <= 256 else (64, 4096)
+    medians = over_rows(partial(_medians, model=part), 16, on_cpu, u.reshape(-1, u.shape[2])).reshape(len(u), -1, 2)
+    return np.argsort(np.lexsort((medians[..., 1], medians[..., 0]), axis=1), axis=1)
 
 
 def _reweighted(logits: np.ndarray, group: list[int], order: np.ndarray) -> np.ndarray:
@@ -89,7 +93,7 @@ def relabel(plan: Plan, chunk: Chunk, rows: np.ndarray, runs: Judged) -> None:
     if model.parted is None or not (at := np.flatnonzero(runs.status == CONVERGED)).size:
         return
     plain = outward(model, chunk, rows[at], runs.u[at])
-    u, source = in_order(model, fixed, plain, known_failures(model, chunk, rows[at])[:, 1:] > 0)
+    u, source = in_order(model, fixed, plain, known_failures(model, chunk, rows[at])[:, 1:] > 0, plan.ordered_like)
     if not (moved := (source != np.arange(len(fixed))).any(axis=1)).any():
         return
     at, stretch = at[moved], np.take_along_axis(runs.stretch[at], source, axis=1)[moved]

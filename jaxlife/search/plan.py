@@ -64,6 +64,8 @@ class Plan:
     search_version: int = SEARCH_VERSION
     is_long: bool = False  # whether the job repays a program for its own choice of fixed parameters
     cost: int = 1  # of fitting one row, over that of a small family in closed form
+    # For simulated samples, the true coordinates. They decide only which part gets which name.
+    ordered_like: np.ndarray | None = None
 
     @cached_property
     def free(self) -> np.ndarray:

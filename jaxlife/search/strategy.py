@@ -9,6 +9,7 @@ from jaxlife.estimators.kinds import LikelihoodLike, VanishingDistance
 from jaxlife.numerics.matrices import invert_free
 from jaxlife.search import scouts
 from jaxlife.search.corners import try_corners
+from jaxlife.search.gaps import toward_data
 from jaxlife.search.labels import relabel
 from jaxlife.search.parts import FEWEST_FAILURES, known_failures
 from jaxlife.search.pinned import search_pinned, search_pulled
@@ -23,6 +24,8 @@ from jaxlife.solver.evidence import Budget
 from jaxlife.theory.folding import may_fold
 
 _NEAR, _FAR = Budget(steps=25.0, drift=25.0), Budget(steps=150.0, drift=300.0)
+# Far from its wall, a run crawls through rounding error. Optima that can be told from the edge took up to 130 steps.
+_ALONG_A_GAP = THOROUGH._replace(steps=160.0)
 # A look for a dip that the first run stepped over, or that lies on the other side of home.
 _GLANCE = Party((-3.5, 2.5), Budget(steps=16.0, drift=4.0), settle=True, partial=((1, MIDDLE),))
 _PAIR = Party((-4, 2.5), _FAR._replace(joining=0.45))
@@ -43,6 +46,7 @@ _SPLITS = Party((), Budget(steps=40.0, drift=15.0), Budget(steps=100.0, drift=50
 _AMPLE, _SCANT = 12, 6
 # A standard error, in natural steps, beyond which an optimum says little about the rest of the objective.
 _WEAK = 3.0
+_INTO_A_WALL = 15.0
 _RUNS_AT_ONCE = 20_000
 
 
@@ -87,9 +91,10 @@ def _first_starts(plan: Plan) -> tuple[np.ndarray, np.ndarray | float]:
 
 def _search(plan: Plan, chunk: Chunk, rows: np.ndarray) -> Found:
     offset, held = _first_starts(plan)
-    tried, home = try_starts(plan, chunk, rows, offset, THOROUGH, held)
+    budget = _ALONG_A_GAP if toward_data(plan.model).any() and plan.free.sum() <= 3 else THOROUGH
+    tried, home = try_starts(plan, chunk, rows, offset, budget, held)
     best = choose_confirmed(plan, chunk, rows, tried, home)
-    for party, chosen in _parties(plan, chunk, rows, best):
+    for party, chosen in _parties(plan, chunk, rows, best, home):
         if not chosen.size:
             continue
         step = max(1, _runs_at_once(chunk) // len(scouts.moves_of(party, plan)[0]))
@@ -117,7 +122,9 @@ def _join(left: Judged, right: Judged) -> Judged:
     return Judged(*(np.concatenate(pair, axis=1) for pair in zip(left, right, strict=True)))
 
 
-def _parties(plan: Plan, chunk: Chunk, rows: np.ndarray, best: Judged) -> Iterator[tuple[Party, np.ndarray]]:
+def _parties(
+    plan: Plan, chunk: Chunk, rows: np.ndarray, best: Judged, home: np.ndarray
+) -> Iterator[tuple[Party, np.ndarray]]:
     """Which scouts go out, and for which samples. `best` changes as each party returns."""
     if not plan.seeks_best or not plan.free.any():
         return
@@ -125,7 +132,7 @@ def _parties(plan: Plan, chunk: Chunk, rows: np.ndarray, best: Judged) -> Iterat
         party = _SPLITS if plan.starts is None else _SPLITS._replace(splits="thorough")
         yield party, np.flatnonzero(_has_unnamed_parts(plan, chunk, rows, best))
     if scouts.axes_of(plan).any():
-        yield from _first_parties(plan, chunk, rows, best)
+        yield from _first_parties(plan, chunk, rows, best, home)
     if scouts.axes_of(plan).sum() > 3:
         yield _LAST_RESORT, np.flatnonzero(best.status != CONVERGED)
 
@@ -138,7 +145,9 @@ def _has_unnamed_parts(plan: Plan, chunk: Chunk, rows: np.ndarray, first: Judged
     return (unknown > 0) & ((np.min(known, axis=0) < FEWEST_FAILURES) | (first.status != CONVERGED))
 
 
-def _first_parties(plan: Plan, chunk: Chunk, rows: np.ndarray, first: Judged) -> list[tuple[Party, np.ndarray]]:
+def _first_parties(
+    plan: Plan, chunk: Chunk, rows: np.ndarray, first: Judged, home: np.ndarray
+) -> list[tuple[Party, np.ndarray]]:
     one_axis, is_looked_up = scouts.axes_of(plan).sum() == 1, bool(by_table(plan.model))
     wide = _LONG if one_axis else _WIDE
     if plan.starts is not None:
@@ -159,6 +168,9 @@ def _first_parties(plan: Plan, chunk: Chunk, rows: np.ndarray, first: Judged) ->
     doubtful = ~converged | (~ample & (not likelihood))
     if (unsure := ~doubtful & (is_looked_up | ~ample)).any():
         doubtful[unsure] = _is_weak(plan, first.select(unsure))
+    if one_axis and likelihood and plan.model.walls:
+        # Such a run has come along the whole axis from its far side, and a wall is no dip to be missed.
+        doubtful &= ~(ample & (first.way_from(home) @ toward_data(plan.model) > _INTO_A_WALL))
     return [(wide, np.flatnonzero(widely)), (_GLANCE, np.flatnonzero(doubtful & ~widely))]
 
 

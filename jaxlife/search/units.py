@@ -14,6 +14,7 @@ from jax import Array
 
 from jaxlife.data.chunks import Chunk
 from jaxlife.data.sample import Sample, in_unit
+from jaxlife.numerics.matrices import transformed
 from jaxlife.runtime.compiling import program
 from jaxlife.search.plan import Plan
 from jaxlife.theory.flow import Flow, coupled_flow
@@ -38,8 +39,7 @@ class Units(NamedTuple):
         around = u[:, None, None] + _STEP * np.array([np.eye(k), -np.eye(k)])
         moved = self.parameters(around.reshape(-1, k), np.repeat(rows, 2 * k)).reshape(around.shape)
         with np.errstate(all="ignore"):
-            slopes = (moved[:, 0] - moved[:, 1]) / (2 * _STEP)
-            return slopes.mT @ covariance @ slopes
+            return transformed(covariance, (moved[:, 0] - moved[:, 1]).mT / (2 * _STEP))
 
     def loglik(self, loglik: np.ndarray, rows: np.ndarray) -> np.ndarray:
         return loglik - self.failures[rows] * self.log_unit[rows]

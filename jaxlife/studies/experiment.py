@@ -23,6 +23,7 @@ from jaxlife.search import (
     Plan,
     Wanted,
     estimate,
+    in_order,
 )
 from jaxlife.studies.records import Description
 from jaxlife.theory.information import asymptotic_covariance, unit_information
@@ -94,12 +95,23 @@ class Experiment:
         deviation = asymptotic_stderr(np.broadcast_to(gradient, (len(at), *gradient.shape)), inverse, self.free)
         return values, np.where(np.isfinite(values), deviation**2, np.nan) / np.array(sizes)[:, None], ranges
 
+    def what_fits_take(self, truth: np.ndarray) -> bytes:
+        """Settings that agree in this can be fitted together."""
+        if self.model.parted is None:
+            return truth[~self.free].tobytes()
+        u, unnamed = self.model.space.unconstrained(truth)[None], np.zeros((1, len(self.model.modes)), bool)
+        return (
+            truth[~self.free].tobytes()
+            + in_order(self.model, np.where(self.free, np.nan, truth), u, unnamed)[1].tobytes()
+        )
+
     def fit(self, method: int, truth: np.ndarray, chunk: Chunk) -> np.ndarray:
         """One row for each sample: its status, the estimate of each target, then their standard errors.
 
-        Only the known values are taken from `truth`.
+        Only the known values and the order of the parts are taken from `truth`.
         """
         plan = replace(self.plans[method], fixed=np.where(self.free, np.nan, truth))
+        plan = replace(plan, ordered_like=self.model.space.unconstrained(truth))
         estimates = estimate(plan, chunk, Wanted(loglik=False, covariance=self.intervals))
         values, errors = [estimates.values(plan)[:, self.free]], [estimates.stderr(plan)[:, self.free]]
         if (derived := self.estimate_of[method]) is not None:

@@ -8,7 +8,6 @@ import numpy as np
 
 from jaxlife.distributions.model import Model
 from jaxlife.errors import whole_number
-from jaxlife.search import in_order
 
 
 def _several(values: Any) -> list[Any]:
@@ -43,19 +42,6 @@ def known_mask(model: Model, known: Any) -> np.ndarray:
     if mask.all():
         raise ValueError("Every parameter is known, so there is nothing to estimate.")
     return mask
-
-
-def require_order(model: Model, cells: np.ndarray, is_known: np.ndarray, *, modes_are_seen: bool) -> None:
-    """Estimates have their parts in the order of their medians, so a truth must, or each meets the wrong one."""
-    for cell in cells if model.parted else ():
-        is_named = np.full((1, len(model.modes)), modes_are_seen)
-        u, source = in_order(model, np.where(is_known, cell, np.nan), model.space.unconstrained(cell)[None], is_named)
-        if (source != np.arange(len(cell))).any():
-            named = zip(model.space.names, model.space.natural(u[0]).tolist(), strict=True)
-            raise ValueError(
-                "Parts of the same family are ordered by their medians, so the true values must be too. The same "
-                f"distribution is { {name: float(f'{value:.12g}') for name, value in named} }."
-            )
 
 
 def _distinct(name: str, values: list[Any]) -> list[Any]:

@@ -30,11 +30,11 @@ class _Job(NamedTuple):
     layout: Layout
 
 
-def _jobs(settings: Settings, free: np.ndarray, replicates: int, layouts: dict[int, Layout]) -> list[_Job]:
+def _jobs(experiment: Experiment, settings: Settings, replicates: int, layouts: dict[int, Layout]) -> list[_Job]:
     """A search takes one set of known values, so only settings that agree in those are put together."""
     groups: dict[tuple[Layout, bytes], list[int]] = defaultdict(list)
     for setting, (truth, n) in enumerate(settings):
-        groups[layouts[n], truth[~free].tobytes()].append(setting)
+        groups[layouts[n], experiment.what_fits_take(truth)].append(setting)
     jobs = []
     for (widest, _), group in groups.items():
         layout = widest.holding(replicates * max(len(others) for (like, _), others in groups.items() if like == widest))
@@ -100,7 +100,7 @@ def run_jobs(
 
     with within(site), activity("monte_carlo", show=progress and jax.process_index() == 0) as own:
         layouts = study_layouts(sizes, replicates, methods * len(settings) // len(set(sizes)))
-        jobs = _jobs(settings, experiment.free, replicates, layouts)
+        jobs = _jobs(experiment, settings, replicates, layouts)
         own.expect(methods * sum(len(job.settings) * len(job.indices) for job in own_share(jobs)))
         blocks = run_everywhere(work, range(len(jobs)))
     status = np.empty((len(settings), methods, replicates), "int8")

@@ -85,7 +85,6 @@ def monte_carlo(
         if n < (free := int((~is_known).sum())):
             raise ValueError(f"Samples of {n} are too small for {free} free parameters.")
         scheme.draw(n, bucket(n))
-    grid.require_order(family.internal, cells, is_known, modes_are_seen=scheme.masked < 1)
     seed = whole_number("seed", seed, 0)
     folder = None if checkpoint is None else Folder(checkpoint)
     if folder is not None:

@@ -9,6 +9,8 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -170,6 +172,25 @@ def targets_section():
         rows.append({"job": name, "us/fit": 100 * np.median(seconds[:, 0]), "other": 100 * np.median(seconds[:, 1])})
         rows[-1] |= {"ratio": np.median(seconds[:, 0] / seconds[:, 1]), "steps": steps[0]}
     show(f"10,000 samples, once compiled; {1 - events.mean():.0%} censored at random where it says so", rows)
+
+
+def threshold_section():
+    """SciPy gets the first samples of the very study."""
+    from scipy import stats
+
+    family, rows = jl.shifted(jl.weibull), []
+    for shape in (1.2, 2.0, 3.5):
+        truth = {"shape": shape, "scale": 10.0, "threshold": 5.0}
+        samples = [data.time for data in jl.simulate(family(**truth), 50, 40)]
+        study = partial(jl.monte_carlo, family, truth, 50, "mle", 10_000, progress=False)
+        pair = study, lambda samples=samples: list(map(stats.weibull_min.fit, samples))
+        with warnings.catch_warnings(action="ignore"):
+            seconds = np.array([[after_a_rest(side) for side in pair] for _ in range(8)])[1:] / [10_000, len(samples)]
+        ours, theirs = 1e6 * np.median(seconds, axis=0)
+        rows.append(
+            {"shape": shape, "us/fit": ours, "SciPy": theirs, "times as fast": np.median(seconds[:, 1] / seconds[:, 0])}
+        )
+    show("A study of 10,000 three-parameter Weibull samples of 50, drawing included, once compiled", rows)
 
 
 def first_section():

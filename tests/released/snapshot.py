@@ -32,7 +32,14 @@ def examples():
     return [
         *(jl.weibull, dist, jl.exponentiated, jl.positive, jl.Lifetimes(times), jl.Sample(times, times)),
         *(jl.Complete(), jl.TypeI(1), jl.TypeII(0.5), jl.ProgressiveTypeII([1]), jl.RankedSet(2)),
-        *(jl.RandomCensoring(dist), jl.Estimator("own", min), jl.Moments(), jl.Penalized()),
+        *(
+            jl.RandomCensoring(dist),
+            jl.Estimator("own", min),
+            jl.Moments(),
+            jl.Penalized(),
+            jl.RankRegression(),
+            jl.Masked(),
+        ),
         *(fit, fit.bootstrap(2), fit.estimate(lambda d: d.sf(1.0)), jl.fit_batch(jl.weibull, [times])),
         *(report, report.checks[0], jl.exact_moments(jl.burr_x(1.0, 1.0), 5), jl.papers.Report("", {}, {}, {})),
         jl.likelihood_ratio_test(jl.fit(jl.weibull, times, fixed={"shape": 2.0}), fit),
