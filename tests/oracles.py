@@ -1,5 +1,6 @@
 """Every built-in family and generator again, in mpmath, straight from the textbook formulas."""
 
+import jax.numpy as jnp
 import mpmath as mp
 
 import jaxlife as jl
@@ -62,6 +63,51 @@ FAMILIES = {
     "burr_xii": (lambda x, b, d, c: 1 - (1 + (x / c) ** b) ** -d, (2.5, 1.6, 3.0)),
     "lindley": (lambda x, r: 1 - (1 + r * x / (1 + r)) * mp.exp(-r * x), (0.4,)),
     "generalized_gamma": (_generalized_gamma, (0.5, 0.4, -0.4)),
+}
+
+
+def _past(threshold, x, cdf, *values):
+    return cdf(x - threshold, *values) if x > threshold else mp.mpf(0)
+
+
+_W, _LOGNORMAL = jl.weibull, FAMILIES["lognormal"][0]
+_TYPED = jl.Family("typed", sf=lambda x, rate, shape: jnp.exp(-rate * x**shape))
+# name: (family, CDF, parameters)
+COMPOSED = {
+    "shifted": (jl.shifted(_W), lambda x, a, b, t: _past(t, x, _weibull, a, b), (2.5, 3.0, 1.5)),
+    "cured": (jl.cured(_W), lambda x, a, b, c: (1 - c) * _weibull(x, a, b), (1.7, 3.0, 0.3)),
+    "non-mixture cured": (jl.cured(_W, mixture=False), lambda x, a, b, c: 1 - c ** _weibull(x, a, b), (1.7, 3.0, 0.3)),
+    "mixture": (
+        jl.mixture(_W, jl.lognormal),
+        lambda x, w, a, b, mu, sigma: w * _weibull(x, a, b) + (1 - w) * _LOGNORMAL(x, mu, sigma),
+        (0.4, 2.5, 1.0, 2.0, 0.3),
+    ),
+    "competing": (
+        jl.competing([jl.exponential, _W]),
+        lambda x, c, a, b: -mp.expm1(-x / c - (x / b) ** a),
+        (6.0, 5.0, 3.0),
+    ),
+    "cured shifted": (
+        jl.cured(jl.shifted(_W)),
+        lambda x, a, b, t, c: (1 - c) * _past(t, x, _weibull, a, b),
+        (2.5, 3.0, 1.5, 0.3),
+    ),
+    "generated shifted": (
+        jl.marshall_olkin(jl.shifted(jl.rayleigh)),
+        lambda x, tilt, b, t: MAPS["marshall_olkin"][0](_past(t, x, FAMILIES["rayleigh"][0], b), tilt),
+        (3.0, 2.0, 1.5),
+    ),
+    "shifted typed": (
+        jl.shifted(_TYPED),
+        lambda x, r, a, t: _past(t, x, lambda z: -mp.expm1(-r * z**a)),
+        (0.2, 2.5, 1.5),
+    ),
+    "cured typed": (jl.cured(_TYPED), lambda x, r, a, c: -(1 - c) * mp.expm1(-r * x**a), (0.2, 1.7, 0.3)),
+    "typed support": (
+        jl.Family("w3", cumhazard=lambda x, a, b, t: ((x - t) / b) ** a, support=lambda t: (t, jnp.inf)),
+        lambda x, a, b, t: _past(t, x, _weibull, a, b),
+        (2.5, 3.0, 1.5),
+    ),
 }
 
 

@@ -308,7 +308,7 @@ def divided(data: Lifetimes, unit: float) -> Lifetimes:
     return other
 
 
-def simulated(time: np.ndarray, failed: np.ndarray, count: np.ndarray) -> Lifetimes:
+def simulated(time: Any, failed: np.ndarray, count: np.ndarray) -> Lifetimes:
     """Under a negative threshold, simulated times can be negative, which no user's may be."""
     data = Lifetimes(np.abs(time), failed, count)
     if (time < 0).any():

@@ -82,7 +82,7 @@ def censored_by_table(arguments: tuple[Schedule, tuple[Array, Array]], dist: Dis
 def with_modes(sample: Sample, dist: Distribution, masked: Array, key: Array) -> Sample:
     """Each failure gets a mode, by their shares of the hazard at its time."""
     # The streams of the times have small numbers.
-    choice, hiding = (_uniforms(fold_in(key, np.uint32(2**32 - stream)), len(sample.x)) for stream in (1, 2))
+    choice, hiding = (_uniforms(fold_in(key, np.array(2**32 - stream, "uint32")), len(sample.x)) for stream in (1, 2))
     shares = dist.internal.inside("shares", points.Point(sample.x, logspace.log(sample.x)))
     mode = 1.0 + sum(choice > total for total in accumulate(map(jnp.exp, shares[:-1])))
     return replace(sample, mode=jnp.where((hiding < masked) | (sample.weight == 0), 0, mode))

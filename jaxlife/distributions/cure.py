@@ -59,7 +59,7 @@ def cured(family: Family, mixture: bool = True, name: str | None = None) -> Fami
 
 
 def _forms(model: FamilyModel, support: Constraint, is_mixture: bool, is_precise: bool) -> Forms:
-    base = widened(forms_of(model, is_precise), model.support, support, is_precise)
+    base = widened(forms_of(model, is_precise), model.support, support, is_precise).taking(slice(-1))
 
     def log_rate(cure: Point) -> Array:
         """The log of the cumulative hazard at infinity."""
@@ -72,17 +72,17 @@ def _forms(model: FamilyModel, support: Constraint, is_mixture: bool, is_precise
         return logspace.log1mexp_exp(log_rate(cure) + log_g), log_cure * jnp.exp(log_g)
 
     def tails(x: Point, parameters: Parameters) -> tuple[Array, Array]:
-        return mapped(*base.tails(x, parameters[:-1]), parameters[-1])
+        return mapped(*base.tails(x, parameters), parameters[-1])
 
     def logpdf(x: Point, parameters: Parameters) -> Array:
         if is_mixture:
-            return points.log_pair(parameters[-1])[1] + base.logpdf(x, parameters[:-1])
+            return points.log_pair(parameters[-1])[1] + base.logpdf(x, parameters)
         return loghazard(x, parameters) + tails(x, parameters)[1]
 
     def loghazard(x: Point, parameters: Parameters) -> Array:
         if is_mixture:
             return logpdf(x, parameters) - tails(x, parameters)[1]
-        return log_rate(parameters[-1]) + base.logpdf(x, parameters[:-1])
+        return log_rate(parameters[-1]) + base.logpdf(x, parameters)
 
     def invert(p: Point, parameters: Parameters) -> Point:
         (log_p, log_q), (log_cure, log_rest) = points.log_pair(p), points.log_pair(parameters[-1])
@@ -94,21 +94,14 @@ def _forms(model: FamilyModel, support: Constraint, is_mixture: bool, is_precise
             log_g = logspace.log_neg_log(log_q, log_p) - log_rate(parameters[-1])
             never |= log_g >= 0
             log_s = logspace.log1mexp(log_g := jnp.where(never, -1, log_g))
-        x = base.invert(points.probability(log_g, log_s), parameters[:-1])
+        x = base.invert(points.probability(log_g, log_s), parameters)
         return jax.tree.map(lambda leaf: jnp.where(never, jnp.inf, leaf), x)
 
     def final(parameters: Parameters) -> tuple[Array, Array]:
         if base.final is None:
             return points.log_pair(parameters[-1])[::-1]
-        return mapped(*base.final(parameters[:-1]), parameters[-1])
+        return mapped(*base.final(parameters), parameters[-1])
 
-    return Forms(
-        tails,
-        logpdf,
-        loghazard,
-        invert,
-        final,
-        base.ends and (lambda parameters: (base.ends(parameters[:-1])[0], jnp.inf)),
-        base.shares and (lambda x, parameters: base.shares(x, parameters[:-1])),
-        base.landmarks and (lambda parameters: base.landmarks(parameters[:-1])),
-    )
+    of_base = base.ends
+    ends = None if of_base is None else lambda parameters: (of_base(parameters)[0], jnp.inf)
+    return base._replace(tails=tails, logpdf=logpdf, loghazard=loghazard, invert=invert, final=final, ends=ends)

@@ -79,7 +79,7 @@ class Distribution:
         """Of every part of a mixture, the last one included."""
         if not (count := len(self.parts) - 1) or self.family.internal.modes:
             raise AttributeError(f"{self.family.name} is no mixture.")
-        return (*self._values[:count], 1 - sum(self._values[:count]))  # type: ignore[return-value]
+        return (*self._values[:count], 1 - sum(self._values[1:count], self._values[0]))
 
     @property
     def modes(self) -> dict[str, Distribution]:

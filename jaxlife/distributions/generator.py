@@ -81,46 +81,43 @@ def compose(outer: FamilyModel, base: FamilyModel, name: str) -> Family:
 
 
 def _chain(generator: FamilyModel, family: FamilyModel, is_precise: bool) -> Forms:
-    outer, base, split = forms_of(generator, is_precise), forms_of(family, is_precise), len(generator.space)
+    split = len(generator.space)
+    outer, base = (
+        forms_of(generator, is_precise).taking(slice(split)),
+        forms_of(family, is_precise).taking(slice(split, None)),
+    )
 
-    def mapped(log_g: Array, log_s: Array, parameters: Parameters) -> tuple[Array, Array]:
+    def mapped(tails: tuple[Array, Array], parameters: Parameters) -> tuple[Array, Array]:
         """For a base whose CDF may be 0 or 1."""
-        found = outer.tails(_just_inside(log_g, log_s), parameters[:split])
+        (log_g, log_s), found = tails, outer.tails(_just_inside(*tails), parameters)
         is_sure = jnp.minimum(log_g, log_s) == -jnp.inf
         return jnp.where(is_sure, log_g, found[0]), jnp.where(is_sure, log_s, found[1])
 
     as_probability = points.probability if base.ends is None else _just_inside
 
     def tails(x: Point, parameters: Parameters) -> tuple[Array, Array]:
-        found = base.tails(x, parameters[split:])
-        return mapped(*found, parameters) if base.ends else outer.tails(points.probability(*found), parameters[:split])
+        found = base.tails(x, parameters)
+        return mapped(found, parameters) if base.ends else outer.tails(points.probability(*found), parameters)
 
     def logpdf(x: Point, parameters: Parameters) -> Array:
-        u = as_probability(*base.tails(x, parameters[split:]))
-        return outer.logpdf(u, parameters[:split]) + base.logpdf(x, parameters[split:])
+        u = as_probability(*base.tails(x, parameters))
+        return outer.logpdf(u, parameters) + base.logpdf(x, parameters)
 
     def loghazard(x: Point, parameters: Parameters) -> Array:
-        (log_g, log_s), own = base.tails(x, parameters[split:]), parameters[:split]
+        log_g, log_s = base.tails(x, parameters)
         if "hazard" in generator.formulas:
-            log_ratio = outer.loghazard(as_probability(log_g, log_s), own) + log_s
+            log_ratio = outer.loghazard(as_probability(log_g, log_s), parameters) + log_s
         else:
             u = as_probability(log_g, log_s := jnp.where(log_s < _DEEP_TAIL, _DEEP_TAIL, log_s))
-            log_ratio = outer.logpdf(u, own) + log_s - outer.tails(u, own)[1]
-        return base.loghazard(x, parameters[split:]) + log_ratio
+            log_ratio = outer.logpdf(u, parameters) + log_s - outer.tails(u, parameters)[1]
+        return base.loghazard(x, parameters) + log_ratio
 
     def invert(p: Point, parameters: Parameters) -> Point:
-        return base.invert(outer.invert(p, parameters[:split]), parameters[split:])
+        return base.invert(outer.invert(p, parameters), parameters)
 
-    return Forms(
-        tails,
-        logpdf,
-        loghazard,
-        invert,
-        base.final and (lambda parameters: mapped(*base.final(parameters[split:]), parameters)),
-        base.ends and (lambda parameters: base.ends(parameters[split:])),
-        base.shares and (lambda x, parameters: base.shares(x, parameters[split:])),
-        base.landmarks and (lambda parameters: base.landmarks(parameters[split:])),
-    )
+    of_base = base.final
+    final = None if of_base is None else lambda parameters: mapped(of_base(parameters), parameters)
+    return base._replace(tails=tails, logpdf=logpdf, loghazard=loghazard, invert=invert, final=final)
 
 
 def _just_inside(log_p: Array, log_q: Array) -> Point:

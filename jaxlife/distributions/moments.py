@@ -63,7 +63,7 @@ def quantiles(law: Law, rule: UnitRule, after: Array | None = None) -> Quantiles
     """
     (forms, support, parameters), (start, end) = law, law.ends()
     dtype, centre = parameters[0].value.dtype, int(np.argmax(rule.log_p >= rule.log_q))
-    rule = UnitRule(*(jnp.asarray(part, dtype) for part in rule))  # type: ignore[arg-type]
+    rule = UnitRule(*(jnp.asarray(part, dtype) for part in rule))
     if forms.landmarks is None:
         log_p, log_q = rule.log_p, rule.log_q
         if after is not None:
@@ -112,7 +112,7 @@ def _over_panels(law: Law, rule: UnitRule, after: Array | float) -> tuple[UnitRu
         return jnp.concatenate([outside[: len(log_p)], inside, outside[len(log_p) :]])
 
     log_sf = law.anywhere("tails", jnp.asarray(after, log_p.dtype))[1]
-    whole = UnitRule(*map(joined, tails, law.inside("tails", inner)), joined(weights, log_weight) - log_sf)  # type: ignore[arg-type]
+    whole = UnitRule(*map(joined, (*tails, weights - log_sf), (*law.inside("tails", inner), log_weight - log_sf)))
     return whole, jax.tree.map(joined, outer, inner), joined(found, jnp.ones(len(log_weight), bool))
 
 

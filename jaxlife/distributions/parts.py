@@ -129,20 +129,22 @@ class _Parts:
     """The forms of the parts, each on the whole model's times and parameters."""
 
     def __init__(self, pieces: Sequence[Piece], support: Constraint, is_precise: bool) -> None:
-        self.support, self.spans = support, [piece.span for piece in pieces]
-        self.forms = [widened(forms_of(model, is_precise), model.support, support, is_precise) for _, model in pieces]
+        self.support = support
+        self.forms = [
+            widened(forms_of(piece.model, is_precise), piece.model.support, support, is_precise).taking(piece.span)
+            for piece in pieces
+        ]
 
     def each(self, form: str, x: Point, parameters: Parameters) -> list[Any]:
-        return [getattr(forms, form)(x, parameters[span]) for forms, span in zip(self.forms, self.spans, strict=True)]
+        return [getattr(forms, form)(x, parameters) for forms in self.forms]
 
     def pairs(self, form: str, parameters: Parameters, default: tuple[float, float]) -> list[tuple[Array, Array]]:
-        each = zip((getattr(forms, form) for forms in self.forms), self.spans, strict=True)
-        found = (default if function is None else function(parameters[span]) for function, span in each)
-        return [tuple(jnp.asarray(end, parameters[0].value.dtype) for end in pair) for pair in found]  # type: ignore[misc]
+        found = (own(parameters) if (own := getattr(forms, form)) else default for forms in self.forms)
+        dtype = parameters[0].value.dtype
+        return [(jnp.asarray(first, dtype), jnp.asarray(second, dtype)) for first, second in found]
 
     def landmarks(self, parameters: Parameters) -> Array:
-        each = zip(self.forms, self.spans, strict=True)
-        return jnp.concatenate([landmarks_of(forms, parameters[span]) for forms, span in each])
+        return jnp.concatenate([landmarks_of(forms, parameters) for forms in self.forms])
 
     def ends(self, last: Callable[[Array, Array], Array]) -> Pair | None:
         def ends(parameters: Parameters) -> tuple[Array, Array]:

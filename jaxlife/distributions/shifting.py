@@ -1,10 +1,9 @@
 """`shifted`: a family with a threshold."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from jax import Array
+import jax
 
 from jaxlife.distributions.family import (
     Family,
@@ -21,7 +20,7 @@ from jaxlife.distributions.walls import Coordinates, Touches, Wall
 from jaxlife.distributions.widening import widened
 from jaxlife.formulas.forms import Forms
 from jaxlife.numerics.constraints import real
-from jaxlife.numerics.points import Parameters, Point
+from jaxlife.numerics.points import Point
 
 
 def shifted(family: Family, name: str | None = None) -> Family:
@@ -51,24 +50,22 @@ def shifted(family: Family, name: str | None = None) -> Family:
 
 
 def _forms(model: FamilyModel, is_precise: bool) -> Forms:
-    base = widened(forms_of(model, is_precise), model.support, real, is_precise)
+    base = widened(forms_of(model, is_precise), model.support, real, is_precise).taking(slice(-1))
 
-    def of_age(form: Callable[[Point, Parameters], Any]) -> Callable[[Point, Parameters], Any]:
-        return lambda x, parameters: form(Point(x.value - parameters[-1].value), parameters[:-1])
+    def of_age(form: Any) -> Any:
+        return form and (lambda x, parameters: form(Point(x.value - parameters[-1].value), parameters))
 
-    def ends(parameters: Parameters) -> tuple[Array, Array]:
-        low, high = base.ends(parameters[:-1])  # type: ignore[misc]
-        return low + parameters[-1].value, high + parameters[-1].value
+    def as_times(form: Any) -> Any:
+        return form and (lambda parameters: jax.tree.map(lambda age: age + parameters[-1].value, form(parameters)))
 
-    return Forms(
-        of_age(base.tails),
-        of_age(base.logpdf),
-        of_age(base.loghazard),
-        lambda p, parameters: Point(base.invert(p, parameters[:-1]).value + parameters[-1].value),
-        base.final and (lambda parameters: base.final(parameters[:-1])),
-        ends,
-        base.shares and of_age(base.shares),
-        base.landmarks and (lambda parameters: base.landmarks(parameters[:-1]) + parameters[-1].value),
+    return base._replace(
+        tails=of_age(base.tails),
+        logpdf=of_age(base.logpdf),
+        loghazard=of_age(base.loghazard),
+        invert=lambda p, parameters: Point(base.invert(p, parameters).value + parameters[-1].value),
+        ends=as_times(base.ends),
+        shares=of_age(base.shares),
+        landmarks=as_times(base.landmarks),
     )
 
 

@@ -36,11 +36,12 @@ def confined(forms: Forms, locate: Locate, slack: float = 0.0) -> Forms:
 
         return at
 
+    shares = forms.shares
     return forms._replace(
         tails=tails,
         logpdf=density(forms.logpdf, -jnp.inf),
         loghazard=density(forms.loghazard, jnp.nan),
-        shares=forms.shares and (lambda x, parameters: forms.shares(locate(x, parameters)[0], parameters)),
+        shares=None if shares is None else lambda x, parameters: shares(locate(x, parameters)[0], parameters),
     )
 
 

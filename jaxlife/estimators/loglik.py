@@ -1,5 +1,7 @@
 """The log-likelihood of a sample."""
 
+from functools import partial
+
 import jax.numpy as jnp
 from jax import Array
 
@@ -59,11 +61,11 @@ def _of_modes(dist: Distribution, sample: Sample) -> Array:
         return total  # type: ignore[return-value]
     first = -jnp.inf if sample.inside is None else jnp.where(sample.inside > 0, sample.x, -jnp.inf)
     means = elementwise(
-        lambda *span: mean_shares(law, *span, QUICK), first, sample.x if sample.upper is None else sample.upper
+        partial(mean_shares, law, order=QUICK), first, sample.x if sample.upper is None else sample.upper
     )
     own = sum(jnp.where(sample.mode == mode, mean, 0) for mode, mean in enumerate(means, 1))
     return total + weighted_sum(
-        sum(unseen) * (sample.mode > 0), logspace.log(jnp.where(own > 0, own, jnp.finfo(own.dtype).tiny))
+        sum(unseen) * (sample.mode > 0), logspace.log(jnp.where(own > 0, own, jnp.finfo(sample.x.dtype).tiny))
     )
 
 

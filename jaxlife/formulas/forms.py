@@ -58,6 +58,14 @@ class Forms(NamedTuple):
     shares: Callable[[Point, Parameters], tuple[Array, ...]] | None = None
     landmarks: Callable[[Parameters], Array] | None = None
 
+    def taking(self, span: slice) -> "Forms":
+        """As functions of a wider model's parameters, of which these are a span."""
+
+        def narrowed(form: Any) -> Any:
+            return form and (lambda *arguments: form(*arguments[:-1], arguments[-1][span]))
+
+        return Forms(*map(narrowed, self))
+
 
 def derive(given: Mapping[str, Formula], support: Constraint, *, may_level_off: bool = False, nodes: int = 9) -> Forms:
     """Use every closed form that is given, and fill in the rest. `nodes` is the density of any quadrature."""

@@ -58,7 +58,7 @@ class FitBatch(Criteria, Displayed):
         """Wald intervals that stay in range, as {name: (lows, highs)}. `side` is as in `Fit.confint`."""
         z = normal_quantile(central_level(level, side))
         return {
-            name: one_sided(*within.wald(self.params[name], self.stderr[name], z), (within.low, within.high), side)
+            name: one_sided(within.wald(self.params[name], self.stderr[name], z), (within.low, within.high), side)
             for name, within in self.family.constraints.items()
         }
 

@@ -63,7 +63,7 @@ class Bootstrap(Displayed):
         """Percentile intervals. `side` is as in `Fit.confint`."""
         values, fit = np.column_stack(list(self.params.values()))[self._converged], self._fit
         ends = np.where(fit.plan.free, fit.model.space.ends, fit.values)
-        each = zip(self.params, *one_sided(*percentiles(values, central_level(level, side)), ends, side), strict=True)
+        each = zip(self.params, *one_sided(percentiles(values, central_level(level, side)), ends, side), strict=True)
         return {name: (float(low), float(high)) for name, low, high in each}
 
     def table(self, level: float = 0.95) -> pd.DataFrame:

@@ -18,7 +18,7 @@ from jaxlife.data.lifetimes import simulated
 from jaxlife.distributions.distribution import Distribution, log_tails, scalar_values
 from jaxlife.distributions.family import Family, model_of
 from jaxlife.distributions.generator import compose
-from jaxlife.distributions.model import Model, twice_differentiable
+from jaxlife.distributions.model import Model, Placement, twice_differentiable
 from jaxlife.distributions.vetting import objection, unvetted
 from jaxlife.formulas.forms import DEFINING_FORMS
 from jaxlife.formulas.formula import Formula, FormulaError
@@ -101,12 +101,12 @@ def check_family(family: Family, params: Mapping[str, float] | None = None, *, s
 def _pieces(family: Family, dist: Distribution | None) -> list[list[Distribution]]:
     """The distributions to check."""
     model = family.internal
-    if model.root.operation is None or model.root.formulas:
+    if model.root.operation is None or isinstance(model.root.operation, Placement):
         return [_probes(family) if dist is None else [dist]]
     inner = [None] * len(model.pieces) if dist is None else dist.parts if len(model.pieces) > 1 else [dist.base]
     found = [each for piece, own in zip(model.pieces, inner, strict=True) for each in _pieces(piece.model.face, own)]
     if model.generated is not None and model.generated.outer.typed_parts:
-        found.append(_probes(compose(model.generated.outer, exponential.internal, family.name)))
+        found.append(_probes(compose(model.generated.outer.face.internal, exponential.internal, family.name)))
     return found
 
 

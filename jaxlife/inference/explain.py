@@ -80,9 +80,12 @@ def explain(plan: Plan, data: Lifetimes, estimates: Estimates) -> str:
     if estimates.reason[0] == EMPTY_MODE:
         return f"{subject} has no estimate (boundary): {_empty_modes(plan, data)}"
     if estimates.reason[0] == SPURIOUS:
+        few = (
+            "a mode accounts for very few" if plan.model.modes else f"a part accounts for fewer than {FEWEST_FAILURES}"
+        )
         return (
-            f"{subject} converged, but a part accounts for fewer than {FEWEST_FAILURES} failures there, and no other "
-            "optimum was found. That part is probably a chance cluster of times. Try fewer parts."
+            f"{subject} converged, but {few} failures there, and no other "
+            "optimum was found. They are probably a chance cluster of times. Try fewer parts."
         )
     if (optima := estimates.optima) is None:
         return _irregularity(plan, estimates) if status == CONVERGED else ""
@@ -169,7 +172,7 @@ def unsound_note(count: int) -> str:
 
 def spurious_note(count: int) -> str:
     """For a batch. Empty if the count is 0."""
-    note = f"{count} of the converged fits have a part that accounts for fewer than {FEWEST_FAILURES} failures."
+    note = f"{count} of the converged fits have a part that accounts for too few failures to be trusted."
     return note if count else ""
 
 
@@ -250,7 +253,7 @@ def _way_out(plan: Plan, edge: Optima, data: Lifetimes) -> str:
         is_unbounded = (exponents(plan.model, edge.u) < 1 - TOLERANCE).any()
         cause = "There the density is infinite, and so is the likelihood. " * bool(is_unbounded)
         return f"{cause}Try method='mps', which takes complete data, or rank_regression, or hold it with fixed=."
-    if edge.least_part < FEWEST_FAILURES:
+    if np.isfinite(edge.least_part):
         return "There a part vanishes, or collapses onto a few times. Try fewer parts."
     if (law := limiting_law(plan, edge, data)) is None:
         return _remedy(plan)

@@ -166,7 +166,7 @@ def _ttt(scene: _Scene) -> tuple[str, str]:
     return "share of failures", "scaled total time on test"
 
 
-def _by_mode(scene: _Scene) -> Iterator[tuple[str, str, Fitted, np.ndarray | None]]:
+def _by_mode(scene: _Scene) -> Iterator[tuple[str, str, Fitted, Any]]:
     """Each fit's modes, with their legend labels and their rows, if the data can be drawn mode by mode."""
     for label, fit in scene.fits.items():
         if not fit.model.modes:

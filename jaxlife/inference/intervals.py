@@ -30,7 +30,7 @@ def of_parameters(
     else:
         each = zip(space.constraints.values(), fit.values, fit.stderr, strict=True)
         pairs = np.array([within.wald(value, stderr, z) for within, value, stderr in each])
-    pairs = np.transpose(one_sided(*pairs.T, space.ends, side))
+    pairs = np.transpose(one_sided(pairs.T, space.ends, side))
     pairs = np.where(free[:, None], pairs, fit.values[:, None])
     return {name: (float(low), float(high)) for name, (low, high) in zip(space.names, pairs, strict=True)}
 
@@ -73,9 +73,9 @@ def of_quantity(
             low, high = _by_profile(fit, derived, ranges, z, side)
         else:
             low, high = wald_bounds(value, stderr, ranges, z)
-    low, high = one_sided(low, high, np.moveaxis(ranges, -1, 0), side)
+    low, high = one_sided((low, high), np.moveaxis(ranges, -1, 0), side)
     columns = (row[0] if derived.shape else float(row[0]) for row in (value, stderr, low, high))
-    return Quantity(*columns, level, side)  # type: ignore[call-arg]
+    return Quantity(*columns, level=level, side=side)  # type: ignore[misc,arg-type]
 
 
 def _by_profile(fit: Fitted, derived: Derived, ranges: np.ndarray, z: float, side: str) -> np.ndarray:

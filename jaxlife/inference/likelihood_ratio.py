@@ -95,7 +95,7 @@ def _canonical(fit: Fitted) -> np.ndarray:
     ]
     columns.append(np.full(len(data), np.inf) if data.right_truncation is None else data.right_truncation)
     if _uses_modes(fit):
-        columns.append(np.unique([mode or "" for mode in data.mode], return_inverse=True)[1])  # type: ignore[union-attr]
+        columns.append(np.unique(np.asarray(data.mode, str), return_inverse=True)[1])
     rows, where = np.unique(np.column_stack(columns), axis=0, return_inverse=True)
     counts = np.bincount(where.ravel(), data.count)
     return np.column_stack([rows, counts])[counts > 0]

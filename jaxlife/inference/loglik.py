@@ -62,8 +62,8 @@ def _is_traced(data: Any) -> bool:
 def _general_loglik(dist: Distribution, data: Lifetimes, features: frozenset[str]) -> Array:
     """The kinds of row are those of `sorted_rows`, on the device."""
     dist, support = jax.tree.map(lambda leaf: jnp.asarray(leaf, "float64"), dist), dist.internal.support
-    lower, upper, exact = jnp.where(data.lower == 0, data.entry, data.lower), data.upper, data.lower == data.upper
-    upper = upper if (cap := data.right_truncation) is None else jnp.minimum(upper, cap)
+    lower, exact = jnp.where(data.lower == 0, data.entry, data.lower), data.lower == data.upper
+    upper = jnp.minimum(data.upper, jnp.inf if (cap := data.right_truncation) is None else cap)
     right = ~exact & (upper >= support.high)
     left = ~exact & ~right & ((lower <= support.low) | (lower == 0))
     x = jnp.where(left, upper, lower)

@@ -10,7 +10,7 @@ import numpy as np
 from jaxlife.inference.explain import course, require_distinct_values
 from jaxlife.inference.fitted import Fitted
 from jaxlife.reporting.display import as_table
-from jaxlife.search import BOUNDARY, FEWEST_FAILURES, SPURIOUS, WIDE_SEARCH, Wanted, estimate, status_names
+from jaxlife.search import BOUNDARY, SPURIOUS, WIDE_SEARCH, Wanted, estimate, status_names
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,7 +28,7 @@ def optima_table(fit: Fitted) -> pd.DataFrame:
     notes = [course(plan, optima.select(i)) if code == BOUNDARY else "" for i, code in enumerate(optima.status)]
     for i in np.flatnonzero((statuses == "converged") & ~space.is_representable(optima.u)[:, plan.free].all(axis=1)):
         notes[i] = "beyond float64 in this unit of time"
-    for i in np.flatnonzero(optima.least_part < FEWEST_FAILURES - 1e-3):
+    for i in np.flatnonzero(np.isfinite(optima.least_part)):
         verdict = f"{notes[i]};" if notes[i] else "spurious:"
         notes[i] = f"{verdict} a part accounts for {optima.least_part[i]:.2g} failures"
     if fit.estimates.reason[0] not in (0, SPURIOUS):

@@ -22,8 +22,8 @@ def _modes(data: Lifetimes) -> str:
     if data.mode_index is None:
         return "Modes: none known"
     unknown, *known = np.bincount(data.mode_index.astype(int), data.count * ~data.is_right, len(data.modes) + 1)
-    counts = [f"{count:.7g} {label}" for label, count in zip(data.modes, known, strict=True) if count]
-    return "Modes: " + ", ".join([*counts, f"{unknown:.7g} not known"] if unknown else counts)
+    counts = [f"{label} ({count:.7g} failed)" for label, count in zip(data.modes, known, strict=True) if count]
+    return "Modes: " + ", ".join([*counts, f"not known ({unknown:.7g} failed)"] if unknown else counts)
 
 
 def notes(fit: Fitted, by: Criteria) -> list[str]:

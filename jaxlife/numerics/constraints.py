@@ -62,8 +62,9 @@ class Constraint:
         return names.get((self.low, self.high), f"interval({self.low:g}, {self.high:g})")
 
 
-def one_sided(low: Any, high: Any, ends: Any, side: str) -> tuple[Any, Any]:
-    """With the bound that was not asked for at its end of the range. `ends` is (low, high)."""
+def one_sided(bounds: Any, ends: Any, side: str) -> tuple[Any, Any]:
+    """With the bound that was not asked for at its end of the range. Both are (low, high)."""
+    low, high = bounds
     if side == "lower":
         return low, np.where(np.isnan(low), np.nan, ends[1])
     return (np.where(np.isnan(high), np.nan, ends[0]), high) if side == "upper" else (low, high)

@@ -17,9 +17,9 @@ _NOTHING = -1000.0
 class UnitRule(NamedTuple):
     """Nodes p on (0, 1), with q = 1 - p, and their weights. As logs, they reach far into both ends."""
 
-    log_p: np.ndarray
-    log_q: np.ndarray
-    log_weight: np.ndarray
+    log_p: Any
+    log_q: Any
+    log_weight: Any
 
 
 @cache

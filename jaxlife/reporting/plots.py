@@ -57,7 +57,7 @@ def curve(ax: Axes, x: Any, y: Any, label: str, band: tuple[Any, Any] | None = N
             each.set(facecolor="none", edgecolor=colour, alpha=0.7, linewidth=0.7, linestyle=":")
 
 
-def dots(ax: Axes, x: Any, y: Any, label: str, colour: str | None = None) -> None:
+def dots(ax: Axes, x: Any, y: Any, label: str, colour: Any = None) -> None:
     ax.plot(x, y, "o", markersize=3.5, alpha=0.75, markeredgewidth=0, color=colour, label=for_matplotlib(label))
 
 

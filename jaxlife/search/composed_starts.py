@@ -197,6 +197,8 @@ def _picked(own: np.ndarray, x: np.ndarray, p: np.ndarray, whole: Sketch) -> Ske
 
 
 def _where_known(known: Sketch, otherwise: Sketch) -> Sketch:
-    return Sketch(
-        *(np.where(np.isnan(known.x[:, 0]), b.T, a.T).T for a, b in zip(known[:4], otherwise[:4], strict=True))
+    x, p, first, last = (
+        np.where(np.isnan(known.x[:, 0]), np.transpose(b), np.transpose(a)).T
+        for a, b in zip(known[:4], otherwise[:4], strict=True)
     )
+    return Sketch(x, p, first, last)

@@ -10,7 +10,7 @@ from jaxlife.data.chunks import Chunk
 from jaxlife.estimators.evaluation import logliks
 from jaxlife.estimators.kinds import Equations, MaximumLikelihood, VanishingDistance
 from jaxlife.search.gaps import is_gap, outward, toward_data
-from jaxlife.search.parts import FEWEST_FAILURES, failures_by_part, is_mixture
+from jaxlife.search.parts import smallest_part
 from jaxlife.search.plan import Plan
 from jaxlife.search.status import BOUNDARY, CONVERGED, UNIDENTIFIED, Judged, confirm
 from jaxlife.search.trials import Found
@@ -36,7 +36,7 @@ class Optima(NamedTuple):
     hessian: np.ndarray
     # For a running parameter, whether it is closing in on a time of the data.
     at_wall: np.ndarray
-    # The failures that a model's smallest part accounts for; inf if there are no parts, or the data name them.
+    # The failures that a part accounts for, where those are too few. Otherwise inf.
     least_part: np.ndarray
 
     def select(self, index: Any) -> Optima:
@@ -44,8 +44,8 @@ class Optima(NamedTuple):
 
     @property
     def is_degenerate(self) -> np.ndarray:
-        """Whether it owes its height to a few times, and so is no rival to an estimate."""
-        return self.at_wall.any(axis=-1) | (self.least_part < FEWEST_FAILURES - 1e-3)
+        """Whether it owes its height to a few times, and so is no rival to an estimate. A part that vanishes is one."""
+        return self.at_wall.any(axis=-1) | ((self.least_part > 0.5) & (self.least_part < np.inf))
 
     @property
     def chosen(self) -> Optima:
@@ -80,11 +80,7 @@ def list_optima(plan: Plan, chunk: Chunk, row: int, found: Found, units: Units) 
     is_chosen = np.arange(len(kept)) == 0
     order = np.lexsort((score, ~is_chosen, ~is_better, (runs.status != CONVERGED) & (not comparable)))
     at_wall = (running * toward_data(plan.model) > 0) & is_gap(plan.model, chunk, rows)
-    least_part = np.full(len(rows), np.inf)
-    if plan.model.parted and not chunk.by_mode:
-        least_part = failures_by_part(plan.model, chunk, rows, runs.u).min(axis=1)
-        # A lone failure or two can be all that a rare mode has.
-        least_part[(runs.status == CONVERGED) & (not is_mixture(plan.model))] = np.inf
+    least_part = smallest_part(plan, chunk, rows, runs.u)
     found_here = Optima(
         runs.status, is_chosen, excess, is_better, loglik, u, running, runs.hessian, at_wall, least_part
     )

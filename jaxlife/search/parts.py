@@ -7,14 +7,16 @@ from jax import Array
 from jaxlife.data.chunks import Chunk
 from jaxlife.data.sample import Sample, weighted_sum
 from jaxlife.distributions.distribution import Distribution
-from jaxlife.distributions.model import Mixture, Model
+from jaxlife.distributions.model import Model
 from jaxlife.estimators.evaluation import of_fits
 from jaxlife.numerics import logspace
 from jaxlife.numerics.points import Point
 from jaxlife.search.plan import Plan
 
-# A maximum at which a part accounts for fewer failures is a chance cluster of times.
+# A maximum at which a part of a mixture accounts for fewer failures is a chance cluster of times.
 FEWEST_FAILURES = 5
+# A mode may well be rare. But if the data name none of its failures, it can close in on the last two times.
+_FEWEST_OF_A_MODE = 3
 
 
 def _accounted_for(dist: Distribution, sample: Sample) -> Array:
@@ -24,20 +26,25 @@ def _accounted_for(dist: Distribution, sample: Sample) -> Array:
     return jnp.stack([weighted_sum(failed, jnp.nan_to_num(jnp.exp(share))) for share in shares])
 
 
-def failures_by_part(model: Model, chunk: Chunk, rows: np.ndarray, u: np.ndarray) -> np.ndarray:
-    """How many of a sample's failures each part accounts for, judged by their times."""
-    return of_fits(_accounted_for, model, chunk, rows, u)
-
-
-def is_mixture(model: Model) -> bool:
-    return (parted := model.parted) is not None and isinstance(parted.model.operation, Mixture)
+def smallest_part(plan: Plan, chunk: Chunk, rows: np.ndarray, u: np.ndarray) -> np.ndarray:
+    """The failures that a part accounts for, judged by their times, where those are too few. Otherwise inf."""
+    found, parted = np.full(len(rows), np.inf), plan.model.parted
+    if parted is None:
+        return found
+    fewest = np.full((len(rows), len(parted.model.pieces)), FEWEST_FAILURES)
+    if plan.model.modes:
+        can_close_in = [plan.free[parted.span][piece.span].sum() > 1 for piece in parted.model.pieces]
+        counts = known_failures(plan.model, chunk, rows)
+        fewest = _FEWEST_OF_A_MODE * ((counts[:, 1:] == 0) & (counts[:, :1] > 0) & can_close_in)
+    if (at := np.flatnonzero(fewest.any(axis=1))).size:
+        failures = of_fits(_accounted_for, plan.model, chunk, rows[at], u[at])
+        # Five failures that are surely a part's own add up to just under 5.
+        found[at] = np.where(failures < fewest[at] - 1e-3, failures, np.inf).min(axis=1)
+    return found
 
 
 def is_spurious(plan: Plan, chunk: Chunk, rows: np.ndarray, u: np.ndarray) -> np.ndarray:
-    if not is_mixture(plan.model) or not len(rows):
-        return np.zeros(len(rows), bool)
-    # Five failures that are surely a part's own add up to just under 5.
-    return failures_by_part(plan.model, chunk, rows, u).min(axis=1) < FEWEST_FAILURES - 1e-3
+    return np.isfinite(smallest_part(plan, chunk, rows, u))
 
 
 def known_failures(model: Model, chunk: Chunk, rows: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 from jaxlife.data.chunks import Chunk
 from jaxlife.estimators.evaluation import logliks
 from jaxlife.estimators.kinds import Equations, VanishingDistance
-from jaxlife.search.parts import is_mixture, is_spurious
+from jaxlife.search.parts import is_spurious
 from jaxlife.search.plan import Plan
 from jaxlife.search.runs import guess, run
 from jaxlife.search.status import BOUNDARY, CONVERGED, FAILED, Judged, confirm, judge, judge_alone
@@ -53,7 +53,7 @@ def try_starts(
 def choose(plan: Plan, chunk: Chunk, rows: np.ndarray, tried: Judged) -> Judged:
     """The best converged run of each row, or else the best of the others. Of several roots, the likeliest.
 
-    A spurious optimum of a mixture is taken only if there is no other.
+    A spurious optimum, at which a part has too few failures, is taken only if there is no other.
     """
     count = tried.status.shape[1]
     if count == 1:
@@ -62,7 +62,7 @@ def choose(plan: Plan, chunk: Chunk, rows: np.ndarray, tried: Judged) -> Judged:
     if isinstance(plan.method, Equations) and converged.any():
         loglik = logliks(plan.model, chunk, rows[converged.nonzero()[0]], tried.u[converged])
         score[converged] = np.nan_to_num(-loglik, nan=1e300, posinf=1e300)
-    if is_mixture(plan.model):
+    if plan.model.parted:
         sound = converged.copy()
         sound[converged] = ~is_spurious(plan, chunk, rows[converged.nonzero()[0]], tried.u[converged])
         converged = np.where(sound.any(axis=1, keepdims=True), sound, converged)

@@ -26,7 +26,7 @@ def _exponents(u: Array, *, model: Model, lanes: int) -> Array:
     spread = jnp.diff(law.invert(points.probability(log_p, jnp.log1p(-jnp.exp(log_p)))).value)[0]
     for wall in model.walls:
         if wall.end is None:
-            found.append(jnp.nan)
+            found.append(jnp.asarray(jnp.nan))
             continue
         end, way = wall.end(list(u)[wall.first :]), 1 if wall.touches is Touches.FIRST_FAILURE else -1
         x = end + way * jnp.maximum(1e-9 * spread, 1e-13 * jnp.abs(end)) * _GAPS

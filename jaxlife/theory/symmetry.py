@@ -1,6 +1,6 @@
 """Parameters of a typed formula that can swap their names, as those of a mixture's two terms can."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cache
 from itertools import product
 
@@ -14,7 +14,7 @@ _MOST_PARAMETERS = 9
 Image = tuple[tuple[int, ...], tuple[int, ...]]
 
 
-def _swaps(kinds: list[object], order: tuple[int, ...] = ()) -> Iterator[tuple[int, ...]]:
+def _swaps(kinds: Sequence[object], order: tuple[int, ...] = ()) -> Iterator[tuple[int, ...]]:
     """Every way to exchange pairs of the same kind."""
     if (j := len(order)) == len(kinds):
         yield order

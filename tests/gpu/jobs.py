@@ -62,6 +62,10 @@ BY_DENSITY = jl.Family(
     "by_density", pdf=lambda x, shape, scale: shape / x * (x / scale) ** shape * jnp.exp(-((x / scale) ** shape))
 )
 TARGETS = {"mean": lambda dist: dist.mean(), "B10": lambda dist: dist.quantile(0.1)}
+W = jl.weibull
+SHIFTED = {"shape": 2.0, "scale": 1.0, "threshold": 0.5}
+MIXED = {"weight_1": 0.4, "shape_1": 2.0, "scale_1": 3.0, "shape_2": 5.0, "scale_2": 12.0}
+MODES = {"shape_1": 0.8, "scale_1": 30.0, "shape_2": 4.0, "scale_2": 12.0}
 JOBS = {
     **{
         f"{count:,} fits": Job(study(EW, count), is_quick=count < 10**6, has_lane_limit=True)
@@ -75,6 +79,12 @@ JOBS = {
     "one fit to a million rows": Job(a_million_rows, is_quick=True),
     "censored, with targets": Job(study(EW, 20_000, design=jl.RandomCensoring(censored=0.3), targets=TARGETS)),
     "corrected, moments": Job(study(jl.weibull, 20_000, ["mle_corrected", "moments"])),
+    "shifted": Job(study(jl.shifted(W), 20_000, ["mle", "mps", "rank_regression"], SHIFTED)),
+    "corner": Job(study(jl.shifted(jl.exponential), 20_000)),
+    "cured": Job(study(jl.cured(W), 20_000, design=jl.TypeI(3.0))),
+    "mixture": Job(study(jl.mixture(W, W), 5000, truth=MIXED, targets=TARGETS)),
+    "competing": Job(study(jl.competing([W, W]), 20_000, truth=MODES, design=jl.Masked(0.3))),
+    "generated threshold": Job(study(jl.gamma_g(jl.shifted(jl.rayleigh)), 2000)),
     **{f"family {name}": Job(study(family, 20_000)) for name, family in FAMILIES.items()},
     **{f"notebook {path.stem}": Job(notebook(path)) for path in sorted(NOTEBOOKS.glob("*.ipynb"))},
 }
