@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxlife.data.lifetimes import Lifetimes
-from jaxlife.data.packing import WEIGHTS, classify
+from jaxlife.data.packing import TIME_OF, WEIGHTS, classify
 from jaxlife.data.sample import Sample
 from jaxlife.numerics.constraints import Constraint, interval
 from jaxlife.runtime.programs import aligned
@@ -86,7 +86,7 @@ class Ragged:
     def stack(self, part: np.ndarray, width: int, capacity: int) -> Sample:
         """Of samples of one kind."""
         names = ["x", "weight", *(name for name, has in self.has.items() if has[part[0]])]
-        names += [time for time, name in (("upper", "inside"), ("entry", "entered")) if name in names]
+        names += [time for name, time in TIME_OF.items() if name in names]
         sizes, lengths, place = self.sizes[part, None], self.lengths[part, None], np.arange(width)
         columns = np.arange(sizes.max())
         source = self.firsts[part, None] + np.minimum(columns, sizes - 1)

@@ -1,6 +1,7 @@
 """From `Lifetimes` to the sorted, padded rows that the device takes."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -14,33 +15,34 @@ from jaxlife.numerics.constraints import Constraint
 Rows = dict[str, np.ndarray]
 
 WEIGHTS = ("weight", "right", "left", "inside", "entered", "capped")
+# The further time that goes with a kind of row.
+TIME_OF = {"inside": "upper", "entered": "entry", "capped": "cap"}
 _MOST_RANKED_FAILURES = 10_000_000
+
+
+def kinds_of_rows(data: Lifetimes, support: Constraint, xp: Any = np) -> tuple[dict[str, Any], dict[str, Any]]:
+    """By the fields of a `Sample`: which rows each weight is for, and the times. `xp` is NumPy or JAX's."""
+    low, high, cap = support.low, support.high, data.right_truncation
+    # A bound at or beyond an end of the support says nothing, and neither does one at the entry.
+    lower, upper = (
+        xp.where(data.is_left, data.entry, data.lower),
+        data.upper if cap is None else xp.minimum(data.upper, cap),
+    )
+    exact, right = data.is_exact, ~data.is_exact & (upper >= high)
+    # 0 stands for the start of the support, even where that is negative.
+    left = ~exact & ~right & ((lower <= low) | (lower == 0))
+    kinds = {"weight": exact, "right": right, "left": left, "inside": ~(exact | right | left)}
+    kinds |= {"entered": data.entry > max(low, 0)} | ({} if cap is None else {"capped": cap < high})
+    return kinds, {"x": xp.where(left, upper, lower), "upper": upper, "entry": data.entry, "cap": cap}
 
 
 def classify(data: Lifetimes, support: Constraint) -> tuple[Rows, np.ndarray]:
     """The fields of a `Sample`, in the order of the data, and which rows lie outside the support."""
-    low, high = support.low, support.high
-    # A bound at or beyond an end of the support says nothing, and neither does one at the entry.
-    lower, cap = np.where(data.is_left, data.entry, data.lower), data.right_truncation
-    upper = data.upper if cap is None else np.minimum(data.upper, cap)
-    exact, right = data.is_exact, ~data.is_exact & (upper >= high)
-    # 0 stands for the start of the support, even where that is negative.
-    left = ~exact & ~right & ((lower <= low) | (lower == 0))
-    x = np.where(left, upper, lower)
-    used = data.count > 0
-
-    inside, entered = ~(exact | right | left), data.entry > max(low, 0)
-    rows = {"x": x, "weight": data.count * exact}
-    for name, kind in {"right": right, "left": left, "inside": inside, "entered": entered}.items():
-        if (kind & used).any():
-            rows[name] = data.count * kind
-    if "inside" in rows:
-        rows["upper"] = np.where(inside, upper, x)
-    if "entered" in rows:
-        rows["entry"] = np.where(entered, data.entry, x)
-    if cap is not None and (used & (cap < high)).any():
-        rows |= {"capped": data.count * (cap < high), "cap": np.where(cap < high, cap, x)}
-    return rows, used & ((x <= low) | (x >= high))
+    (kinds, times), used = kinds_of_rows(data, support), data.count > 0
+    rows = {"x": (x := times["x"])}
+    rows |= {name: data.count * kind for name, kind in kinds.items() if name == "weight" or (kind & used).any()}
+    rows |= {time: np.where(kinds[name], times[time], x) for name, time in TIME_OF.items() if name in rows}
+    return rows, used & ~support.contains(x)
 
 
 def sorted_rows(

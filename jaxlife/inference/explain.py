@@ -171,7 +171,7 @@ def unsound_note(count: int) -> str:
 
 
 def spurious_note(count: int) -> str:
-    """For a batch. Empty if the count is 0."""
+    """For a batch or a study. Empty if the count is 0."""
     note = f"{count} of the converged fits have a part that accounts for too few failures to be trusted."
     return note if count else ""
 

@@ -10,12 +10,23 @@ from jax import Array
 
 from jaxlife.data.lifetimes import Lifetimes
 from jaxlife.data.modes import renumbering
+from jaxlife.data.packing import TIME_OF, kinds_of_rows
 from jaxlife.data.sample import Sample
 from jaxlife.distributions.distribution import Distribution, require_sound
 from jaxlife.estimators.loglik import negative_loglik
 from jaxlife.numerics.precision import require_float64
 from jaxlife.reading.containers import as_lifetimes
 from jaxlife.runtime.placement import in_float64_somewhere
+
+# A bound beyond an end of the support turns one kind of censoring into another.
+_BOUNDED = ("right", "left", "inside")
+_KINDS_OF_ROW = {
+    "right-censored": ("right",),
+    "left-censored": _BOUNDED,
+    "interval-censored": _BOUNDED,
+    "left-truncated": ("entered",),
+    "right-truncated": (*_BOUNDED, "capped"),
+}
 
 
 @in_float64_somewhere()
@@ -44,9 +55,7 @@ def loglik(dist: Distribution, data: Any) -> Array:
     if (modes := dist.family.internal.modes) and data.mode_index is not None:
         renumbering(data.modes, modes, None if _is_traced(data) else data.mode_index * (data.count > 0))
     if _is_traced(data):
-        return _loglik(
-            dist, data, frozenset({"right-censored", "left-censored", "interval-censored", "left-truncated"})
-        )
+        return _loglik(dist, data, frozenset(_KINDS_OF_ROW))
     if data.lower.ndim != 1:
         raise ValueError("These are several samples, stacked. Use jax.vmap.")
     bounds = np.concatenate([data.lower, data.upper, data.entry])
@@ -60,34 +69,21 @@ def _is_traced(data: Any) -> bool:
 
 
 def _general_loglik(dist: Distribution, data: Lifetimes, features: frozenset[str]) -> Array:
-    """The kinds of row are those of `sorted_rows`, on the device."""
     dist, support = jax.tree.map(lambda leaf: jnp.asarray(leaf, "float64"), dist), dist.internal.support
-    lower, exact = jnp.where(data.lower == 0, data.entry, data.lower), data.lower == data.upper
-    upper = jnp.minimum(data.upper, jnp.inf if (cap := data.right_truncation) is None else cap)
-    right = ~exact & (upper >= support.high)
-    left = ~exact & ~right & ((lower <= support.low) | (lower == 0))
-    x = jnp.where(left, upper, lower)
-    within = support.contains(x)
-    is_certain = right & (x <= support.low)
+    kinds, times = kinds_of_rows(data, support, jnp)
+    within = support.contains(x := times["x"])
+    is_certain = kinds["right"] & (x <= support.low)
     # A row that counts for nothing is moved to one that does, where the derivatives are finite.
     count = jnp.where(within, data.count, 0)
     x = jnp.where(count > 0, x, jnp.where(count.any(), x[jnp.argmax(count > 0)], support.natural(0.0)))
-    rows: dict[str, Any] = {"rank": data.rank, "set_size": data.set_size}
-    if features & {"right-censored", "left-censored", "interval-censored"}:
-        rows["right"] = count * right
-    if features & {"left-censored", "interval-censored"} or cap is not None:
-        inside = count * ~(exact | right | left)
-        rows |= {"left": count * left, "inside": inside, "upper": jnp.where(inside > 0, upper, x)}
-    if "left-truncated" in features:
-        entered = count * (data.entry > max(support.low, 0))
-        rows |= {"entered": entered, "entry": jnp.where(entered > 0, data.entry, x)}
-    if cap is not None:
-        capped = count * (cap < support.high)
-        rows |= {"capped": capped, "cap": jnp.where(capped > 0, cap, x)}
+    wanted = {"weight"}.union(*(_KINDS_OF_ROW.get(feature, ()) for feature in features))
+    rows: dict[str, Any] = {name: count * kind for name, kind in kinds.items() if name in wanted}
+    rows |= {time: jnp.where(rows[name] > 0, times[time], x) for name, time in TIME_OF.items() if name in rows}
+    rows |= {"rank": data.rank, "set_size": data.set_size}
     if (modes := dist.family.internal.modes) and data.mode_index is not None:
         places = jnp.asarray(renumbering(data.modes, modes, np.zeros(0)))
         rows["mode"] = places[jnp.asarray(data.mode_index, int)]
-    total = -negative_loglik(dist, Sample(x, count * exact, log_x=jnp.log(x), **rows))
+    total = -negative_loglik(dist, Sample(x, log_x=jnp.log(x), **rows))
     return jnp.where(jnp.any((data.count > 0) & ~within & ~is_certain), -jnp.inf, total)
 
 

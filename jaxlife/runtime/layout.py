@@ -108,6 +108,11 @@ def lanes_for(elements: int, usual: int) -> int:
     return QUICKLY if elements <= 4 * _QUICK_WORK and at_home().card is None else usual
 
 
+def light_layout(rows: int) -> tuple[int, int]:
+    """The lanes and capacity on a CPU, for a few operations on each of these rows."""
+    return (lanes_for(1, 1), 256) if rows <= 256 else (64, 5120)
+
+
 def study_layout(rows: int, samples: int) -> Layout:
     """A study has many sizes and methods, and a second set of programs for its smallest size would not pay."""
     return layout_for(bucket(max(rows, 64)), samples)

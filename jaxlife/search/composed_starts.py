@@ -17,7 +17,7 @@ from jaxlife.distributions.walls import Touches, binding
 from jaxlife.numerics import logspace, points
 from jaxlife.numerics.constraints import unit
 from jaxlife.runtime.compiling import program
-from jaxlife.runtime.layout import lanes_for
+from jaxlife.runtime.layout import light_layout
 from jaxlife.runtime.programs import map_rows, over_rows
 from jaxlife.search.splits import cells_for, even_split
 from jaxlife.theory.rescaling import quantile_slopes, spread_points
@@ -82,8 +82,7 @@ class Starter(NamedTuple):
         assert model.generated is not None
         (outer, base), split = model.generated, len(model.generated.outer.space)
         own = _unless_held(offset[:, :split], held[:, :split])
-        on_cpu = (lanes_for(1, 1), 256) if len(own) <= 256 else (16, 2048)
-        p = over_rows(partial(_undone, outer=outer), ANCHORS, on_cpu, own, sketch.p)
+        p = over_rows(partial(_undone, outer=outer), ANCHORS, light_layout(len(own)), own, sketch.p)
         u, stretch = self(base, sketch._replace(p=p), 0 * offset[:, split:], held[:, split:])
         return np.column_stack([own, u]), np.column_stack([np.ones_like(own), stretch])
 

@@ -15,7 +15,7 @@ from jaxlife.distributions.model import Model
 from jaxlife.distributions.walls import Touches, Wall, binding, from_gaps, to_gaps
 from jaxlife.estimators.kinds import LikelihoodLike
 from jaxlife.runtime.compiling import program
-from jaxlife.runtime.layout import lanes_for
+from jaxlife.runtime.layout import light_layout
 from jaxlife.runtime.programs import map_rows, over_rows, padded
 from jaxlife.search.plan import Pinned, Plan, Pulled
 
@@ -23,7 +23,7 @@ from jaxlife.search.plan import Pinned, Plan, Pulled
 _FLOOR = 1e-11
 # Along a profile it is this share of the estimate's own gap, so that the spike at the wall counts for little.
 _PROFILE_FLOOR = 1e-4
-_LANES, _CAPACITY, _WIDTH = 256, 5120, 16
+_WIDTH = 16
 
 
 def with_walls(plan: Plan, chunk: Chunk) -> Chunk:
@@ -96,8 +96,7 @@ def limits_of(chunk: Chunk, rows: np.ndarray) -> np.ndarray:
 
 
 def _over(function: Any, model: Model, *columns: np.ndarray) -> Any:
-    on_cpu = (lanes_for(1, 1), 256) if len(columns[0]) <= 256 else (_LANES, _CAPACITY)
-    return over_rows(partial(function, model=model), _WIDTH, on_cpu, *columns)
+    return over_rows(partial(function, model=model), _WIDTH, light_layout(len(columns[0])), *columns)
 
 
 def outward(model: Model, chunk: Chunk, rows: np.ndarray, v: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ from jaxlife.data.chunks import Chunk
 from jaxlife.distributions.model import Mixture, Model, Piece
 from jaxlife.numerics import logspace, points
 from jaxlife.runtime.compiling import program
-from jaxlife.runtime.layout import lanes_for
+from jaxlife.runtime.layout import light_layout
 from jaxlife.runtime.programs import map_rows, over_rows
 from jaxlife.search.gaps import inward, outward
 from jaxlife.search.parts import known_failures
@@ -73,8 +73,9 @@ def in_order(
 
 def _ranks(part: Model, u: np.ndarray) -> np.ndarray:
     """Of the medians, by row and part."""
-    on_cpu = (lanes_for(1, 1), 256) if len(u) <= 256 else (64, 4096)
-    medians = over_rows(partial(_medians, model=part), 16, on_cpu, u.reshape(-1, u.shape[2])).reshape(len(u), -1, 2)
+    medians = over_rows(partial(_medians, model=part), 16, light_layout(len(u)), u.reshape(-1, u.shape[2])).reshape(
+        len(u), -1, 2
+    )
     return np.argsort(np.lexsort((medians[..., 1], medians[..., 0]), axis=1), axis=1)
 
 

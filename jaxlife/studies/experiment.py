@@ -20,6 +20,7 @@ from jaxlife.estimators.kinds import (
 from jaxlife.inference.derived import Derived, asymptotic_stderr, delta_stderr
 from jaxlife.runtime.layout import Layout
 from jaxlife.search import (
+    SPURIOUS,
     Plan,
     Wanted,
     estimate,
@@ -36,6 +37,8 @@ class Experiment:
 
     def __init__(self, plans: list[Plan], scheme: Scheme, targets: Targets, seed: int, intervals: bool) -> None:
         self.intervals = intervals
+        # For each chunk fitted so far, its fits at a spurious optimum. Threads append to it.
+        self.spurious: list[int] = []
         self.model, self.free, self.scheme, self.seed = plans[0].model, plans[0].free, scheme, seed
         self.plans = [plan.for_data(scheme.features_under(self.model.modes)) for plan in plans]
         self._check_targets(targets)
@@ -113,6 +116,7 @@ class Experiment:
         plan = replace(self.plans[method], fixed=np.where(self.free, np.nan, truth))
         plan = replace(plan, ordered_like=self.model.space.unconstrained(truth))
         estimates = estimate(plan, chunk, Wanted(loglik=False, covariance=self.intervals))
+        self.spurious.append(int(np.sum(estimates.reason == SPURIOUS)))
         values, errors = [estimates.values(plan)[:, self.free]], [estimates.stderr(plan)[:, self.free]]
         if (derived := self.estimate_of[method]) is not None:
             own, gradient = derived.evaluate(estimates.u, estimates.n)

@@ -15,6 +15,7 @@ from jaxlife.distributions.distribution import require_sound
 from jaxlife.distributions.family import Family, model_of
 from jaxlife.errors import FitWarning, warn_caller, whole_number
 from jaxlife.estimators.registry import MethodLike, as_methods
+from jaxlife.inference.explain import spurious_note
 from jaxlife.runtime.layout import LONG_STUDY, bucket
 from jaxlife.runtime.memory import require_memory
 from jaxlife.runtime.tracing import on_the_host
@@ -106,7 +107,7 @@ def monte_carlo(
         *outcomes,
     )
     results = Results(experiment.description, records, experiment)
-    if note := results.overflow_note():
+    for note in filter(None, [results.overflow_note(), spurious_note(sum(experiment.spurious))]):
         warn_caller(note, FitWarning)
     return Study(results)
 

@@ -124,6 +124,8 @@ def test_a_mixture_passes_over_a_cluster_of_three():
     assert fit.loglik == pytest.approx(operations.best_of_many_starts(x, True, 20), abs=1e-6)
     with pytest.warns(jl.FitWarning, match="fewer than 5 failures"):
         assert jl.fit(jl.mixture(W, W), [1.0, 1.2, 1.5, 1.7, 9.0, 10.0, 12.0]).converged
+    with pytest.warns(jl.FitWarning, match=r"\d+ of the converged fits have a part that accounts for too few"):
+        jl.monte_carlo(jl.mixture(W, W), TWO_WEIBULLS, 8, "mle", 10)
 
 
 def test_parts_keep_their_names_in_fits_bootstraps_and_studies():
