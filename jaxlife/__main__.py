@@ -18,6 +18,7 @@ _OPERATIONS: dict[str, Any] = {
     name: value for name in jl.__all__ if isinstance(value := getattr(jl, name), jl.Generator)
 }
 _OPERATIONS |= {each.__name__: each for each in (jl.shifted, jl.cured, jl.mixture, jl.competing)}
+_EXAMPLES = "shifted(weibull), or with any labels competing({'seal leak': weibull, 'shock': exponential})."
 _READ_OPTIONS = list(inspect.signature(jl.read).parameters)[1:]
 _DEMO_METHODS = ["mle", "lse", "wlse"]
 
@@ -42,7 +43,7 @@ def _families(text: str) -> list[jl.Family]:
     except TypeError as error:
         raise ValueError(f"In --family {text}: {error}") from None
     if not found or not all(isinstance(family, jl.Family) for family in found):
-        raise ValueError(f"{unknown_name('family', text, sorted(_FAMILIES))} They combine as in 'shifted(weibull)'.")
+        raise ValueError(f"{unknown_name('family', text, sorted(_FAMILIES))} They combine as in " + _EXAMPLES)
     return found
 
 

@@ -2,13 +2,14 @@
 
 import math
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import betainc, gammainc, gammaincc, gammaln
 
 from jaxlife.distributions.generator import Generator
 from jaxlife.numerics.constraints import interval, real
-from jaxlife.numerics.special import arcsinrel, exprel, log_beta, logrel, sinrel
+from jaxlife.numerics.special import arcsinrel, exprel, log_beta, log_exprel, logrel, sinrel
 
 exponentiated = Generator(
     "exponentiated",
@@ -88,13 +89,28 @@ alpha_power = Generator(
 )
 alpha_power.__doc__ = "F = (alpha^G - 1) / (alpha - 1), and G at alpha = 1."
 
+
+# The same map as alpha_power's, with log alpha = -lam. That can be beyond the log of any float.
+def _poisson_cdf(u: Array, lam: Array) -> Array:
+    return u * jnp.exp(log_exprel(-lam * u) - log_exprel(-lam))
+
+
+def _poisson_quantile(p: Array, lam: Array) -> Array:
+    is_huge = lam < -300
+    usual, huge = jnp.where(is_huge, 1, -lam), jnp.where(is_huge, -lam, 1)
+    log_p = jnp.log(p)
+    log_size = jnp.log(jax.nn.softplus(jnp.maximum(log_p + huge, -40))) + jnp.minimum(log_p + huge + 40, 0)
+    log_ratio = jnp.log(exprel(usual) * logrel(p * jnp.expm1(usual)))
+    return p * jnp.exp(jnp.where(is_huge, log_size - jnp.log(huge) - log_p, log_ratio))
+
+
 poisson_g = Generator(
     "poisson_g",
-    cdf=lambda u, lam: _alpha_power_cdf(u, -lam),
-    sf=lambda u, lam: _alpha_power_cdf(1 - u, lam),
-    logpdf=lambda u, lam: -lam * u - jnp.log(exprel(-lam)),
-    quantile=lambda p, lam: _alpha_power_quantile(p, -lam),
-    isf=lambda p, lam: 1 - _alpha_power_quantile(p, lam),
+    cdf=_poisson_cdf,
+    sf=lambda u, lam: _poisson_cdf(1 - u, -lam),
+    logpdf=lambda u, lam: -lam * u - log_exprel(-lam),
+    quantile=_poisson_quantile,
+    isf=lambda p, lam: 1 - _poisson_quantile(p, -lam),
     constraints={"lam": real},
 )
 poisson_g.__doc__ = "F = (1 - exp(-lam G)) / (1 - exp(-lam)), for any real lam, and G at lam = 0."

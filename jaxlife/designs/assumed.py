@@ -12,6 +12,7 @@ from jaxlife.designs.designs import Complete, Design, Masked
 from jaxlife.designs.drawing import Draw
 from jaxlife.designs.schemes import Exposure, Scheme
 from jaxlife.distributions.distribution import Distribution
+from jaxlife.distributions.vetting import unvetted
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,20 +20,28 @@ class _EstimatedCensoring(Scheme):
     """Random censoring, with the reverse Kaplan-Meier estimate as its law."""
 
     data: Lifetimes
+    # Whether whatever is left uncensored at the last time is censored there.
+    is_closed: bool = False
+
+    def _curve(self) -> tuple[np.ndarray, np.ndarray]:
+        times, uncensored = censoring_curve(self.data)
+        if not self.is_closed or uncensored[-1] == 0:
+            return times, uncensored
+        return np.append(times, self.data.time[self.data.count > 0].max()), np.append(uncensored, 0)
 
     @property
     def horizon(self) -> float:
-        times, uncensored = censoring_curve(self.data)
+        times, uncensored = self._curve()
         return times[-1] if uncensored[-1] == 0 else math.inf
 
     def draw(self, n: int, width: int) -> Draw:
-        times, uncensored = censoring_curve(self.data)
+        times, uncensored = self._curve()
         spare = (0, max(width, n) + 1 - len(times))
         table = np.pad(times, spare, constant_values=np.inf), np.pad(1 - uncensored, spare, constant_values=2)
         return drawing.censored_by_table, (drawing.schedule(n, np.zeros(n), width), table)
 
     def exposure(self, dist: Distribution, n: int | None) -> Exposure:
-        times, uncensored = censoring_curve(self.data)
+        times, uncensored = self._curve()
         return Exposure(np.append(dist.cumhazard(times), math.inf), np.append(1, uncensored))
 
 
@@ -85,6 +94,10 @@ def assumed_design(data: Lifetimes) -> Design | None:
     return None if data.features else Complete()
 
 
-def scheme_like(design: Design, data: Lifetimes) -> Scheme:
-    """Unless the design says otherwise, modes go unrecorded as often as in the data."""
-    return design.internal if isinstance(design, Masked) else replace(design.internal, masked=masked_share(data))
+def scheme_like(design: Design, data: Lifetimes, dist: Distribution) -> Scheme:
+    """For samples of `dist` like these data. Unless the design says otherwise, modes go unrecorded as often."""
+    scheme = design.internal if isinstance(design, Masked) else replace(design.internal, masked=masked_share(data))
+    if isinstance(scheme, _EstimatedCensoring) and dist.internal.forms.final is not None:
+        with unvetted():
+            return replace(scheme, is_closed=bool(dist.sf(np.inf) > 0))  # a unit that never fails must leave some time
+    return scheme

@@ -42,9 +42,9 @@ def mixture(*families: Family, name: str | None = None) -> Family:
         labels = [str(j + 1) for j in range(len(models))]
         model, pieces = _assemble(origin, name, weights, dict(zip(labels, models, strict=True)), _mixed)
         model.operation = Mixture(pieces)
-        # Another part can hold the failures beyond a part's support.
+        # A unit that outlives one part's support is of another.
         model.walls = tuple(
-            wall if wall.touches is Touches.NO_DATA else wall._replace(place=None) for wall in model.walls
+            wall._replace(place=None) if wall.touches is Touches.LAST_TIME else wall for wall in model.walls
         )
         if count > 1:
             model.space = replace(model.space, weights=(range(count), *model.space.weights))

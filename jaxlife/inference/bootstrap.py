@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -60,10 +60,12 @@ class Bootstrap(Displayed):
         self.bias = {name: float(e.mean()) if enough else np.nan for name, e in errors.items()}
 
     def confint(self, level: float = 0.95, *, side: str = "both") -> dict[str, tuple[float, float]]:
-        """Percentile intervals. `side` is as in `Fit.confint`."""
+        """Percentile intervals; at a corner, reflected about the estimate. `side` is as in `Fit.confint`."""
         values, fit = np.column_stack(list(self.params.values()))[self._converged], self._fit
+        bounds = percentiles(values, central_level(level, side))
+        bounds = np.where(fit.estimates.is_cornered[0], reflected(bounds, fit.values, fit.model.space.ends), bounds)
         ends = np.where(fit.plan.free, fit.model.space.ends, fit.values)
-        each = zip(self.params, *one_sided(percentiles(values, central_level(level, side)), ends, side), strict=True)
+        each = zip(self.params, *one_sided(bounds, ends, side), strict=True)
         return {name: (float(low), float(high)) for name, low, high in each}
 
     def table(self, level: float = 0.95) -> pd.DataFrame:
@@ -93,6 +95,12 @@ def percentiles(values: np.ndarray, level: float) -> np.ndarray:
         return np.full((2, *values.shape[1:]), np.nan)
     # Order statistics, not interpolated, so that an infinite value stays one.
     return np.quantile(values, [tail, 1 - tail], axis=0, method="closest_observation")
+
+
+def reflected(bounds: Any, estimate: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """At a corner every refit errs the same way as the estimate has, so the truth lies on the other side."""
+    with np.errstate(invalid="ignore"):
+        return np.clip(2 * estimate - np.asarray(bounds)[::-1], ends[0], ends[1])
 
 
 def bootstrap(fit: Fitted, replicates: int, seed: int, kind: str | None) -> Bootstrap:

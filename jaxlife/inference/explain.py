@@ -22,6 +22,7 @@ from jaxlife.search import (
     CONVERGED,
     EMPTY_MODE,
     FEWEST_FAILURES,
+    LOOSE_END,
     SPURIOUS,
     UNIDENTIFIED,
     UNSOUND_FORMULA,
@@ -77,6 +78,12 @@ def explain(plan: Plan, data: Lifetimes, estimates: Estimates) -> str:
         chunk = single_chunk(*rows_for(plan, data))
         cause = objections(plan, chunk, np.zeros(1, int), estimates.u, np.ones(1, bool)).get(0, "it is no distribution")
         return f"{subject} failed: at {_values(plan, estimates.u[0])}, {cause}."
+    if estimates.reason[0] == LOOSE_END:
+        return (
+            f"{subject} failed: it stopped at {_values(plan, estimates.u[0])}, where the support ends on a time of the "
+            "data. The optimum may lie just there. The search can tell only if each end that moves has a parameter of "
+            "its own, as in support=lambda a, b: (a, b)."
+        )
     if estimates.reason[0] == EMPTY_MODE:
         return f"{subject} has no estimate (boundary): {_empty_modes(plan, data)}"
     if estimates.reason[0] == SPURIOUS:
@@ -143,7 +150,7 @@ def _irregularity(plan: Plan, estimates: Estimates) -> Note:
         return Note(
             f"The information on {' and '.join(names[doubtful])} is infinite here, since the density does not vanish "
             "fast enough at the end of the support (as for a Weibull shape up to 2). Its standard error is only a "
-            "rough guide: prefer the bootstrap."
+            "rough guide, and its Wald interval is too short."
         )
     return Note()
 
@@ -269,6 +276,9 @@ def _remedy(plan: Plan) -> str:
 
 def _flat_parameters(plan: Plan, hessian: np.ndarray) -> str:
     block = hessian[np.ix_(plan.free, plan.free)]
+    # Scaled up, the rounding error of a parameter with no effect would seem to involve the others.
+    if (is_idle := np.abs(np.diag(block)) < 1e-11 * min(1, np.abs(block).max())).any():
+        return " and ".join(np.array(plan.model.space.names)[plan.free][is_idle])
     scale = np.sqrt(np.maximum(np.abs(np.diag(block)), 1e-150))
     curvatures, directions = np.linalg.eigh(block / np.outer(scale, scale))
     flattest = np.abs(directions[:, np.argmin(np.abs(curvatures))])

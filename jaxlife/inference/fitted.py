@@ -67,8 +67,8 @@ class Fitted:
             raise ValueError(
                 f"No design simulates {' and '.join(sorted(self.data.features))} data. Use kind='resample'."
             )
-        require_sound(self.model.at_values(self.values), "draws", self.design.internal.horizon)
-        scheme = scheme_like(self.design, self.data)
+        scheme = scheme_like(self.design, self.data, dist := self.model.at_values(self.values))
+        require_sound(dist, "draws", scheme.horizon)
         source = Source(self.model, self.values, self.data.n, scheme, seed, stream_follows_truth=False)
         return source, replace(self.plan.for_refits(), ordered_like=self.u).for_data(
             scheme.features_under(self.model.modes)

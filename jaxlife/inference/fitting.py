@@ -82,8 +82,9 @@ def fit_quietly(plan: Plan, data: Lifetimes, design: Design | None = None, infor
     require_reachable(plan, chunk)
     estimates = estimate(plan, chunk, Wanted(optima=True))
     if expected_under is not None and estimates.status[0] == CONVERGED:
-        require_sound(plan.model.at_values(estimates.values(plan)[0]), "draws", expected_under.internal.horizon)
-        per_unit = unit_information(plan.model, estimates.values(plan)[0], scheme_like(expected_under, data), data.n)
+        dist = plan.model.at_values(values := estimates.values(plan)[0])
+        require_sound(dist, "draws", (scheme := scheme_like(expected_under, data, dist)).horizon)
+        per_unit = unit_information(plan.model, values, scheme, data.n)
         estimates.covariance[0] = asymptotic_covariance(data.n * per_unit, plan.free)
     return Fit(Fitted(plan, data, estimates, explain(plan, data, estimates), design, information))
 

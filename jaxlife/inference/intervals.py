@@ -8,7 +8,8 @@ import numpy as np
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.distributions.vetting import objection
 from jaxlife.errors import FitWarning, central_level, normal_quantile, unknown_name, warn_caller
-from jaxlife.inference.bootstrap import Bootstrap, bootstrap, percentiles
+from jaxlife.inference.bootstrap import Bootstrap, bootstrap, percentiles, reflected
+from jaxlife.inference.cornered import reaches
 from jaxlife.inference.derived import Derived, Quantity, delta_stderr, wald_bounds
 from jaxlife.inference.fitted import Fitted
 from jaxlife.inference.profile import profile_bounds, quantity_bounds
@@ -26,7 +27,7 @@ def of_parameters(
     if kind == "bootstrap" and fit.converged:
         return _refits(fit, replicates, seed).confint(level, side=side)
     if kind == "profile" and fit.converged and free.any():
-        pairs = space.natural(profile_bounds(fit, z, level).T).T
+        pairs = space.natural(profile_bounds(fit, level, side).T).T
     else:
         each = zip(space.constraints.values(), fit.values, fit.stderr, strict=True)
         pairs = np.array([within.wald(value, stderr, z) for within, value, stderr in each])
@@ -45,10 +46,8 @@ def of_quantity(
     seed: int = 0,
     side: str = "both",
 ) -> Quantity:
-    z, derived = (
-        normal_quantile(central := central_level(level, side)),
-        Derived.of(quantity, fit.model, fit.plan.method),
-    )
+    central, derived = central_level(level, side), Derived.of(quantity, fit.model, fit.plan.method)
+
     if kind not in _KINDS:
         raise unknown_name("kind of interval", kind, _KINDS)
     value, gradient = derived.evaluate(fit.u[None], fit.n)
@@ -66,21 +65,25 @@ def of_quantity(
         with np.errstate(invalid="ignore"):
             stderr = refits.std(axis=0, ddof=1, keepdims=True) if len(refits) > 1 else value * np.nan
         low, high = percentiles(refits, central)[:, None]
+        if fit.estimates.is_cornered.any():
+            low, high = reflected((low, high), value, np.moveaxis(ranges, -1, 0))
     else:
         # An infinite estimate has no slope, which is not to say that it is sure.
         stderr = np.where(np.isinf(value), np.nan, delta_stderr(gradient, fit.covariance[None], fit.plan.free))
+        distances, roots = reaches(fit, gradient.reshape(-1, len(fit.u)), level, side)
         if kind == "profile" and fit.converged and fit.plan.free.any():
-            low, high = _by_profile(fit, derived, ranges, z, side)
+            low, high = _by_profile(fit, derived, ranges, roots, side)
         else:
-            low, high = wald_bounds(value, stderr, ranges, z)
+            below, above = (stderr * each.reshape(derived.shape) for each in distances.T)
+            low, high = wald_bounds(value, below, ranges, 1)[0], wald_bounds(value, above, ranges, 1)[1]
     low, high = one_sided((low, high), np.moveaxis(ranges, -1, 0), side)
     columns = (row[0] if derived.shape else float(row[0]) for row in (value, stderr, low, high))
     return Quantity(*columns, level=level, side=side)  # type: ignore[misc,arg-type]
 
 
-def _by_profile(fit: Fitted, derived: Derived, ranges: np.ndarray, z: float, side: str) -> np.ndarray:
+def _by_profile(fit: Fitted, derived: Derived, ranges: np.ndarray, z: np.ndarray, side: str) -> np.ndarray:
     sides = {"lower": [-1], "upper": [1], "both": [-1, 1]}[side]
-    found = quantity_bounds(fit, derived, ranges.reshape(-1, 2), z, sides)
+    found = quantity_bounds(fit, derived, ranges.reshape(-1, 2), z[:, (np.array(sides) + 1) // 2], sides)
     if np.isnan(found).any():
         warn_caller(
             "The profile could not be followed, so a bound is NaN. That happens where the quantity is infinite or "
@@ -92,6 +95,8 @@ def _by_profile(fit: Fitted, derived: Derived, ranges: np.ndarray, z: float, sid
 
 def _refits(fit: Fitted, replicates: int, seed: int) -> Bootstrap:
     result = bootstrap(fit, replicates, seed, None)
+    if result.kind == "resample" and fit.estimates.is_cornered.any():
+        warn_caller("Resampling cannot move an end of the data outward, so this interval is too narrow.", FitWarning)
     if (lost := replicates - result.counts["converged"]) > 0.025 * replicates:
         warn_caller(
             f"{lost} of {replicates} refits have no estimate and are left out, so the interval is too "

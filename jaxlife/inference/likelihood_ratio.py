@@ -108,14 +108,14 @@ def _is_regular(small: Fitted, large: Fitted) -> bool:
         values: np.ndarray | None = small.values
     else:
         values = _passing_through(large.model, large.plan.fixed, small.dist)
-    if values is None or large.model.root.operation is None:
-        return values is not None
+    if values is None:
+        return False
     scheme = Masked(masked_share(large.data)).internal
     information = unit_information(large.model, values, scheme, None)[np.ix_(~held, ~held)]
     if not np.isfinite(information).all() or not np.diag(information).all():
         return False
     scale = np.sqrt(np.diag(information))
-    return bool(np.linalg.eigvalsh(information / scale / scale[:, None])[0] > 1e-10)
+    return bool(np.linalg.eigvalsh(information / scale / scale[:, None])[0] > 1e-8)
 
 
 def _passing_through(model: Model, fixed: np.ndarray, dist: Distribution) -> np.ndarray | None:

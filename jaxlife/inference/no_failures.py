@@ -23,8 +23,9 @@ def zero_failure_bound(
 ) -> Distribution:
     """The distribution at the lower confidence bound on life, from units of which none has failed.
 
-    Under it, all of them would survive with probability 1 - `level`. So its quantiles and its survival are lower
-    bounds at that level. With a Weibull's shape fixed, this is what engineers call Weibayes.
+    Under it, all of them would survive with probability 1 - `level`. If the free parameter is a scale, a rate or a
+    location, its quantiles and its survival are lower bounds at that level.
+    With a Weibull's shape fixed, this is what engineers call Weibayes.
 
     Args:
         data: Anything that `fit` takes, with every unit right-censored.

@@ -12,9 +12,10 @@ from jaxlife.data.chunks import Chunk
 from jaxlife.data.lifetimes import divided
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.distributions.walls import binding
-from jaxlife.errors import normal_quantile
+from jaxlife.errors import central_level, normal_quantile
 from jaxlife.estimators.kinds import MaximumLikelihood
 from jaxlife.inference.batching import rows_for, single_chunk
+from jaxlife.inference.cornered import reaches, require_one_corner
 from jaxlife.inference.derived import Derived
 from jaxlife.inference.fitted import Fitted
 from jaxlife.inference.walking import Visit, walk
@@ -32,6 +33,7 @@ _POINTS = Wanted(covariance=False, natural=False)
 def _profiled(fit: Fitted) -> Plan:
     if not isinstance(fit.plan.method, MaximumLikelihood):
         raise ValueError(f"A profile likelihood needs method='mle', not {fit.plan.method.name}. Use the bootstrap.")
+    require_one_corner(fit)
     return fit.plan
 
 
@@ -62,23 +64,25 @@ def _views(fit: Fitted) -> list[tuple[Fitted, np.ndarray]]:
     return [(scaled, plan.free & shifts), (fit, plan.free & ~shifts)] if scaled.converged else [(fit, plan.free)]
 
 
-def profile_bounds(fit: Fitted, z: float, level: float) -> np.ndarray:
-    """Unconstrained (low, high) for each parameter: where twice the drop in log L is z^2."""
+def profile_bounds(fit: Fitted, level: float, side: str = "both") -> np.ndarray:
+    """Unconstrained (low, high) for each parameter."""
     bounds, free = np.column_stack([fit.u, fit.u]), _profiled(fit).free
     if binding(fit.model.walls):  # a parameter cannot be held beyond its wall, but it can be pulled toward it
-        index, side = np.repeat(np.flatnonzero(free), 2), np.tile([-1.0, 1.0], free.sum())
-        # At a corner, twice the drop is chi-squared with two degrees of freedom, and all on one side.
-        is_cornered = fit.estimates.is_cornered[0, index]
-        cuts = np.where(is_cornered, np.sqrt(-2 * np.log1p(-level)), z)
-        pull = _Pull(_Coordinates(), lambda u: u, np.eye(len(free)), fit.model.space.is_real)
-        found = _pulled_bounds(fit, pull, index, side, cuts)
-        is_shut = is_cornered & (np.abs(found - fit.u[index]) < 1e-3 * np.sqrt(np.diag(fit.covariance))[index])
-        bounds[free] = np.where(is_shut, fit.u[index], found).reshape(-1, 2)
+        found = _pull_parameters(fit, reaches(fit, np.eye(len(free)), level, side)[1][free].ravel())[0].reshape(-1, 2)
+        is_shut = np.abs(found - bounds[free]) < 1e-3 * np.sqrt(np.diag(fit.covariance))[free, None]
+        bounds[free] = np.where(is_shut & fit.estimates.is_cornered[0, free, None], bounds[free], found)
         return bounds
     for view, which in _views(fit):
         if which.any():
-            bounds[which] += _reach(view, which, z)
+            bounds[which] += _reach(view, which, normal_quantile(central_level(level, side)))
     return bounds
+
+
+def _pull_parameters(fit: Fitted, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each free one down and then up."""
+    free = fit.plan.free
+    pull = _Pull(_Coordinates(), lambda u: u, np.eye(len(free)), fit.model.space.is_real)
+    return _pulled_bounds(fit, pull, np.repeat(np.flatnonzero(free), 2), np.tile([-1.0, 1.0], free.sum()), z)
 
 
 def _has_any_size(fit: Fitted) -> np.ndarray:
@@ -140,8 +144,13 @@ class _Pull(NamedTuple):
     has_unit: np.ndarray
 
 
-def quantity_bounds(fit: Fitted, derived: Derived, ranges: np.ndarray, z: float, sides: Sequence[int]) -> np.ndarray:
-    """For each element of a quantity and each side, its furthest value at which twice the drop in log L is z^2."""
+def quantity_bounds(
+    fit: Fitted, derived: Derived, ranges: np.ndarray, z: np.ndarray, sides: Sequence[int]
+) -> np.ndarray:
+    """For each element of a quantity and each side, its furthest value at which twice the drop in log L is z^2.
+
+    `z` has a row for each element, and a column for each side.
+    """
     _profiled(fit)
     scaled, count = _Unbounded(derived, tuple(Constraint(*ends) for ends in ranges.tolist())), len(ranges)
     value, gradient = (part[0].reshape(count, -1) for part in derived.evaluate(fit.u[None], fit.n))
@@ -157,16 +166,26 @@ def quantity_bounds(fit: Fitted, derived: Derived, ranges: np.ndarray, z: float,
     )
     if (moves := np.isfinite(gradient).all(axis=1) & gradient.any(axis=1) & np.isfinite(value[:, 0])).any():
         element, side = np.repeat(np.flatnonzero(moves), len(sides)), np.tile(sides, moves.sum())
-        found[moves] = _pulled_bounds(fit, pull, element, side, np.full(len(side), z)).reshape(-1, len(sides))
+        found[moves] = _pulled_bounds(fit, pull, element, side, z[moves].ravel())[0].reshape(-1, len(sides))
     found = scaled.mapped(Constraint.natural, found.T).T
+    if np.isnan(found).any():
+        # No pull follows a quantity to infinity. It gets there, if it does so anywhere within the cut-off.
+        inside = np.vstack([fit.u, _pull_parameters(fit, np.full(2 * fit.plan.free.sum(), z.min()))[1]])
+        values, ends = (
+            derived.evaluate(inside, fit.n)[0].reshape(len(inside), count, 1),
+            ranges[:, (np.array(sides) + 1) // 2],
+        )
+        found = np.where(np.isnan(found) & (values == ends).any(axis=0), ends, found)
     # One that stays as it is over many standard errors is sure, as is survival at time 0.
     around = fit.u + np.kron([[3], [-3], [30], [-30]], np.diag(np.sqrt(np.diag(fit.covariance))))
     nearby = derived.evaluate(around, fit.n)[0].reshape(len(around), count)
     return np.where(~moves[:, None] & ((nearby == value.T) | np.isnan(nearby)).all(axis=0)[:, None], value, found)
 
 
-def _pulled_bounds(fit: Fitted, pull: _Pull, element: np.ndarray, side: np.ndarray, z: np.ndarray) -> np.ndarray:
-    """A target moves away from the estimate, and the fit is drawn after it. See `Pulled`."""
+def _pulled_bounds(
+    fit: Fitted, pull: _Pull, element: np.ndarray, side: np.ndarray, z: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The bounds, and the parameters there. A target moves away, and the fit is drawn after it: see `Pulled`."""
     chunk, tasks, centre = fit.chunk(), np.arange(len(element)), pull.of_coordinates(fit.u[None])[0, element]
     along = pull.gradient[element] @ fit.covariance
     deviation = np.sqrt(np.sum(along * pull.gradient[element], axis=1))
@@ -186,7 +205,7 @@ def _pulled_bounds(fit: Fitted, pull: _Pull, element: np.ndarray, side: np.ndarr
     reached = pull.of_coordinates(last)[tasks, element]
     # An open profile may still hold the quantity within a limit, which the target has then left behind.
     is_open = np.isinf(distance) & (side * (reached - centre) > last_distance - 3 * slack)
-    return np.where(is_open, side * np.inf, np.where(np.isnan(distance), np.nan, reached))
+    return np.where(is_open, side * np.inf, np.where(np.isnan(distance), np.nan, reached)), last
 
 
 def profile_curve(fit: Fitted, parameter: str, values: Sequence[float] | None) -> tuple[np.ndarray, np.ndarray]:
@@ -200,7 +219,7 @@ def profile_curve(fit: Fitted, parameter: str, values: Sequence[float] | None) -
         grid = within.unconstrained(np.atleast_1d(np.asarray(space.checked(parameter, values))))
     elif fit.converged:
         # A bound that has rounded to the end of the range counts as open.
-        ends = within.unconstrained(within.natural(profile_bounds(fit, normal_quantile(0.99), 0.99)[j]))
+        ends = within.unconstrained(within.natural(profile_bounds(fit, 0.99)[j]))
         reach = np.sqrt(fit.covariance[j, j]) if fit.model.walls and space.is_real[j] else 1
         low, high = np.where(np.isfinite(ends), ends, fit.u[j] + np.array([-6, 6]) * reach)
         grid = np.linspace(low, high, 61)

@@ -11,7 +11,7 @@ from jax import Array, lax
 from jaxlife.numerics.graphs import tidied
 
 _MAX_STEPS = 120
-_LOWEST = -1e7
+_LOWEST, _FURTHEST_LOGIT = -1e7, 1e15
 
 
 def inverse(function: Callable[[Array, Any], Array], *, is_logit: bool = False) -> Callable[[Array, Any], Array]:
@@ -63,8 +63,8 @@ def _bracketed_newton(with_slope: Callable[[Array], tuple[Array, Array]], target
     zero = jnp.zeros_like(target)
     start: tuple[Array, ...] = (
         zero,
-        zero + _LOWEST,
-        zero + (-_LOWEST if is_logit else limit),
+        zero + (-_FURTHEST_LOGIT if is_logit else _LOWEST),
+        zero + (_FURTHEST_LOGIT if is_logit else limit),
         zero + jnp.nan,
         zero + limit,
         jnp.isnan(target),

@@ -59,6 +59,12 @@ def exprel(x: Array) -> Array:
 
 
 @jax.jit
+def log_exprel(x: Array) -> Array:
+    """Its log, for x of any size."""
+    return jnp.where(x > 0, x, 0) + logspace.log(exprel(jnp.where(x > 0, -x, x)))
+
+
+@jax.jit
 def exprel2(x: Array) -> Array:
     """(exp(x) - 1 - x) / x^2."""
     return _exponential_remainders(x, 2)[1]

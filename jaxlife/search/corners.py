@@ -20,7 +20,7 @@ from jaxlife.theory.contact import TOLERANCE, exponents
 _NEAR = 1e4
 
 
-def _touchable(plan: Plan, chunk: Chunk, rows: np.ndarray, home: np.ndarray) -> list[Wall]:
+def touchable(plan: Plan, chunk: Chunk, rows: np.ndarray, home: np.ndarray) -> list[Wall]:
     """The walls at which the density stays finite and positive, whatever the free parameters."""
     model, ways = plan.model, toward_data(plan.model)
     if not isinstance(plan.method, LikelihoodLike) or not (ways * plan.free).any():
@@ -33,9 +33,8 @@ def _touchable(plan: Plan, chunk: Chunk, rows: np.ndarray, home: np.ndarray) -> 
     return [wall for wall, touches in each if touches and wall.place and plan.free[wall.parameter]]
 
 
-def try_corners(plan: Plan, chunk: Chunk, rows: np.ndarray, best: Judged, home: np.ndarray) -> None:
+def try_corners(plan: Plan, chunk: Chunk, rows: np.ndarray, best: Judged, home: np.ndarray, walls: list[Wall]) -> None:
     """Hold each set of walls shut. The corner is an optimum if the others have one, and any gap would be worse."""
-    walls = _touchable(plan, chunk, rows, home)
     exact, in_use = replace(plan, precision="float64"), is_gap(plan.model, chunk, rows)
     for shut in chain.from_iterable(combinations(walls, size + 1) for size in range(len(walls))):
         columns, sides = [wall.parameter for wall in shut], np.array([wall.side for wall in shut])
@@ -50,21 +49,22 @@ def try_corners(plan: Plan, chunk: Chunk, rows: np.ndarray, best: Judged, home: 
             is_better &= found.status == CONVERGED
             for j, side in zip(columns, sides, strict=True):
                 opened = found.u + side * np.log(_NEAR) * (np.arange(len(plan.free)) == j)
-                rise = (run(exact, chunk, rows[at], opened, 0 * stretch, ONE_LOOK).value - found.value) / _NEAR
+                with np.errstate(invalid="ignore"):
+                    rise = (run(exact, chunk, rows[at], opened, 0 * stretch, ONE_LOOK).value - found.value) / _NEAR
                 # The gap to the true end is exponential, with the inverse of the slope as its deviation.
                 found.hessian[:, j, j] = rise**2
                 is_better &= rise > 0
             take_over(best, at, found, is_better)
 
 
-def onto_corners(model: Model, chunk: Chunk, rows: np.ndarray, u: np.ndarray, is_cornered: np.ndarray) -> None:
-    """Close the last gap in plain coordinates, where a parameter is the end itself. `chunk` is in the user's unit."""
+def onto_corners(model: Model, times: np.ndarray, u: np.ndarray, is_cornered: np.ndarray) -> None:
+    """Close the last gap in plain coordinates, where a parameter is the end itself. A row of `times` is a sample."""
     constraints = list(model.space.constraints.values())
-    for wall in (wall for wall in binding(model.walls) if wall.is_exact and is_cornered[:, wall.parameter].any()):
-        j, outline = wall.parameter, chunk.by_mode[wall.part] if wall.part and wall.side < 0 else chunk.outline
-        time = outline.sure[rows, int(wall.side > 0)]
+    for wall in (wall for wall in binding(model.walls) if wall.is_exact):
+        j, at = wall.parameter, np.flatnonzero(is_cornered[:, wall.parameter])
+        time = times[at, np.abs(times[at] - constraints[j].natural(u[at, j, None])).argmin(axis=1)]
         end = constraints[j].unconstrained(time)
         # A log does not always come back to the same float.
         while (beyond := wall.side * (constraints[j].natural(end) - time) < 0).any():
             end = np.where(beyond, end + wall.side * np.maximum(np.spacing(np.abs(end)), 1e-16), end)
-        u[:, j] = np.where(is_cornered[:, j], end, u[:, j])
+        u[at, j] = end

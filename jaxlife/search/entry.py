@@ -51,8 +51,12 @@ def _estimate_valid(plan: Plan, chunk: Chunk, wanted: Wanted, rows: np.ndarray) 
     if model.root.operation is None and not isinstance(plan.starts, Pulled):  # nothing is added to their samples
         prepare(plan, chunk)
     scaled_plan, scaled, units = in_search_units(plan, chunk)
-    scaled = with_walls(scaled_plan, _with_modes(plan, scaled))
-    found = chunk.shared((plan.problem, rows.tobytes()), lambda: search(scaled_plan, scaled, rows))
+    scaled = split_by_mode(scaled, len(model.modes), with_samples=not isinstance(plan.method, Likelihood))
+    scaled = with_walls(scaled_plan, scaled)
+    # A search that moves its walls cannot be shared.
+    found = (scaled if model.walls else chunk).shared(
+        (plan.problem, rows.tobytes()), lambda: search(scaled_plan, scaled, rows)
+    )
     best, estimates = found.best, Estimates.invalid(len(rows), len(plan.free))
     plain, slopes = outward_with_slopes(model, scaled, rows, best.u)
     estimates.n[:], estimates.steps[:], estimates.u[:] = (
@@ -62,9 +66,10 @@ def _estimate_valid(plan: Plan, chunk: Chunk, wanted: Wanted, rows: np.ndarray) 
     )
     if model.walls and (is_cornered := (best.stretch == 0) & plan.free & is_gap(model, scaled, rows)).any():
         estimates.corners[:] = is_cornered @ 2 ** np.arange(len(plan.free))
-        onto_corners(model, _with_modes(plan, chunk), rows, estimates.u, is_cornered)
+        onto_corners(model, np.asarray(chunk.sample.x)[rows], estimates.u, is_cornered)
     estimates.code[:], estimates.reason[:] = status.judge_estimates(plan, best.status, estimates.u, wanted.natural)
     status.judge_parts(plan, scaled, rows, best, estimates.code, estimates.reason)
+    status.judge_ends(plan, scaled, rows, best, estimates.code, estimates.reason)
     unsound = list(status.judge_formula(plan, chunk, rows, estimates.code, estimates.u))
     estimates.code[unsound], estimates.reason[unsound] = status.FAILED, status.UNSOUND_FORMULA
 
@@ -83,10 +88,6 @@ def _estimate_valid(plan: Plan, chunk: Chunk, wanted: Wanted, rows: np.ndarray) 
     if wanted.optima:
         estimates.optima = list_optima(scaled_plan, scaled, rows[0], found, units)
     return estimates
-
-
-def _with_modes(plan: Plan, chunk: Chunk) -> Chunk:
-    return split_by_mode(chunk, len(plan.model.modes), with_samples=not isinstance(plan.method, Likelihood))
 
 
 def _adjust(

@@ -59,22 +59,25 @@ def _spread(outline: Outline) -> np.ndarray:
 
 def _limits(plan: Plan, chunk: Chunk, wall: Wall, is_held: bool) -> tuple[np.ndarray, np.ndarray]:
     """A wall's time in each sample, or NaN where it is not in use, and its floor."""
-    floor = np.full(chunk.count, _FLOOR)
-    if is_held or (outline := _outline_for(chunk, wall)) is None:
-        return floor * np.nan, floor
-    if wall.touches is Touches.NO_DATA:
-        return np.ones(chunk.count), floor
+    floor, time = np.full(chunk.count, _FLOOR), np.full(chunk.count, np.nan if is_held else 1.0)
+    if is_held or wall.touches is Touches.NO_DATA:
+        return time, floor
+    if wall.is_real and wall.is_exact:
+        floor = _FLOOR * _spread(chunk.outline) + 1e-14 * np.abs(chunk.outline.x[:, 0])
+    if (outline := _outline_for(chunk, wall)) is None:
+        return time * np.nan, floor
     time = outline.sure[:, int(wall.touches is Touches.LAST_TIME)]
     if not isinstance(plan.method, LikelihoodLike):
         # A distance can leave some times outside the support, but not half of them.
         time = np.where(np.isfinite(time), outline.x[:, ANCHORS // 2], time)
     within = list(plan.model.space.constraints.values())[wall.parameter]
-    time = np.where(within.contains(time) if wall.is_exact else np.isfinite(time), time, np.nan)
-    if wall.is_real and wall.movers == (wall.parameter,):
-        floor = (
-            _FLOOR * (_spread(outline) if wall.is_exact else 1) + 1e-14 * np.abs(np.nan_to_num(time)) * wall.is_exact
-        )
-    return time, floor
+    return np.where(within.contains(time) if wall.is_exact else np.isfinite(time), time, np.nan), floor
+
+
+def times_of(model: Model, chunk: Chunk) -> dict[int, np.ndarray]:
+    """By parameter, its wall's time in each sample. The search may write to these, to move a wall."""
+    each = zip(binding(model.walls), chunk.sample.walls or (), strict=False)
+    return {wall.parameter: times for wall, (times, _) in each}
 
 
 @program

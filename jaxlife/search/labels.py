@@ -15,7 +15,7 @@ from jaxlife.numerics import logspace, points
 from jaxlife.runtime.compiling import program
 from jaxlife.runtime.layout import light_layout
 from jaxlife.runtime.programs import map_rows, over_rows
-from jaxlife.search.gaps import inward, outward
+from jaxlife.search.gaps import inward, outward, times_of
 from jaxlife.search.parts import known_failures
 from jaxlife.search.plan import Plan
 from jaxlife.search.runs import ONE_LOOK, run
@@ -97,10 +97,23 @@ def relabel(plan: Plan, chunk: Chunk, rows: np.ndarray, runs: Judged) -> None:
     u, source = in_order(model, fixed, plain, known_failures(model, chunk, rows[at])[:, 1:] > 0, plan.ordered_like)
     if not (moved := (source != np.arange(len(fixed))).any(axis=1)).any():
         return
-    at, stretch = at[moved], np.take_along_axis(runs.stretch[at], source, axis=1)[moved]
-    there = run(
-        replace(plan, precision="float64"), chunk, rows[at], inward(model, chunk, rows[at], u[moved]), stretch, ONE_LOOK
-    )
+    at, source, times = at[moved], source[moved], times_of(model, chunk)
+    # A part takes its wall along.
+    before = np.full(source.shape, np.nan)
+    for j, each in times.items():
+        before[:, j] = each[rows[at]]
+    for j, each in times.items():
+        each[rows[at]] = np.take_along_axis(before, source, axis=1)[:, j]
+    origin, stretch = inward(model, chunk, rows[at], u[moved]), np.take_along_axis(runs.stretch[at], source, axis=1)
+    there = run(replace(plan, precision="float64"), chunk, rows[at], origin, stretch, ONE_LOOK)
+    # A corner keeps its gap, and the slope that stands for its curvature.
+    is_shut = (stretch == 0) & plan.free
+    came_from = runs.hessian[at[:, None], source, source]
+    diagonal = np.arange(len(fixed))
+    there.hessian[:, diagonal, diagonal] = np.where(is_shut, came_from, there.hessian[:, diagonal, diagonal])
+    there = there._replace(u=np.where(is_shut, np.take_along_axis(runs.u[at], source, axis=1), there.u))
     same = np.abs(there.value - runs.value[at]) <= 10 * plan.method.noticeable(runs.value[at]) + 1e-11
     for name in ("u", "stretch", "hessian"):
         getattr(runs, name)[at[same]] = getattr(there, name)[same]
+    for j, each in times.items():
+        each[rows[at[~same]]] = before[~same, j]

@@ -5,11 +5,17 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 import scipy
+from jax import Array
 
 from jaxlife.data.chunks import Chunk
-from jaxlife.estimators.kinds import Equations, PenalisedLikelihood
+from jaxlife.data.sample import Sample
+from jaxlife.distributions.distribution import Distribution
+from jaxlife.distributions.walls import Touches
+from jaxlife.estimators.evaluation import of_fits
+from jaxlife.estimators.kinds import Equations, LikelihoodLike, PenalisedLikelihood
 from jaxlife.numerics.matrices import largest
 from jaxlife.search.parts import empty_modes, is_spurious
 from jaxlife.search.plan import Pinned, Plan, Pulled
@@ -24,6 +30,8 @@ CONVERGED, BOUNDARY, UNIDENTIFIED, FAILED, INVALID = range(5)
 BEYOND_FLOAT64, ADJUSTMENT_TOO_LARGE, UNSOUND_FORMULA = 1, 2, 3
 # Why a fit is at a boundary, whatever its runs say; and why one that has converged is doubtful.
 EMPTY_MODE, SPURIOUS = 4, 5
+# It has failed against an end of the support that no wall follows.
+LOOSE_END = 6
 
 _FAR_ALONG_A_PLATEAU, _TRUSTED_REACH = 3.0, 4.0
 _PUSHES = np.array([[-4, -12], [4, 12]])
@@ -168,6 +176,25 @@ def judge_parts(
     if plan.model.modes:
         empty = empty_modes(plan, chunk, rows).any(axis=1)
         codes[empty], reasons[empty] = BOUNDARY, EMPTY_MODE
+
+
+def _clearances(dist: Distribution, sample: Sample) -> Array:
+    low, high = dist.support
+    return jnp.stack([sample.x[0] - low, high - sample.x[-1]]) / (sample.x[-1] - sample.x[0])
+
+
+def judge_ends(
+    plan: Plan, chunk: Chunk, rows: np.ndarray, best: Judged, codes: np.ndarray, reasons: np.ndarray
+) -> None:
+    """A run that is stopped by a cliff shows nothing: there may be a corner just there."""
+    loose = [wall for wall in plan.model.walls if wall.place is None and plan.free[list(wall.movers)].any()]
+    sides = [int(wall.touches is Touches.LAST_TIME) for wall in loose if not wall.part]
+    if not sides or not isinstance(plan.method, LikelihoodLike) or isinstance(plan.starts, Pinned | Pulled):
+        return
+    if (at := np.flatnonzero((codes != CONVERGED) & np.isfinite(best.value))).size:
+        clearances = of_fits(_clearances, plan.model, chunk, rows[at], best.u[at])[:, sides]
+        stopped = at[(np.abs(clearances) < 0.01).any(axis=1)]
+        codes[stopped], reasons[stopped] = FAILED, LOOSE_END
 
 
 def judge_formula(plan: Plan, chunk: Chunk, rows: np.ndarray, codes: np.ndarray, u: np.ndarray) -> dict[int, str]:

@@ -8,12 +8,13 @@ from jaxlife.data.chunks import Chunk
 from jaxlife.estimators.kinds import LikelihoodLike, VanishingDistance
 from jaxlife.numerics.matrices import invert_free
 from jaxlife.search import scouts
-from jaxlife.search.corners import try_corners
+from jaxlife.search.corners import touchable, try_corners
 from jaxlife.search.gaps import toward_data
 from jaxlife.search.labels import relabel
 from jaxlife.search.parts import FEWEST_FAILURES, known_failures
 from jaxlife.search.pinned import search_pinned, search_pulled
 from jaxlife.search.plan import Pinned, Plan, Pulled
+from jaxlife.search.rival_walls import try_rival_walls
 from jaxlife.search.runs import THOROUGH
 from jaxlife.search.scouts import ENDS, LOWER, MIDDLE, UPPER, Party
 from jaxlife.search.starts import by_table, offsets
@@ -110,10 +111,13 @@ def _search(plan: Plan, chunk: Chunk, rows: np.ndarray) -> Found:
     distance = best.distance_from(home)
     press_on(plan, chunk, rows, best, THOROUGH._replace(steps=100.0, drift=600.0), (distance > 30) & plan.seeks_best)
     follow_gentle_valleys(plan, chunk, rows, best)
-    try_corners(plan, chunk, rows, best, home)
+    try_corners(plan, chunk, rows, best, home, corners := touchable(plan, chunk, rows, home))
+    has_other_walls = try_rival_walls(plan, chunk, rows, best, corners)
     relabel(plan, chunk, rows, best)
     if len(rows) > 1:
         return Found(best, home)
+    if has_other_walls:  # the other runs were in gaps to walls that are gone
+        return Found(best, home, best)
     relabel(plan, chunk, rows.repeat(tried.status.size), tried := tried.select(0))
     return Found(best, home, tried)
 

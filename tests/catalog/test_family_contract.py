@@ -55,6 +55,17 @@ def test_power_and_tilt_from_tiny_to_huge(name, extreme):
     assert_matches_mpmath(family, cdf, (extreme, *values[1:]))
 
 
+@pytest.mark.parametrize("lam", [-900.0, -400.0, 1e-9, 400.0, 900.0])
+def test_poisson_g_from_tiny_to_huge(lam):
+    family, cdf, values = oracles.case("poisson_g")
+    dist = family(lam, *values[1:])
+    for x, p in zip(np.asarray(dist.quantile([1e-100, 0.2, 0.9])), [1e-100, 0.2, 0.9], strict=True):
+        at, beside = (oracles.exact(cdf, x, (lam + step, *values[1:]), 600) for step in (0, 1e-6))
+        assert [dist.cdf(x), at["cdf"]] == pytest.approx([p, p], rel=1e-9, abs=0)
+        slope = jax.grad(lambda d, x=x: d.logcdf(x))(dist).params["lam"]
+        assert slope == pytest.approx((beside["logcdf"] - at["logcdf"]) / 1e-6, rel=1e-3)
+
+
 @pytest.mark.parametrize("name", EVERY)
 def test_gradients_hold_in_both_tails(name):
     family, cdf, values = oracles.case(name)

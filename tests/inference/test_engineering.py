@@ -1,6 +1,7 @@
 """Right truncation, rank regression, bounds on a life, and likelihood ratios that are not chi-squared."""
 
 import jax
+import jax.numpy as jnp
 import matplotlib.pyplot as plt
 import numpy as np
 import operations
@@ -173,6 +174,13 @@ def test_no_chi_squared_p_value_at_an_edge_or_for_the_number_of_parts():
             jl.likelihood_ratio_test(*pair)
     test = jl.likelihood_ratio_test(plain, cured, "bootstrap", replicates=99)
     assert test == pytest.approx((2 * (cured.loglik - plain.loglik), 1, 0.01))
+
+
+def test_no_chi_squared_p_value_where_a_typed_formulas_terms_coincide():
+    halves = jl.Family("halves", sf=lambda x, a, b: (jnp.exp(-x / a) + jnp.exp(-x / b)) / 2)
+    times = [0.1, 0.3, 0.5, 0.8, 1, 1.5, 2, 4, 7, 12, 18, 30]
+    with pytest.raises(ValueError, match="not chi-squared"):
+        jl.likelihood_ratio_test(jl.fit(jl.exponential, times), jl.fit(halves, times))
 
 
 def test_chi_squared_holds_within_cured_and_competing_families():

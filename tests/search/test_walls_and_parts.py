@@ -47,6 +47,63 @@ def test_corners_at_either_end_and_at_both():
     assert_fit(jl.fit(uniform, EIGHT), -8 * np.log(17.9), a=3.1, w=17.9)
 
 
+def test_an_end_that_the_search_cannot_follow_is_no_boundary():
+    tied = jl.Family("tied", cdf=lambda x, t: (x - t) / (2 * t), support=lambda t: (t, 3 * t))
+    with pytest.warns(jl.FitWarning, match=r"stopped at t = 2\.5, where the support ends on a time"):
+        assert jl.fit(tied, [4, 5, 6, 7.5]).status == "failed"
+
+
+def best_corner(loglik, candidates, start):
+    found = [optimize.minimize(lambda u, t=t: -loglik(np.exp(u), t), np.log(start)) for t in candidates]
+    best = np.argmin([each.fun for each in found])
+    return candidates[best], np.exp(found[best].x), -found[best].fun
+
+
+def test_a_modes_threshold_may_lie_before_failures_of_unknown_mode():
+    x = np.array([1, 3, 3.1, 3.2, 3.4, 3.6, 4, 4.5, 5, 6, 7, 9])
+    modes = np.array(["s", *[None] * 5, *"wwwsww"])
+
+    def loglik(scales, threshold):
+        hazard = (modes != "s") * (x >= threshold) / scales[0] + (modes != "w") / scales[1]
+        return np.sum(np.log(hazard) - np.maximum(x - threshold, 0) / scales[0] - x / scales[1])
+
+    threshold, scales, most = best_corner(loglik, x[1:7], [2, 10])
+    family, data = jl.competing({"w": jl.shifted(E), "s": E}), jl.Lifetimes(x, mode=modes)
+    for fit in (jl.fit(family, data), jl.fit_batch(family, [data, data])[1]):
+        assert [*fit.params.values(), fit.loglik] == pytest.approx([scales[0], threshold, scales[1], most], rel=1e-4)
+    with pytest.raises(ValueError, match="no profile to follow"):
+        fit.confint(kind="profile")
+
+
+def test_the_corners_of_a_mixtures_parts_are_found_and_ordered():
+    rng, part = np.random.default_rng(0), jl.shifted(E)
+    early, late = 1 + rng.exponential(1, 25), 50 + rng.exponential(3, 35)
+    exact = [25 / 60, early.mean() - early.min(), early.min(), late.mean() - late.min(), late.min()]
+    fit = jl.fit(family := jl.mixture(part, part), np.r_[early, late])
+    assert_fit(fit, **dict(zip(family.parameters, exact, strict=True)))
+    assert np.isnan(list(fit.stderr.values())).tolist() == [False, False, True, False, True]
+    assert fit.estimate(lambda d: d.support[0]).stderr == pytest.approx(exact[1] / 25, rel=1e-3)
+
+
+def test_bounds_at_a_corner_reach_to_the_side_of_its_error():
+    x = 1000 + np.random.default_rng(0).exponential(3, 200)
+    fit = jl.fit(jl.shifted(E), x)
+    exact = x.min() - fit.params["scale"] * (20 ** (1 / 199) - 1)
+    for kind, tolerance in (("wald", 0.02), ("profile", 0.02), ("bootstrap", 0.2)):
+        found = fit.estimate(lambda d: d.support[0], kind=kind, side="lower").low
+        assert x.min() - found == pytest.approx(x.min() - exact, rel=tolerance)
+    assert fit.confint(kind="bootstrap")["threshold"][1] <= x.min()
+
+
+@pytest.mark.slow
+def test_bounds_on_an_early_life_cover_at_a_corner():
+    fits = jl.fit_batch(jl.shifted(E), 5 + np.random.default_rng(0).exponential(1, (400, 40)))
+    for p in (0.01, 0.1, 0.3):
+        lows = [fit.estimate(lambda d, p=p: d.quantile(p), kind="profile", side="lower").low for fit in fits]
+        # Three Monte Carlo errors.
+        assert np.mean(np.array(lows) <= 5 - np.log1p(-p)) == pytest.approx(0.95, abs=0.033)
+
+
 def test_a_batch_of_shifted_exponentials_has_the_closed_form():
     x = 1000 + np.random.default_rng(0).exponential(3, (30, 12))
     fits = jl.fit_batch(jl.shifted(E), x)
@@ -114,6 +171,19 @@ def test_signed_gompertz_finds_a_falling_hazard():
 def test_without_survivors_there_is_no_cure():
     with pytest.warns(jl.FitWarning, match=r"cure -> 0.*matches jl\.weibull"):
         assert jl.fit(jl.cured(W), EIGHT).status == "boundary"
+
+
+def test_a_cure_whose_last_time_is_a_failure():
+    data = jl.Lifetimes([1, 2, 3, 4, 5, 6, 9, 12], [1, 1, 1, 1, 1, 1, 0, 1], [3, 3, 2, 2, 1, 1, 30, 1])
+    fit = jl.fit(jl.cured(E), data)
+    assert fit.bootstrap(50).counts["converged"] > 25
+    assert fit.params["cure"] < 0.65 < fit.confint(kind="profile")["cure"][1]
+    assert fit.estimate(lambda d: d.quantile(0.35), kind="profile").high == np.inf
+
+
+def test_right_truncation_hides_a_cure():
+    with pytest.warns(jl.FitWarning, match="flat along cure,"):
+        jl.fit(jl.cured(W), jl.Lifetimes(EIGHT, right_truncation=60))
 
 
 def test_a_mixture_passes_over_a_cluster_of_three():
