@@ -7,6 +7,7 @@ import numpy as np
 from jaxlife.data.chunks import Chunk
 from jaxlife.data.sample import ANCHORS
 from jaxlife.distributions.model import Model, Placement
+from jaxlife.search import cusps
 from jaxlife.search.plan import Plan
 from jaxlife.search.runs import Runs, guess, run
 from jaxlife.search.splits import splits_of
@@ -40,6 +41,8 @@ class Party(NamedTuple):
     partial: tuple[tuple[float, np.ndarray], ...] = ()
     # In place of rungs: scouts that deal the failures out to the parts in various ways, "usual" or "thorough".
     splits: str | None = None
+    # Or scouts that put an end of the support between the times that it can pass.
+    between_cusps: bool = False
 
 
 def axes_of(plan: Plan) -> np.ndarray:
@@ -58,11 +61,14 @@ def _leading(model: Model) -> np.ndarray:
     return leading
 
 
-def moves_of(party: Party, plan: Plan) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+def moves_of(party: Party, plan: Plan, chunk: Chunk) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
     """For each scout its move, NaN where a parameter is left to the start, its view and any split."""
     if party.splits and (parted := plan.model.parted):
         splits = splits_of(parted.model, tuple(plan.free[parted.span]), party.splits == "thorough")
         return np.full((len(splits), len(plan.free)), np.nan), np.tile(WHOLE, (len(splits), 1)), splits
+    if party.between_cusps:
+        count = cusps.SCOUTS * len(cusps.passing_walls(plan, chunk))
+        return np.full((count, len(plan.free)), np.nan), np.tile(WHOLE, (count, 1)), None
     axes = axes_of(plan)
     rungs, views = zip(*[(rung, WHOLE) for rung in party.rungs], *party.partial, strict=True)
     along = [np.where(np.arange(len(axes)) == j, rung, np.nan) for j in np.flatnonzero(axes) for rung in rungs]
@@ -75,12 +81,14 @@ def moves_of(party: Party, plan: Plan) -> tuple[np.ndarray, np.ndarray, np.ndarr
 
 def send(party: Party, plan: Plan, chunk: Chunk, rows: np.ndarray, first: Judged, home: np.ndarray) -> Judged:
     """The scouts of each sample, side by side. One that is about to reach the `first` run's optimum stops."""
-    moves, views, splits = moves_of(party, plan)
+    moves, views, splits = moves_of(party, plan, chunk)
     known = np.where(first.status[:, None] == CONVERGED, first.u, np.nan)
     repeated, home, stretch, known = (
         np.repeat(part, len(moves), axis=0) for part in (rows, home, first.stretch, known)
     )
     moves, views = (np.tile(table, (len(rows), 1)) for table in (moves, views))
+    if party.between_cusps:
+        moves = cusps.between_cusps(plan, chunk, rows, home[:: len(home) // len(rows)]) - home
     splits = None if splits is None else np.tile(splits, (len(rows), 1))
     held = plan.model.space.natural(home + moves * stretch)
     origin, _ = guess(plan, chunk, repeated, np.zeros_like(moves), held, views, splits)

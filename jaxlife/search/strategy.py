@@ -9,6 +9,7 @@ from jaxlife.estimators.kinds import LikelihoodLike, VanishingDistance
 from jaxlife.numerics.matrices import invert_free
 from jaxlife.search import scouts
 from jaxlife.search.corners import touchable, try_corners
+from jaxlife.search.cusps import has_cusps
 from jaxlife.search.gaps import toward_data
 from jaxlife.search.labels import relabel
 from jaxlife.search.parts import FEWEST_FAILURES, known_failures
@@ -42,6 +43,8 @@ _LONG = Party(
     partial=((-5.5, ENDS), (-3.5, ENDS), (-2, LOWER), (-2, UPPER)),
 )
 _SPLITS = Party((), Budget(steps=40.0, drift=15.0), Budget(steps=100.0, drift=50.0), splits="usual")
+# Such dips lie close together.
+_CUSPS = Party((), Budget(steps=30.0, drift=10.0, joining=0.003), settle=True, between_cusps=True)
 # Failures for each free parameter. Below the first, a few close times can make an optimum of their own.
 # Below the second they often do, for a distance.
 _AMPLE, _SCANT = 12, 6
@@ -98,7 +101,7 @@ def _search(plan: Plan, chunk: Chunk, rows: np.ndarray) -> Found:
     for party, chosen in _parties(plan, chunk, rows, best, home):
         if not chosen.size:
             continue
-        step = max(1, _runs_at_once(chunk) // len(scouts.moves_of(party, plan)[0]))
+        step = max(1, _runs_at_once(chunk) // len(scouts.moves_of(party, plan, chunk)[0]))
         for start in range(0, len(chosen), step):
             part = chosen[start : start + step]
             first = best.select(part)
@@ -137,6 +140,7 @@ def _parties(
         yield party, np.flatnonzero(_has_unnamed_parts(plan, chunk, rows, best))
     if scouts.axes_of(plan).any():
         yield from _first_parties(plan, chunk, rows, best, home)
+    yield _CUSPS, np.flatnonzero(has_cusps(plan, chunk, rows))
     if scouts.axes_of(plan).sum() > 3:
         yield _LAST_RESORT, np.flatnonzero(best.status != CONVERGED)
 

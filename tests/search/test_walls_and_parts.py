@@ -139,6 +139,16 @@ def test_thresholds_of_a_batch_are_the_best_interior_maxima():
         assert row["missed"] == row["not on the grid"] == 0
 
 
+def test_least_squares_finds_the_best_dip_between_the_first_times():
+    x, p = np.sort(1 + np.random.default_rng(0).weibull(1.2, (25, 20)), axis=1), np.arange(1, 21) / 21
+    fits = jl.fit_batch(jl.shifted(W), x, "lse")
+    for times, fit in zip(x, fits, strict=True):
+        gaps = lambda q, times=times: -np.expm1(-((np.maximum(times - q[2], 0) / q[1]) ** q[0])) - p
+        starts = [2 * times[0] - times[3], *(times[:6] + times[1:7]) / 2]
+        best = min(optimize.least_squares(gaps, [1.2, 1, t], bounds=([0.1, 0.01, -99], 99)).cost for t in starts)
+        assert np.sum(gaps(list(fit.params.values())) ** 2) / 2 < best * (1 + 1e-5)
+
+
 def test_inspections_with_a_threshold_match_scipy():
     lower, upper, count = np.array([0, 4, 6, 8, 11, 15]), np.array([4, 6, 8, 11, 15, np.inf]), [2, 9, 14, 15, 7, 2]
     fit = jl.fit(jl.shifted(W), jl.Lifetimes.from_intervals(lower, upper, count))
