@@ -4,6 +4,7 @@ import argparse
 import ast
 import gc
 import inspect
+import io
 import sys
 import warnings
 from collections.abc import Sequence
@@ -191,6 +192,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def console() -> NoReturn:
     """As a process of its own. The collector would walk all of JAX's objects many times, and again at the exit."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a mode's label may have any characters
+        sys.stdout.reconfigure(errors="backslashreplace")
     gc.freeze()
     gc.set_threshold(50_000)
     status = main()

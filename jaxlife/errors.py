@@ -2,6 +2,7 @@
 
 import difflib
 import inspect
+import unicodedata
 import warnings
 from collections.abc import Iterable
 from numbers import Integral, Real
@@ -43,7 +44,8 @@ def as_label(value: object) -> str | None:
     if value is None or type(value).__name__ in ("NAType", "NaTType") or value != value:
         return None
     is_whole = isinstance(value, Real) and not isinstance(value, bool) and float(value).is_integer()
-    return str(int(value) if is_whole else value).strip() or None  # type: ignore[call-overload]
+    text = str(int(value) if is_whole else value)  # type: ignore[call-overload]
+    return " ".join(unicodedata.normalize("NFC", text).split()) or None
 
 
 def unknown_name(kind: str, name: object, valid: Iterable[str]) -> ValueError:

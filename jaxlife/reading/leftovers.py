@@ -157,8 +157,10 @@ def _survivors_read_as_failures(column: _Leftover) -> Doubt | None:
 
 
 def _possible_status(column: _Leftover) -> Doubt | None:
-    if column.is_settled(*STATUS) or column.has_status or not (filled := column.first_filled):
+    if column.is_settled(*STATUS) or column.has_status:
         return None
+    if not (filled := column.first_filled):
+        return _gaps_among_modes(column, is_error=False) if column.index == column.table.mode_column else None
     name, selector = column.name, column.selector
     codes, has_gaps = set(map(code, filled)), bool(column.saying(Says.BLANK))
     if isinstance(formula := filled[0], Uncalculated):

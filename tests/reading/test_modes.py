@@ -48,6 +48,14 @@ def test_a_mode_of_zero_may_be_a_survivor():
         read("t,cause / 21,1", mode="t", time="t")
 
 
+def test_labels_are_one_whatever_their_spaces_but_not_their_case():
+    assert read("t,mode / 1,seal\u00a0leak / 2,seal  leak / 3,e\u0301 / 4,\u00e9").modes == ("seal leak", "\u00e9")
+    with pytest.warns(jl.DataWarning, match="both 'Wear' and 'wear'"):
+        read("t,why / 1,Wear / 2,wear", mode="why")
+    with pytest.warns(jl.DataWarning, match="no mode for some units"):
+        read("t,why / 11, / 22,", mode="why")
+
+
 def test_right_truncation_is_read():
     assert read("hours,right truncation / 2,24 / 30,").right_truncation.tolist() == [24, np.inf]
     with pytest.raises(jl.DataError, match="Row 3: time is 30: it is not within its right truncation, 24"):

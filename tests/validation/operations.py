@@ -156,7 +156,7 @@ def parts_section(runs):
     cases = {"mixture": STUDIES["mixture"][0], "mixture, overlapping": jl.mixture(W, W)(0.4, 2.0, 6.0, 4.0, 12.0)}
     show(
         "Parts: shares of the samples",
-        [missed_parts(*case, runs // 30) for case in (*cases.items(), ("masked", TWO_MODES))],
+        [missed_parts(*case, runs // 50) for case in (*cases.items(), ("masked", TWO_MODES))],
     )
 
 
