@@ -92,15 +92,15 @@ def list_pieces(plan: Plan, samples: Sequence[Lifetimes | DataError]) -> list[Pi
     """
     valid = {index: data for index, data in enumerate(samples) if isinstance(data, Lifetimes)}
     has_modes, is_signed = bool(plan.model.modes), plan.model.support.low < 0
-    is_special = {
-        index: data.rank is not None
+    singly = [
+        index
+        for index, data in valid.items()
+        if data.rank is not None
         or data.right_truncation is not None
         or (has_modes and data.mode_index is not None)
         or (is_signed and data.lower.min() < 0)
-        for index, data in valid.items()
-    }
-    ordinary = np.array([index for index, special in is_special.items() if not special], int)
-    pieces, singly = [], [index for index, special in is_special.items() if special]
+    ]
+    pieces, ordinary = [], np.setdiff1d(np.fromiter(valid, int), np.array(singly, int), assume_unique=True)
     if ordinary.size:
         ragged = Ragged([valid[index] for index in ordinary.tolist()], plan.model.support)
         lengths, where = np.unique(ragged.lengths, return_inverse=True)

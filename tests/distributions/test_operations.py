@@ -29,7 +29,7 @@ def integral(function, *cuts):
         (jl.shifted(W)(0.6, 2.0, -3.0), stats.weibull_min(0.6, -3, 2)),
         (jl.shifted(W)(0.6, 2.0, 1000.0), stats.weibull_min(0.6, 1000, 2)),
         (pareto(4.5, 3.0), stats.pareto(4.5, scale=3)),
-        (power_law(2.5, 7.0), stats.powerlaw(2.5, scale=7)),
+        pytest.param(power_law(2.5, 7.0), stats.powerlaw(2.5, scale=7), marks=pytest.mark.slow),
     ],
     ids=["negative", "far", "pareto", "power law"],
 )

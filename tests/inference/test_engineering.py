@@ -183,6 +183,7 @@ def test_no_chi_squared_p_value_where_a_typed_formulas_terms_coincide():
         jl.likelihood_ratio_test(jl.fit(jl.exponential, times), jl.fit(halves, times))
 
 
+@pytest.mark.slow
 def test_chi_squared_holds_within_cured_and_competing_families():
     (data,) = jl.simulate(jl.cured(W)(1.2, 10.0, 0.8), 300, design=jl.TypeI(60.0))
     (modes,) = jl.simulate(jl.competing([W, W])(1.2, 10.0, 3.0, 8.0), 60)
@@ -198,6 +199,7 @@ def test_chi_squared_holds_within_cured_and_competing_families():
         jl.likelihood_ratio_test(jl.fit(W, modes), large)
 
 
+@pytest.mark.slow
 def test_the_bootstrap_of_a_cure_is_half_chi_squared():
     """Self and Liang's limit, for one parameter on an edge."""
     design = jl.TypeI(1.5)

@@ -65,7 +65,7 @@ def assert_maximum_of_gamma_dual_weibull(x, estimate, loglik):
     def negative(u):
         a, shape, scale = np.exp(u)
         z = (x / scale) ** shape
-        log_minus_log_cdf = np.where(z > 30, -z, np.log(-np.log1p(-np.exp(-np.minimum(z, 30)))))
+        log_minus_log_cdf = np.log(-np.log(-np.expm1(-z)))  # z stays far below 1 here
         return -np.sum((a - 1) * log_minus_log_cdf - gammaln(a) + np.log(shape * z / x) - z)
 
     for nudge in (-0.03, 0.03):

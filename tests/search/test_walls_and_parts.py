@@ -75,6 +75,7 @@ def test_a_modes_threshold_may_lie_before_failures_of_unknown_mode():
         fit.confint(kind="profile")
 
 
+@pytest.mark.slow
 def test_the_corners_of_a_mixtures_parts_are_found_and_ordered():
     rng, part = np.random.default_rng(0), jl.shifted(E)
     early, late = 1 + rng.exponential(1, 25), 50 + rng.exponential(3, 35)
@@ -183,6 +184,7 @@ def test_without_survivors_there_is_no_cure():
         assert jl.fit(jl.cured(W), EIGHT).status == "boundary"
 
 
+@pytest.mark.slow
 def test_a_cure_whose_last_time_is_a_failure():
     data = jl.Lifetimes([1, 2, 3, 4, 5, 6, 9, 12], [1, 1, 1, 1, 1, 1, 0, 1], [3, 3, 2, 2, 1, 1, 30, 1])
     fit = jl.fit(jl.cured(E), data)
@@ -220,6 +222,7 @@ def test_parts_keep_their_names_in_fits_bootstraps_and_studies():
     assert ((found["estimate_scale_1"] < found["estimate_scale_2"]) == (found["true_scale_1"] == 2)).all()
 
 
+@pytest.mark.slow
 def test_three_parts_far_apart_are_their_own_samples():
     rng, family = np.random.default_rng(0), jl.mixture(jl.lognormal, jl.lognormal, jl.lognormal)
     logs = [rng.normal(mu, 0.3, size) for mu, size in ((0, 30), (5, 10), (10, 20))]
@@ -300,6 +303,7 @@ def test_a_mode_with_no_failure_is_named_and_a_stray_label_refused():
             fit(jl.competing({"w": W, "shock": E}), data)
 
 
+@pytest.mark.slow
 def test_a_bootstrap_masks_modes_as_the_data_do():
     dist = jl.competing([E, E])(1.0, 3.0)
     fit = jl.fit(dist.family, jl.simulate(dist, 400, design=jl.Masked(0.8))[0])
