@@ -1,5 +1,7 @@
 """Fits with thresholds, corners, cured shares, parts and modes, against SciPy and exact formulas."""
 
+import warnings
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -322,6 +324,7 @@ def test_compare_does_not_rank_a_likelihood_of_modes_beside_one_of_times():
 @pytest.mark.slow
 @pytest.mark.parametrize("name", operations.STUDIES)
 def test_a_large_study_of_each_operation(name):
-    table = operations.study(name, 10_000).table()
+    with warnings.catch_warnings(action="ignore", category=jl.FitWarning):  # of a few spurious modes
+        table = operations.study(name, 10_000).table()
     assert table["converged"][0] > 9900
     assert table["failed"][0] + table["invalid"][0] < 10
