@@ -34,6 +34,8 @@ from jaxlife.catalog.weibull_type import (
     rayleigh,
     weibull,
 )
+from jaxlife.covariates.regression import Regression
+from jaxlife.covariates.terms import arrhenius
 from jaxlife.data.lifetimes import Lifetimes
 from jaxlife.data.sample import Sample
 from jaxlife.designs.designs import Complete, Masked, ProgressiveTypeII, RandomCensoring, RankedSet, TypeI, TypeII
@@ -52,7 +54,9 @@ from jaxlife.estimators.registry import METHODS
 from jaxlife.inference.batch import FitBatch
 from jaxlife.inference.checking import check_family
 from jaxlife.inference.comparison import compare
-from jaxlife.inference.fitting import fit, fit_batch
+from jaxlife.inference.fitting import fit
+from jaxlife.inference.fitting_many import fit_batch
+from jaxlife.inference.information import fisher_information
 from jaxlife.inference.likelihood_ratio import likelihood_ratio_test
 from jaxlife.inference.loglik import loglik
 from jaxlife.inference.no_failures import zero_failure_bound
@@ -66,7 +70,6 @@ from jaxlife.studies.benchmark import benchmark
 from jaxlife.studies.running import monte_carlo
 from jaxlife.studies.study import Study, load_study
 from jaxlife.theory.exact import exact_moments, exact_mse
-from jaxlife.theory.information import fisher_information
 
 _enable_float64()
 
@@ -90,12 +93,14 @@ __all__ = [
     "RandomCensoring",
     "RankRegression",
     "RankedSet",
+    "Regression",
     "Sample",
     "Study",
     "TypeI",
     "TypeII",
     "__version__",
     "alpha_power",
+    "arrhenius",
     "benchmark",
     "beta_g",
     "burr_x",

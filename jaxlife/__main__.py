@@ -12,6 +12,7 @@ from typing import Any, NoReturn
 
 import jaxlife as jl
 from jaxlife.errors import unknown_name
+from jaxlife.reading.options import covariates_named_by
 from jaxlife.runtime.progress import activity
 
 _FAMILIES = {name: value for name in jl.__all__ if isinstance(value := getattr(jl, name), jl.Family)}
@@ -71,8 +72,21 @@ def _for_each_mode(family: jl.Family, labels: Sequence[str]) -> jl.Family:
 
 
 def _fit(arguments: argparse.Namespace) -> int:
-    families, fixed = _families(arguments.family[0]), dict(arguments.fix)
+    families: list[Any] = _families(arguments.family[0])
+    fixed = dict(arguments.fix)
     options = {name: getattr(arguments, name) for name in _READ_OPTIONS if getattr(arguments, name) is not None}
+    formulas = {
+        label: text for label, text in [("aft", arguments.aft), ("ph", arguments.ph), *arguments.formula] if text
+    }
+    if formulas:  # a model of no matter, to learn which columns they name
+        each = (jl.Regression(jl.exponential, aft=text) for text in formulas.values())
+        options["covariates"] = [
+            *_names(options.get("covariates") or ""),
+            *(name for model in each for name in covariates_named_by(model)),
+        ]
+        options["covariates"] = list(filter(None, options["covariates"]))
+    if arguments.at and not formulas:
+        raise ValueError("--at is a setting of the covariates, so it needs --aft, --ph or --formula.")
     try:
         with warnings.catch_warnings(record=True, action="always", category=jl.DataWarning) as doubts:
             data = jl.read(arguments.file, **options)
@@ -82,16 +96,48 @@ def _fit(arguments: argparse.Namespace) -> int:
         print(f"jaxlife: warning: {_with_flags(doubt.message)}", file=sys.stderr)
     if arguments.mode is not None:
         families = [_for_each_mode(family, data.modes) for family in families]
+    if formulas:
+        families = [jl.Regression(family, **formulas) for family in families]
     if len(families) > 1 or len(arguments.method) > 1:
+        if arguments.at or arguments.robust:
+            raise ValueError("--at and --robust are for one family and one method.")
         table = jl.compare(data, families, arguments.method, fixed=fixed)
         print(f"Data: {data.describe()}")
         print(table.drop(columns="note").dropna(axis=1, how="all").to_string(index=False, float_format="%.5g"))
         print(*(note for note in table["note"] if note), sep="\n")
         return 0 if (table["status"] == "converged").any() else 1
     with warnings.catch_warnings(action="ignore", category=jl.FitWarning):  # the summary repeats it
-        fit = jl.fit(families[0], data, arguments.method[0], fixed)
-    print(fit.summary())
+        fit = jl.fit(
+            families[0], data, arguments.method[0], fixed, information="robust" if arguments.robust else "observed"
+        )
+    lives = _lives_at(fit, dict(arguments.at)) if arguments.at else []
+    print(fit.summary(), *lives, sep="\n")
     return 0 if fit.converged else 1
+
+
+def _lives_at(fit: jl.Fit, setting: dict[str, str]) -> list[str]:
+    levels = fit.internal.chart.encoding.levels
+    is_text = {name: isinstance((levels.get(name) or [0])[0], str) for name in setting}
+    at = fit.at(**{name: text if is_text[name] else _number(name, text) for name, text in setting.items()})
+    where = ", ".join(f"{name} = {text}" for name, text in setting.items())
+    return [
+        f"At {where}:",
+        *(f"B{100 * p:g} life: {at.estimate(lambda d, p=p: d.quantile(p))}" for p in (0.01, 0.1, 0.5)),
+    ]  # type: ignore[misc]
+
+
+def _number(name: str, text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise ValueError(f"--at needs a number for {name}, not {text!r}.") from None
+
+
+def _pair(text: str) -> tuple[str, str]:
+    name, _, value = map(str.strip, text.partition("="))
+    if not name or not value:
+        raise argparse.ArgumentTypeError(f"write NAME=VALUE, not {text!r}")
+    return name, value
 
 
 def _with_flags(message: object) -> str:
@@ -120,7 +166,7 @@ def _names(text: str) -> list[str]:
 
 
 def _assignment(text: str) -> tuple[str, float]:
-    name, _, value = text.partition("=")
+    name, _, value = text.rpartition("=")
     try:
         return name.strip(), float(value)
     except ValueError:
@@ -145,6 +191,19 @@ def _parser() -> argparse.ArgumentParser:
     )
     fit.add_argument("--method", type=_names, default=["mle"], help="one, or several with commas to compare")
     fit.add_argument("--fix", type=_assignment, action="append", default=[], metavar="NAME=NUMBER")
+    fit.add_argument("--robust", action="store_true", help="sandwich standard errors")
+    terms = fit.add_argument_group("covariates", "Formulas of the file's columns, such as 'arrhenius(celsius) + rig'.")
+    terms.add_argument("--aft", metavar="FORMULA", help="accelerated failure time")
+    terms.add_argument("--ph", metavar="FORMULA", help="proportional hazards")
+    terms.add_argument("--formula", type=_pair, action="append", default=[], metavar="PARAMETER=FORMULA")
+    terms.add_argument(
+        "--at",
+        type=_pair,
+        action="append",
+        default=[],
+        metavar="COLUMN=VALUE",
+        help="also print the lives at this setting",
+    )
     reading = fit.add_argument_group("reading the file", "The arguments of jaxlife.read; few files need any.")
     for name in _READ_OPTIONS:
         if name == "dayfirst":

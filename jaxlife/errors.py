@@ -4,7 +4,7 @@ import difflib
 import inspect
 import unicodedata
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from numbers import Integral, Real
 from statistics import NormalDist
 from typing import Any
@@ -32,6 +32,14 @@ def warn_caller(message: str, category: type[Warning]) -> None:
     while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] in ("jaxlife", "contextlib"):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def or_error(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Its result, or its DataError, where one bad sample must not stop the others."""
+    try:
+        return function(*arguments)
+    except DataError as error:
+        return error
 
 
 def as_sentence(text: object) -> str:

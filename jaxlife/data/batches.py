@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from jaxlife.data.covariates import Covariates
 from jaxlife.data.lifetimes import Lifetimes
-from jaxlife.data.packing import TIME_OF, WEIGHTS, classify
+from jaxlife.data.packing import TIME_OF, WEIGHTS, classify, stack_covariates
 from jaxlife.data.sample import Sample
 from jaxlife.numerics.constraints import Constraint, interval
 from jaxlife.runtime.programs import aligned
@@ -14,16 +15,22 @@ from jaxlife.runtime.programs import aligned
 
 @dataclass(frozen=True)
 class Matrix:
-    """Samples of one size, one in each row. `event` is 0 where a unit is right-censored."""
+    """Samples of one size, one in each row. `event` is 0 where a unit is right-censored.
+
+    All have the same `covariates`, which a regression takes as `z`.
+    """
 
     times: np.ndarray
     event: np.ndarray | None = None
+    covariates: Covariates | None = None
+    z: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.times)
 
     def __getitem__(self, index: int) -> Lifetimes:
-        return Lifetimes(self.times[index], None if self.event is None else self.event[index])
+        event = None if self.event is None else self.event[index]
+        return Lifetimes(self.times[index], event, covariates=self.covariates)
 
     def is_usable(self, support: Constraint) -> np.ndarray:
         if not self.times.shape[1]:
@@ -38,7 +45,10 @@ class Matrix:
         count, n = len(part), self.times.shape[1]
         x, weight, *right = fields = aligned((2 + censored, capacity, width))
         x[:count, :n] = self.times[part]
-        if censored:
+        if self.z is not None:
+            weight[:count, :n] = 1 if self.event is None else self.event[part]
+            fields[2:, :count, :n] = 1 - weight[:count, :n]
+        elif censored:
             assert self.event is not None
             keys = _sort_keys(x[:count, :n], self.event[part] == 0)
             keys.sort(axis=1)
@@ -48,7 +58,8 @@ class Matrix:
             x[:count, :n].sort(axis=1)
             weight[:count, :n] = 1
         x[:count, n:], fields[1:, :count, n:], fields[:, count:] = x[:count, n - 1 : n], 0, 0
-        return Sample(x, weight, *right)  # type: ignore[arg-type]
+        z = None if self.z is None else stack_covariates([self.z], width, 1)
+        return Sample(x, weight, *right, z=z)  # type: ignore[arg-type]
 
 
 def _sort_keys(times: np.ndarray, flags: np.ndarray | bool) -> np.ndarray:

@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array
 
 from jaxlife.data.sample import Outline, Sample, finish, of_mode
+from jaxlife.data.unordered import finish_unordered
 from jaxlife.runtime.compiling import program
 from jaxlife.runtime.layout import Layout
 from jaxlife.runtime.programs import map_rows
@@ -30,6 +31,9 @@ class Chunk(NamedTuple):
     memory: dict[Hashable, Any] | None = None
     # Where the samples have modes: the outline of the failures of no known mode, and then that of each mode.
     by_mode: tuple[Outline, ...] = ()
+    # For a regression: each sample's first coefficients and their stretches. The outlines are then of times from
+    # which those effects are removed.
+    pilot: tuple[np.ndarray, np.ndarray] | None = None
 
     def shared(self, key: Hashable, compute: Callable[[], Result]) -> Result:
         if self.memory is None:
@@ -42,7 +46,7 @@ class Chunk(NamedTuple):
 @program
 def _finish(sample: Sample, count: Array, *, lanes: int) -> tuple[dict[str, Array], Outline]:
     def added(row: Sample) -> tuple[dict[str, Array], Outline]:
-        whole, outline = finish(row)
+        whole, outline = finish(row) if row.z is None else finish_unordered(row)
         return {"log_x": whole.log_x, "p": whole.p, "n": whole.n}, outline
 
     return map_rows(added, count, lanes, sample)
@@ -51,10 +55,10 @@ def _finish(sample: Sample, count: Array, *, lanes: int) -> tuple[dict[str, Arra
 def load(rows: Sample, count: int, layout: Layout) -> Chunk:
     rows = jax.device_put(rows, may_alias=True)
     added, outline = _finish(rows, count, lanes=layout.lanes_for_one_pass)
-    return Chunk(replace(rows, **added), _on_the_host(outline, count), count, layout)
+    return Chunk(replace(rows, **added), on_the_host(outline, count), count, layout)
 
 
-def _on_the_host(outline: Outline, count: int) -> Outline:
+def on_the_host(outline: Outline, count: int) -> Outline:
     return Outline(*(np.asarray(field)[:count] for field in outline))
 
 
@@ -73,5 +77,5 @@ def split_by_mode(chunk: Chunk, modes: int, *, with_samples: bool) -> Chunk:
         return chunk
     static = {"modes": modes, "with_samples": with_samples, "lanes": chunk.layout.lanes_for_one_pass}
     samples, outlines = _by_mode(chunk.sample, chunk.count, **static)
-    by_mode = tuple(_on_the_host(outline, chunk.count) for outline in outlines)
+    by_mode = tuple(on_the_host(outline, chunk.count) for outline in outlines)
     return chunk._replace(sample=replace(chunk.sample, by_mode=samples), by_mode=by_mode)

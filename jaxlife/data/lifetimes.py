@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from jaxlife.data import modes as mode_labels
+from jaxlife.data.covariates import Covariates, as_covariates
 from jaxlife.data.dates import ages
 from jaxlife.data.validation import column, reject
 from jaxlife.errors import DataError
@@ -34,6 +35,8 @@ class Lifetimes:
         entry: The age at which each unit came under observation (left truncation). Default: 0.
         mode: How each unit failed, for `competing`. None, NaN or a blank is unknown. Other families ignore it.
         right_truncation: The age by which each unit had to fail to be in the data at all. Default: inf.
+        covariates: For a `Regression`: a DataFrame, a dict of columns, or an (n, p) array, whose columns are then
+            named x0, x1 and so on. Rows are matched by position. A plain family ignores them.
 
     >>> jl.Lifetimes([12, 30, 45], event=[1, 1, 0], count=[1, 2, 7])
     Lifetimes(10 units: 3 failed, 7 right-censored)
@@ -49,6 +52,8 @@ class Lifetimes:
     # The labels of the modes, and each row's place among them from 1, or 0.
     modes: tuple[str, ...] = ()
     mode_index: np.ndarray | None = None
+    # The record behind `covariates`.
+    columns: Covariates | None = None
 
     def __init__(
         self,
@@ -58,6 +63,7 @@ class Lifetimes:
         entry: Any = None,
         mode: Any = None,
         right_truncation: Any = None,
+        covariates: Any = None,
     ) -> None:
         time = column("time", time)
         reject(np.isnan(time), "time", time, "a time cannot be missing.")
@@ -69,7 +75,7 @@ class Lifetimes:
             event = column("event", event, len(time), booleans=True)
             reject((event != 0) & (event != 1), "event", event, "use 1 for a failure and 0 for censored.")
             upper = column("upper", np.where(event == 1, time, np.inf))
-        self._store(time, upper, count, entry, mode, right_truncation)
+        self._store(time, upper, count, entry, mode, right_truncation, covariates)
 
     @classmethod
     def from_intervals(
@@ -80,6 +86,7 @@ class Lifetimes:
         entry: Any = None,
         mode: Any = None,
         right_truncation: Any = None,
+        covariates: Any = None,
     ) -> Lifetimes:
         """Failures known to lie in (lower, upper].
 
@@ -98,7 +105,7 @@ class Lifetimes:
         reject(upper == 0, "upper", upper, _ZERO_TIME)
         reject((lower == 0) & np.isinf(upper), "upper", upper, "the row has neither bound.")
         data = cls.__new__(cls)
-        Lifetimes._store(data, lower, upper, count, entry, mode, right_truncation)
+        Lifetimes._store(data, lower, upper, count, entry, mode, right_truncation, covariates)
         return data
 
     @classmethod
@@ -114,6 +121,7 @@ class Lifetimes:
         entry: Any = None,
         dayfirst: bool | None = None,
         mode: Any = None,
+        covariates: Any = None,
     ) -> Lifetimes:
         """The time from each `start` to its `end`.
 
@@ -133,6 +141,7 @@ class Lifetimes:
         """
         found = ages({"start": start, "end": end, "until": until, "entry": entry}, event, unit, dayfirst)
         data = cls(found.time, found.event, count, found.entry)
+        data = data if covariates is None else data.with_covariates(covariates)
         return data if mode is None else data.with_modes(mode)
 
     @classmethod
@@ -152,7 +161,14 @@ class Lifetimes:
         return data
 
     def _store(
-        self, lower: np.ndarray, upper: np.ndarray, count: Any, entry: Any, mode: Any, right_truncation: Any
+        self,
+        lower: np.ndarray,
+        upper: np.ndarray,
+        count: Any,
+        entry: Any,
+        mode: Any,
+        right_truncation: Any,
+        covariates: Any,
     ) -> None:
         if len(lower) == 0:
             raise DataError("The sample is empty.")
@@ -172,6 +188,8 @@ class Lifetimes:
             self.modes, self.mode_index = mode_labels.coded(mode, ~self.is_right)
         if right_truncation is not None:
             self._truncate(column("right_truncation", right_truncation, len(lower)))
+        if covariates is not None:
+            self.columns = as_covariates(covariates, len(lower))
 
     def _truncate(self, limit: np.ndarray) -> None:
         reject(~(limit > 0), "right_truncation", limit, "it must be positive and cannot be missing; inf means none.")
@@ -197,6 +215,17 @@ class Lifetimes:
         """The same sample with these modes of failure, or with none."""
         other = copy.copy(self)
         other.modes, other.mode_index = ((), None) if mode is None else mode_labels.coded(mode, ~self.is_right)
+        return other
+
+    @property
+    def covariates(self) -> Any:
+        """A DataFrame with a row for each of the sample's, or None."""
+        return self.columns.frame() if self.columns is not None and self.columns.columns else None
+
+    def with_covariates(self, covariates: Any) -> Lifetimes:
+        """The same sample with these covariates, or with none."""
+        other = copy.copy(self)
+        other.columns = None if covariates is None else as_covariates(covariates, len(self))
         return other
 
     @property
@@ -268,13 +297,15 @@ class Lifetimes:
         return f"Lifetimes({self.describe()})"
 
 
-def _flatten(data: Lifetimes) -> tuple[list[Any], tuple[str, ...]]:
-    return [getattr(data, name) for name in _FIELDS], data.modes
+def _flatten(data: Lifetimes) -> tuple[list[Any], Any]:
+    # Covariates are static. A file's spare columns are left behind, so that samples from files still stack.
+    columns = None if data.columns is None or data.columns.is_spare else data.columns
+    return [getattr(data, name) for name in _FIELDS], (data.modes, columns)
 
 
-def _unflatten(modes: tuple[str, ...], columns: Any) -> Lifetimes:
+def _unflatten(static: Any, columns: Any) -> Lifetimes:
     data = Lifetimes.__new__(Lifetimes)
-    vars(data).update(zip(_FIELDS, columns, strict=True), modes=modes)
+    vars(data).update(zip(_FIELDS, columns, strict=True), modes=static[0], columns=static[1])
     return data
 
 
@@ -306,6 +337,11 @@ def divided(data: Lifetimes, unit: float) -> Lifetimes:
     if data.right_truncation is not None:
         other.right_truncation = data.right_truncation / unit
     return other
+
+
+def rows_of(data: Lifetimes, rows: np.ndarray) -> Lifetimes:
+    """A part of the sample, without its covariates."""
+    return jax.tree.map(lambda column: column[rows], data.with_covariates(None))
 
 
 def simulated(time: Any, failed: np.ndarray, count: np.ndarray) -> Lifetimes:

@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from jaxlife.data.covariates import Covariates
 from jaxlife.data.lifetimes import Lifetimes, masked_share, simulated
 from jaxlife.data.modes import renumbering
 from jaxlife.data.sample import Sample
 from jaxlife.data.validation import reject
 from jaxlife.errors import DataError
 from jaxlife.numerics.constraints import Constraint
+from jaxlife.runtime.programs import aligned
 
 Rows = dict[str, np.ndarray]
 
@@ -46,12 +48,17 @@ def classify(data: Lifetimes, support: Constraint) -> tuple[Rows, np.ndarray]:
 
 
 def sorted_rows(
-    data: Lifetimes, support: Constraint, modes: tuple[str, ...] = (), *, one_failure_per_row: bool
+    data: Lifetimes,
+    support: Constraint,
+    modes: tuple[str, ...] = (),
+    z: np.ndarray | None = None,
+    *,
+    one_failure_per_row: bool,
 ) -> Rows:
     """The fields of a `Sample`, unpadded, for a model with this support and these modes.
 
     A likelihood takes counts as weights. Other methods give each failure its own plotting position,
-    and so its own row.
+    and so its own row. With covariates `z`, the rows stay in their order.
     """
     rows, outside = classify(data, support)
     reject(outside, "time", rows["x"], f"this family's support is ({support.low:g}, {support.high:g}).")
@@ -61,6 +68,8 @@ def sorted_rows(
     if modes and data.mode_index is not None and masked_share(data) < 1:
         rows["mode"] = renumbering(data.modes, modes, data.mode_index * used)[data.mode_index.astype(int)]
 
+    if z is not None:
+        return {name: values if used.all() else values[..., used] for name, values in (rows | {"z": z}).items()}
     order = np.lexsort((rows["right"] > 0, x)) if "right" in rows else np.argsort(x, kind="stable")
     order = order[used[order]]
     if one_failure_per_row and rows["weight"].max() > 1:
@@ -74,24 +83,36 @@ def sorted_rows(
     return {name: values[order] for name, values in rows.items()}
 
 
-def stack(samples: Sequence[Rows], width: int, capacity: int) -> Sample:
-    """Samples with the same fields, as one chunk."""
-    fields = {name: np.zeros((capacity, width)) for name in samples[0]}
+def stack(samples: Sequence[Rows], width: int, capacity: int, *, is_alone: bool = False) -> Sample:
+    """Samples with the same fields, as one chunk. One that `is_alone` needs no room for others' covariates."""
+    fields = {name: np.zeros((capacity, width)) for name in samples[0] if name != "z"}
     for name, block in fields.items():
         for target, rows in zip(block, samples, strict=False):
             values = rows[name]
             target[: len(values)] = values
             if name not in WEIGHTS:
                 target[len(values) :] = values[-1]
+    if "z" in samples[0]:
+        fields["z"] = stack_covariates([rows["z"] for rows in samples], width, 1 if is_alone else capacity)
     return Sample(**fields)  # type: ignore[arg-type]
 
 
-def unpack(sample: Sample, index: int, modes: tuple[str, ...]) -> Lifetimes:
+def stack_covariates(each: Sequence[np.ndarray], width: int, capacity: int) -> np.ndarray:
+    """The covariates of each sample, or of a `capacity` of 1 for them all."""
+    block = aligned((capacity, len(each[0]), width))
+    for target, z in zip(block, each, strict=False):
+        target[:, : z.shape[1]], target[:, z.shape[1] :] = z, z[:, -1:]
+    block[len(each) :] = 0
+    return block
+
+
+def unpack(sample: Sample, index: int, modes: tuple[str, ...], covariates: Covariates | None = None) -> Lifetimes:
     """One simulated sample of a chunk that is on the host."""
     x, weight = sample.x[index], sample.weight[index]
     counts = np.stack([weight, 0 * weight if sample.right is None else sample.right[index]], axis=1)
     rows, censored = np.nonzero(counts)
     data = simulated(x[rows], 1 - censored, counts[rows, censored])
+    data.columns = covariates
     if sample.rank is not None:
         data.rank, data.set_size = sample.rank[index][rows], sample.set_size[index][rows]
     if sample.mode is not None:

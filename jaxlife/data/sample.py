@@ -52,6 +52,10 @@ class Sample:
     # Filled in by the search: a sample for each mode, and the times and floors of a model's walls.
     by_mode: Any = None
     walls: Any = None
+    # For a regression, whose rows are in no order: a row of values for each covariate, and the same for the
+    # setting of a quantity that is profiled. In a chunk, samples that have the same covariates share one copy.
+    z: Any = None
+    setting: Any = None
 
     def sum(self, values: Array | float) -> Array:
         """The sum of one value for each row, over the observed failures."""
@@ -88,10 +92,14 @@ class Outline(NamedTuple):
     sure: Any  # the first time by which a unit had surely failed, and the last that one surely reached
 
 
+def failures_and_units(sample: Sample) -> tuple[Array, Array]:
+    failed = sum((part for part in (sample.left, sample.inside) if part is not None), sample.weight)
+    return failed, failed if sample.right is None else failed + sample.right
+
+
 def finish(sample: Sample) -> tuple[Sample, Outline]:
     """Add logs and plotting positions to one sample."""
-    failed = sum((part for part in (sample.left, sample.inside) if part is not None), sample.weight)
-    units = failed if sample.right is None else failed + sample.right
+    failed, units = failures_and_units(sample)
     failed_so_far = running_sum(failed)
     if sample.right is None:
         n = failed_so_far[-1]
@@ -114,12 +122,12 @@ def finish(sample: Sample) -> tuple[Sample, Outline]:
     distinct_failures = (failed[0] > 0) + jnp.sum(is_new & (failed[1:] > 0))
     distinct_failures = jnp.where(jnp.isfinite(jnp.sum(0 * sample.x)), distinct_failures, 0)
     ends = jnp.stack([sample.x[0], sample.x[-1]])
-    sure = ends if units is sample.weight else _sure_times(sample, failed, units)
+    sure = ends if units is sample.weight else sure_times(sample, failed, units)
     outline = Outline(sample.x[rows], middle, n, distinct_failures, 1 + jnp.sum(is_new), ends, sure)
     return replace(sample, log_x=log_x, p=jnp.where(failed > 0, p, 0.5), n=n), outline
 
 
-def _sure_times(sample: Sample, failed: Array, units: Array) -> Array:
+def sure_times(sample: Sample, failed: Array, units: Array) -> Array:
     by_then = sample.x if sample.upper is None else sample.upper
     reached = (units if sample.left is None else units - sample.left) > 0
     return jnp.stack(
@@ -133,8 +141,11 @@ def of_mode(sample: Sample, mode: int) -> Sample:
     failures = {name: rows for name in ("weight", "left", "inside") if (rows := getattr(sample, name)) is not None}
     own = {name: rows * is_own for name, rows in failures.items()}
     right = sum(failures.values()) * ~is_own + (0 if sample.right is None else sample.right)
+    found = Sample(sample.x, right=right, upper=sample.upper, **own)
+    if sample.z is not None:
+        return found
     order = jnp.lexsort((sum(own.values()) == 0, sample.x))
-    return jax.tree.map(lambda rows: rows[order], Sample(sample.x, right=right, upper=sample.upper, **own))
+    return jax.tree.map(lambda rows: rows[order], found)
 
 
 def in_unit(sample: Sample, unit: Array | float) -> Sample:

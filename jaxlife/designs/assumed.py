@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxlife.data.kaplan_meier import censoring_curve
 from jaxlife.data.lifetimes import Lifetimes, masked_share
-from jaxlife.designs import drawing
+from jaxlife.designs import drawing, unit_by_unit
 from jaxlife.designs.designs import Complete, Design, Masked
 from jaxlife.designs.drawing import Draw
 from jaxlife.designs.schemes import Exposure, Scheme
@@ -34,11 +34,24 @@ class _EstimatedCensoring(Scheme):
         times, uncensored = self._curve()
         return times[-1] if uncensored[-1] == 0 else math.inf
 
-    def draw(self, n: int, width: int) -> Draw:
+    def _table(self, width: int) -> tuple[np.ndarray, np.ndarray]:
         times, uncensored = self._curve()
-        spare = (0, max(width, n) + 1 - len(times))
-        table = np.pad(times, spare, constant_values=np.inf), np.pad(1 - uncensored, spare, constant_values=2)
-        return drawing.censored_by_table, (drawing.schedule(n, np.zeros(n), width), table)
+        spare = (0, width + 1 - len(times))
+        return np.pad(times, spare, constant_values=np.inf), np.pad(1 - uncensored, spare, constant_values=2)
+
+    def draw(self, n: int, width: int) -> Draw:
+        return drawing.censored_by_table, (drawing.schedule(n, np.zeros(n), width), self._table(max(width, n)))
+
+    def draw_each(self, weight: np.ndarray) -> Draw:
+        """Censoring may depend on the covariates, so a censored unit keeps its time (Davison and Hinkley 1997)."""
+        data, (times, cdf) = self.data, self._table(len(weight))
+        passed = np.append(0, cdf)[np.searchsorted(times, data.time)]
+        each = np.where(data.is_right, data.time, np.nan), passed
+        known, passed = (np.resize(np.repeat(column, data.count.astype(int)), len(weight)) for column in each)
+        return unit_by_unit.censored_as_observed, (weight, known, passed, times, cdf)
+
+    def exposure_of_each(self, dists: Distribution, shares: np.ndarray, n: int) -> Exposure:
+        raise ValueError("A regression's expected information depends on how its units were censored: pass design=.")
 
     def exposure(self, dist: Distribution, n: int | None) -> Exposure:
         times, uncensored = self._curve()
@@ -99,5 +112,7 @@ def scheme_like(design: Design, data: Lifetimes, dist: Distribution) -> Scheme:
     scheme = design.internal if isinstance(design, Masked) else replace(design.internal, masked=masked_share(data))
     if isinstance(scheme, _EstimatedCensoring) and dist.internal.forms.final is not None:
         with unvetted():
-            return replace(scheme, is_closed=bool(dist.sf(np.inf) > 0))  # a unit that never fails must leave some time
+            return replace(
+                scheme, is_closed=bool(np.any(dist.sf(np.inf) > 0))
+            )  # a unit that never fails must leave some time
     return scheme

@@ -32,7 +32,7 @@ def schedule(n: int, removals: np.ndarray, width: int) -> Schedule:
     return Schedule(*(np.pad(row, (0, width - len(row))) for row in (1 / at_risk, 0 * at_risk + 1, removals)))
 
 
-def _uniforms(key: Array, width: int) -> Array:
+def open_uniforms(key: Array, width: int) -> Array:
     return uniforms(key, width, 2.0**-54, 1 - 2.0**-53)
 
 
@@ -47,7 +47,7 @@ def _hold_last(x: Array, weight: Array) -> Array:
 
 def in_order(plan: Schedule, dist: Distribution, key: Array) -> Sample:
     """Rényi's representation: cumulative sums of exponentials are sorted without a sort."""
-    cumhazard = running_sum(-logspace.log(_uniforms(key, len(plan.weight))) * plan.spacing)
+    cumhazard = running_sum(-logspace.log(open_uniforms(key, len(plan.weight))) * plan.spacing)
     return Sample(_hold_last(_at_cumhazard(dist, cumhazard), plan.weight), plan.weight, plan.withdrawn)
 
 
@@ -59,7 +59,7 @@ def until_time(arguments: tuple[Schedule, Array], dist: Distribution, key: Array
 
 def _censor(plan: Schedule, dist: Distribution, key: Array, limits: Callable[[Array], Array]) -> Sample:
     x = in_order(plan, dist, key).x
-    limit = limits(_uniforms(fold_in(key, 1), len(x)))
+    limit = limits(open_uniforms(fold_in(key, 1), len(x)))
     time, censored = lax.sort((jnp.where(plan.weight > 0, jnp.minimum(x, limit), jnp.inf), x > limit))
     return Sample(_hold_last(time, plan.weight), plan.weight * ~censored, plan.weight * censored)
 
@@ -82,7 +82,9 @@ def censored_by_table(arguments: tuple[Schedule, tuple[Array, Array]], dist: Dis
 def with_modes(sample: Sample, dist: Distribution, masked: Array, key: Array) -> Sample:
     """Each failure gets a mode, by their shares of the hazard at its time."""
     # The streams of the times have small numbers.
-    choice, hiding = (_uniforms(fold_in(key, np.array(2**32 - stream, "uint32")), len(sample.x)) for stream in (1, 2))
+    choice, hiding = (
+        open_uniforms(fold_in(key, np.array(2**32 - stream, "uint32")), len(sample.x)) for stream in (1, 2)
+    )
     shares = dist.internal.inside("shares", points.Point(sample.x, logspace.log(sample.x)))
     mode = 1.0 + sum(choice > total for total in accumulate(map(jnp.exp, shares[:-1])))
     return replace(sample, mode=jnp.where((hiding < masked) | (sample.weight == 0), 0, mode))
@@ -97,7 +99,7 @@ def _ranked(arguments: tuple[Array, Array, Array], dist: Distribution, key: Arra
     rank, set_size, weight = arguments
 
     def next_failure(j: Array, cumhazard: Array) -> Array:
-        spacing = -logspace.log(_uniforms(fold_in(key, j), len(rank))) / (set_size - j)
+        spacing = -logspace.log(open_uniforms(fold_in(key, j), len(rank))) / (set_size - j)
         return cumhazard + jnp.where(j < rank, spacing, 0)
 
     cumhazard = lax.fori_loop(0, jnp.max(rank).astype(int), next_failure, jnp.zeros_like(rank))

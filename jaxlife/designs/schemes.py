@@ -12,7 +12,7 @@ import numpy as np
 
 from jaxlife.data.lifetimes import Lifetimes, is_balanced
 from jaxlife.data.modes import features_of
-from jaxlife.designs import drawing
+from jaxlife.designs import drawing, unit_by_unit
 from jaxlife.designs.drawing import Draw
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.errors import DataError, whole_number
@@ -24,7 +24,8 @@ _CUT_LEVELS = np.array([1 - 1e-12, 0.9, 0.5, 0.1, 1e-12])
 class Exposure(NamedTuple):
     """The chance that a unit alive at cumulative hazard H is still under observation.
 
-    It is `levels[j]` up to H = `edges[j]`, and 0 after the last edge, times `smooth(H)` if given.
+    It is `levels[j]` up to H = `edges[j]`, and 0 after the last edge, times `smooth(H)` if given. For a column of
+    distributions, `edges` and H have a row for each.
     """
 
     edges: np.ndarray
@@ -32,8 +33,8 @@ class Exposure(NamedTuple):
     smooth: Callable[[np.ndarray], np.ndarray] | None = None
 
 
-def _until(cumhazard: float) -> Exposure:
-    return Exposure(np.array([cumhazard]), np.ones(1))
+def _until(cumhazard: Any) -> Exposure:
+    return Exposure(np.atleast_1d(np.asarray(cumhazard)), np.ones(1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +50,13 @@ class Scheme:
         """A function, and its arguments for n units. Only the function and the shapes are compiled in."""
         raise NotImplementedError
 
+    def draw_each(self, weight: np.ndarray) -> Draw:
+        """`draw`, where each unit has its own distribution. `weight` is 1 for the units, and 0 for the padding."""
+        raise self.refuse_covariates()
+
+    def refuse_covariates(self) -> ValueError:
+        return ValueError(f"{self.label} needs identically distributed units, and a regression's are not.")
+
     def features_under(self, modes: tuple[str, ...]) -> frozenset[str]:
         """For a model with these modes."""
         return self.features | features_of(self.masked) if modes else self.features
@@ -60,6 +68,10 @@ class Scheme:
 
     def exposure(self, dist: Distribution, n: int | None) -> Exposure:
         return _until(math.inf)
+
+    def exposure_of_each(self, dists: Distribution, shares: np.ndarray, n: int) -> Exposure:
+        """For a column of distributions, which these shares of the units have."""
+        return self.exposure(dists, n)
 
     def ranks(self) -> tuple[np.ndarray, np.ndarray] | None:
         """The ranks and set sizes of one cycle, if the design ranks."""
@@ -81,6 +93,9 @@ class ToFailure(Scheme):
     def draw(self, n: int, width: int) -> Draw:
         return drawing.in_order, drawing.schedule(n, np.zeros(n), width)._replace(withdrawn=None)
 
+    def draw_each(self, weight: np.ndarray) -> Draw:
+        return unit_by_unit.to_failure, (weight,)
+
 
 @dataclass(frozen=True, eq=False)
 class UntilTime(Scheme):
@@ -93,8 +108,11 @@ class UntilTime(Scheme):
     def draw(self, n: int, width: int) -> Draw:
         return drawing.until_time, (drawing.schedule(n, np.zeros(n), width), self.time)
 
+    def draw_each(self, weight: np.ndarray) -> Draw:
+        return unit_by_unit.until_time, (weight, self.time)
+
     def exposure(self, dist: Distribution, n: int | None) -> Exposure:
-        return _until(float(dist.cumhazard(self.time)))
+        return _until(dist.cumhazard(self.time))
 
     def conflict(self, data: Lifetimes) -> str | None:
         at_end = np.isclose(data.time, self.time, rtol=1e-6, atol=0)
@@ -110,6 +128,22 @@ class Withdrawals(Scheme):
 
     def draw(self, n: int, width: int) -> Draw:
         return drawing.in_order, drawing.schedule(n, self.removals(n), width)
+
+    def draw_each(self, weight: np.ndarray) -> Draw:
+        removals = self.removals(int(weight.sum()))
+        return unit_by_unit.with_withdrawals, (weight, np.resize(removals, len(weight)), len(removals))
+
+    def exposure_of_each(self, dists: Distribution, shares: np.ndarray, n: int) -> Exposure:
+        """Withdrawals come at set quantiles of all the units together."""
+        together = self.exposure(dists, n)
+        wanted = np.exp(-together.edges)
+        own = np.asarray(dists.isf(wanted))
+        size = np.abs(own[np.isfinite(own)]).min(initial=1e300)
+        low, high = np.arcsinh(np.minimum([own.min(axis=0), own.max(axis=0)], 1e300) / size).clip(max=700)
+        for _ in range(60):
+            is_early = shares @ np.asarray(dists.sf(size * np.sinh(middle := (low + high) / 2))) > wanted
+            low, high = np.where(is_early, middle, low), np.where(is_early, high, middle)
+        return together._replace(edges=np.asarray(dists.cumhazard(np.where(wanted > 0, size * np.sinh(high), np.inf))))
 
     def conflict(self, data: Lifetimes) -> str | None:
         removals, failures = self.removals(data.n), int(data.count[data.is_exact].sum())
@@ -132,6 +166,9 @@ class UntilFailure(Withdrawals):
         if not 1 <= failures <= n:
             raise ValueError(f"{self.label} stops at failure {failures}, which a test of {n} units does not have.")
         return np.append(np.zeros(failures - 1), n - failures)
+
+    def draw_each(self, weight: np.ndarray) -> Draw:
+        return unit_by_unit.until_failure, (weight, len(self.removals(int(weight.sum()))))
 
     def exposure(self, dist: Distribution, n: int | None) -> Exposure:
         if n is not None:
@@ -182,6 +219,9 @@ class CensoredInProportion(Scheme):
     def draw(self, n: int, width: int) -> Draw:
         return drawing.censored_in_proportion, (drawing.schedule(n, np.zeros(n), width), self.hazard_ratio)
 
+    def draw_each(self, weight: np.ndarray) -> Draw:
+        return unit_by_unit.censored_in_proportion, (weight, self.hazard_ratio)
+
     def exposure(self, dist: Distribution, n: int | None) -> Exposure:
         return _smooth(-np.log(_CUT_LEVELS) / self.hazard_ratio, lambda h: np.exp(-self.hazard_ratio * h))
 
@@ -193,13 +233,16 @@ class CensoredByLaw(Scheme):
     def draw(self, n: int, width: int) -> Draw:
         return drawing.censored_by_distribution, (drawing.schedule(n, np.zeros(n), width), jax.device_get(self.law))
 
+    def draw_each(self, weight: np.ndarray) -> Draw:
+        return unit_by_unit.censored_by_distribution, (weight, jax.device_get(self.law))
+
     def exposure(self, dist: Distribution, n: int | None) -> Exposure:
         cuts = np.asarray(dist.cumhazard(self.law.isf(_CUT_LEVELS)))
         return _smooth(cuts, lambda h: np.asarray(self.law.sf(dist.isf(np.exp(-h)))))
 
 
 def _smooth(cuts: np.ndarray, uncensored: Callable[[np.ndarray], np.ndarray]) -> Exposure:
-    return Exposure(np.append(cuts, math.inf), np.ones(len(cuts) + 1), uncensored)
+    return Exposure(np.insert(cuts, cuts.shape[-1], math.inf, axis=-1), np.ones(cuts.shape[-1] + 1), uncensored)
 
 
 @dataclass(frozen=True, eq=False)

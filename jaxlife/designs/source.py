@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
@@ -36,6 +37,8 @@ class Source(NamedTuple):
     seed: int
     # An estimate's last digits vary between machines, so they must not choose a bootstrap's stream.
     stream_follows_truth: bool = True
+    # For a regression: its inner coordinates, and the inner columns of its units, which are repeated up to n.
+    inner: tuple[np.ndarray, np.ndarray] | None = None
 
     @property
     def key(self) -> np.uint64:
@@ -43,6 +46,10 @@ class Source(NamedTuple):
         label = f"{whole_number('seed', self.seed, 0)} {self.n} {cell}"
         high, low = np.frombuffer(hashlib.sha256(label.encode()).digest()[:8], "<u4").tolist()
         return np.uint64(high << 32 | low)
+
+    @property
+    def u(self) -> np.ndarray:
+        return self.model.space.unconstrained(self.truth) if self.inner is None else self.inner[0]
 
     def draw(self, indices: range, layout: Layout) -> Sample:
         return draw_together([(self, indices)], layout)
@@ -53,15 +60,16 @@ class Source(NamedTuple):
 
 @program
 def _draw(
-    owner: Array, index: Array, count: Array, sources: Any, *, model: Model, draw: Callable, lanes: int
+    owner: Array, index: Array, count: Array, sources: Any, z: Any, *, model: Model, draw: Callable, lanes: int
 ) -> tuple[Sample, Array]:
     """The samples, and which have a unit that never fails."""
 
     def one(owner: Array, index: Array) -> tuple[Sample, Array]:
         key, u, arguments, masked = take(sources, owner)
-        sample = draw(arguments, model.at(u), key := fold_in(key, index))
+        dist = model.at(u, None if z is None else Sample(None, None, z=z[0]))  # type: ignore[arg-type]
+        sample = draw(arguments, dist, key := fold_in(key, index))
         if masked is not None:
-            sample = with_modes(sample, model.at(u), masked, key)
+            sample = with_modes(sample, dist, masked, key)
         return sample, jnp.any(sample.x == jnp.inf)
 
     return map_rows(one, count, lanes, owner, index)
@@ -70,25 +78,29 @@ def _draw(
 def draw_together(parts: Sequence[tuple[Source, range]], layout: Layout) -> Sample:
     """The samples of up to `layout.sources` sources, one after another. All have one model and one scheme."""
     model, scheme = parts[0][0].model, parts[0][0].scheme
-    model.require_identical_rows("Simulation")
-    draws = [scheme.draw(source.n, layout.width) for source, _ in parts]
+    if (inner := parts[0][0].inner) is None:
+        model.require_identical_rows("Simulation")
+        z, draws = None, [scheme.draw(source.n, layout.width) for source, _ in parts]
+    else:
+        place = np.arange(layout.width)
+        z = jax.device_put(inner[1].take(place, axis=1, mode="wrap")[None])
+        draws = [scheme.draw_each(1.0 * (place < source.n)) for source, _ in parts]
     masked = scheme.masked if model.modes and scheme.masked < 1 else None
-    each = [
-        (source.key, model.space.unconstrained(source.truth), arguments, masked)
-        for (source, _), (_, arguments) in zip(parts, draws, strict=True)
-    ]
+    each = [(source.key, source.u, arguments, masked) for (source, _), (_, arguments) in zip(parts, draws, strict=True)]
     sources = jax.tree.map(lambda *leaves: np.array(leaves)[np.arange(layout.sources) % len(parts)], *each)
     owner, index = np.zeros((2, layout.capacity), "uint32")
     count = sum(counts := [len(indices) for _, indices in parts])
     owner[:count] = np.repeat(np.arange(len(parts)), counts)
     index[:count] = np.concatenate([np.arange(indices.start, indices.stop) for _, indices in parts])
     sample, endless = _draw(
-        owner.astype("int32"), index, count, sources, model=model, draw=draws[0][0], lanes=layout.lanes
+        owner.astype("int32"), index, count, sources, z, model=model, draw=draws[0][0], lanes=layout.lanes
     )
     if model.may_never_fail and (endless := np.asarray(endless)[:count]).any():
+        truth = zip(model.space.names, parts[owner[endless.argmax()]][0].truth, strict=True)
         raise ValueError(
-            f"Under {model.at_values(parts[owner[endless.argmax()]][0].truth)!r} some units never fail, and "
+            f"Under {model.name}({', '.join(f'{name}={value:.6g}' for name, value in truth)}) some units never fail, "
+            "and "
             f"{scheme.label} would wait for one. Use a design that censors them, such as TypeI or RandomCensoring by "
             "a distribution."
         )
-    return sample
+    return replace(sample, z=z)

@@ -226,9 +226,14 @@ def invert(dist: Distribution, p: Point) -> Point:
     return dist.internal.invert(p)
 
 
-def scalar_values(dist: Distribution) -> np.ndarray:
+def require_distribution(dist: Any) -> None:
     if not isinstance(dist, Distribution):
-        raise TypeError(f"Expected a Distribution, such as jl.weibull(shape=2, scale=1), not {dist!r}.")
+        example = "model(params) for a regression" if hasattr(dist, "formulas") else "jl.weibull(shape=2, scale=1)"
+        raise TypeError(f"Expected a Distribution, such as {example}, not {dist!r}.")
+
+
+def scalar_values(dist: Distribution) -> np.ndarray:
+    require_distribution(dist)
     if any(np.ndim(value) for value in dist.params.values()):
         raise ValueError("This needs one value for each parameter, not arrays.")
     return np.array([float(value) for value in dist.params.values()])

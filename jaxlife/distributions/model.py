@@ -73,6 +73,10 @@ class Competition(Operation):
     """The pieces are the model's modes."""
 
 
+class Effects(Operation):
+    """The parameters after the base's say how covariates change it. At 0 on the unconstrained scale they do not."""
+
+
 class Model(ABC):
     """All that the search, standard errors and intervals know of what is fitted.
 
@@ -86,6 +90,7 @@ class Model(ABC):
             have no rows to go by, so they need this.
         typed_parts: The formulas in it that a user wrote, which may not be distributions.
         modes: The labels of the failure modes that it tells apart.
+        varied: The parameters that differ from row to row.
     """
 
     face: Any
@@ -98,6 +103,7 @@ class Model(ABC):
     operation: Operation | None = None
     walls: tuple[Wall, ...] = ()
     modes: tuple[str, ...] = ()
+    varied: tuple[int, ...] = ()
 
     @abstractmethod
     def at(self, u: Sequence[Array] | Array, rows: Any = None) -> Distribution:

@@ -11,6 +11,7 @@ from jaxlife.data.modes import LABELLED, PARTLY_MASKED
 from jaxlife.data.sample import Outline
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.distributions.model import Competition, Model, twice_differentiable
+from jaxlife.distributions.regression import RegressionModel
 from jaxlife.errors import DataError
 from jaxlife.estimators.loglik import negative_loglik
 from jaxlife.estimators.objectives import ByMode, Objective, OfSample, PenalisedObjective, Penalty, Residuals
@@ -47,6 +48,16 @@ class Method:
                 "take every kind; lse, wlse, rank_regression and the percentile methods take right-censored data."
             )
         return self
+
+    def require_own_rows(self, features: frozenset[str]) -> None:
+        """Raise unless it holds where each row has a distribution of its own."""
+        if not isinstance(self, MaximumLikelihood | PenalisedLikelihood):
+            raise ValueError(
+                f"The method {self.name} needs identically distributed data, and with covariates each row has a "
+                "distribution of its own. Use mle or mle_penalized."
+            )
+        if "ranked" in features:
+            raise DataError("Ranked sets need identically distributed units, so a regression cannot use them.")
 
     def _by_mode(self, model: Model, free: np.ndarray, features: frozenset[str]) -> Method:
         """Each mode is fitted with the failures of the others as right-censored."""
@@ -114,6 +125,8 @@ class LikelihoodLike(Method):
 
     def problem(self, model: Model) -> Problem:
         objective = self.objective(model)
+        if isinstance(model, RegressionModel):  # its Taylor series has a Hessian, whatever the family
+            return Problem(objective, "absolute", is_wide=True)
         additive = objective == Objective(model, negative_loglik)
         return Problem(objective, "absolute", twice_differentiable(model), additive)
 

@@ -15,8 +15,12 @@ from jax import Array
 from jaxlife.data.sample import Sample
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.distributions.model import Model
+from jaxlife.distributions.regression import RegressionModel
+from jaxlife.estimators.rowwise import expanded
 
 OfSample = Callable[[Distribution, Sample], Array]
+# Of plain coordinates.
+OfCoordinates = Callable[[Sequence[Array] | Array, Sample], Array]
 # (index of the parameter, centre on the unconstrained scale, standard deviation)
 Penalty = tuple[tuple[int, float, float], ...]
 
@@ -36,10 +40,16 @@ class Objective:
 
     def at(self, u: Sequence[Array] | Array, sample: Sample) -> Array:
         """The value as the method defines it."""
-        return jnp.asarray(self.function(self.model.at(u, sample), sample), u[0].dtype)
+        return self.with_penalty(jnp.asarray(self.function(self.model.at(u, sample), sample), u[0].dtype), u, sample)
+
+    def with_penalty(self, value: Array, u: Sequence[Array] | Array, sample: Sample) -> Array:
+        return value
 
     def __call__(self, u: list[Array], data: Data) -> Array:
-        return self.at(u, data.sample) * data.emphasis
+        model, sample = self.model, data.sample
+        if isinstance(model, RegressionModel):  # which only a likelihood accepts
+            return self.with_penalty(expanded(model, list(model.plain(u, sample)), sample), u, sample) * data.emphasis
+        return self.at(u, sample) * data.emphasis
 
 
 @dataclass(frozen=True)
@@ -57,10 +67,10 @@ class ByMode:
 class PenalisedObjective(Objective):
     penalty: Penalty
 
-    def at(self, u: Sequence[Array] | Array, sample: Sample) -> Array:
+    def with_penalty(self, value: Array, u: Sequence[Array] | Array, sample: Sample) -> Array:
         plain = self.model.plain(u, sample)
         terms = (((plain[index] - centre) / sd) ** 2 / 2 for index, centre, sd in self.penalty)
-        return sum(terms, super().at(u, sample))
+        return sum(terms, value)
 
 
 @dataclass(frozen=True)
@@ -88,11 +98,11 @@ class WithPull:
     """An objective with three more coordinates, which are held: an element of a quantity, its target and a slack."""
 
     objective: Objective
-    quantity: Callable[[Distribution], Array]
+    quantity: OfCoordinates
 
     def __call__(self, u: list[Array], data: Data) -> Array:
         own, (element, target, slack) = u[:-3], jax.lax.stop_gradient(u[-3:])
-        values = self.quantity(self.objective.model.at(own, data.sample))
+        values = self.quantity(self.objective.model.plain(own, data.sample), data.sample)
         value = jnp.sum(jnp.where(np.arange(len(values)) == element, values, 0))
         return self.objective(own, data) + ((value - target) / slack) ** 2 / 2 * data.emphasis
 

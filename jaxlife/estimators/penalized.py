@@ -7,7 +7,7 @@ from itertools import compress
 
 import numpy as np
 
-from jaxlife.distributions.model import Model, Placement, Shift
+from jaxlife.distributions.model import Effects, Model, Placement, Shift
 from jaxlife.estimators.estimator import Estimator
 from jaxlife.estimators.kinds import Method, PenalisedLikelihood
 from jaxlife.estimators.loglik import negative_loglik
@@ -74,7 +74,7 @@ def _shrunk_by_default(model: Model) -> tuple[str, ...]:
     if root is not model and (added := names[: -len(root.space)]):
         return added
     kept = np.ones(len(names), bool)
-    kept[-1] = not isinstance(root.operation, Shift)
+    kept[root.pieces[-1].span.stop :] = not isinstance(root.operation, Shift | Effects)
     for piece in root.pieces:
         kept[piece.span] = np.isin(piece.model.space.names, _shrunk_by_default(piece.model))
     return tuple(compress(names, kept))

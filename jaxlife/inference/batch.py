@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -40,11 +41,12 @@ class FitBatch(Criteria, Displayed):
         steps: Evaluations of the objective for each sample, by precision: "float32" and "float64".
     """
 
-    def __init__(self, plan: Plan, samples: Any, estimates: Estimates) -> None:
-        self._plan, self._samples, self._estimates = plan, samples, estimates
+    def __init__(self, plan: Plan, samples: Any, estimates: Estimates, plans: Sequence[Plan] = ()) -> None:
+        self._plan, self._samples, self._estimates, self._plans = plan, samples, estimates, plans
+        estimates, names = _reported(estimates, plans), plan.model.space.names
         self.family, self.method, self.k = plan.model.face, plan.method.name, int(plan.free.sum())
-        self.params = dict(zip(self.family.parameters, estimates.values(plan).T, strict=True))
-        self.stderr = dict(zip(self.family.parameters, estimates.stderr(plan).T, strict=True))
+        self.params = dict(zip(names, estimates.values(plan).T, strict=True))
+        self.stderr = dict(zip(names, estimates.stderr(plan).T, strict=True))
         self.status, self.counts = status_names(estimates.status), count_statuses(estimates.status)
         self.loglik, self.n = estimates.loglik.copy(), estimates.n.copy()
         self.steps = dict(zip(("float32", "float64"), estimates.steps.T.astype(int), strict=True))
@@ -59,7 +61,7 @@ class FitBatch(Criteria, Displayed):
         z = normal_quantile(central_level(level, side))
         return {
             name: one_sided(within.wald(self.params[name], self.stderr[name], z), (within.low, within.high), side)
-            for name, within in self.family.constraints.items()
+            for name, within in self._plan.model.space.constraints.items()
         }
 
     def table(self) -> pd.DataFrame:
@@ -78,14 +80,15 @@ class FitBatch(Criteria, Displayed):
     def __getitem__(self, index: int) -> Fit:
         index = range(len(self))[operator.index(index)]
         row = Estimates(self._estimates.matrix[index : index + 1].copy(), len(self.params))
+        own = self._plans[index] if self._plans else self._plan
         try:
             if isinstance(data := self._samples[index], DataError):
                 raise data
-            plan, rows = rows_for(self._plan, data)
+            plan, rows = rows_for(own, data)
             if self.status[index] == "invalid":
                 require_distinct_values(plan, single_chunk(plan, rows))
         except DataError as error:
-            return Fit(Fitted(self._plan, None, row, str(error)))
+            return Fit(Fitted(own, None, row, str(error)))
         return Fit(Fitted(plan, data, row, explain(plan, data, row)))
 
     def _display(self) -> tuple[list[str], pd.DataFrame, list[str]]:
@@ -97,3 +100,14 @@ class FitBatch(Criteria, Displayed):
             self.table(),
             [note for note in notes if note],
         )
+
+
+def _reported(estimates: Estimates, plans: Sequence[Plan]) -> Estimates:
+    """In the user's coordinates, where each sample has a plan with a chart."""
+    members, k = defaultdict(list), estimates.u.shape[1]
+    for index, plan in enumerate(plans):
+        members[plan.chart].append(index)
+    found = Estimates(estimates.matrix.copy(order="K"), k) if plans else estimates
+    for chart, rows in members.items():
+        found.matrix[rows] = Estimates(estimates.matrix[rows], k).reported(chart).matrix
+    return found

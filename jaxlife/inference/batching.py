@@ -21,11 +21,12 @@ from jaxlife.runtime.layout import LONG_BATCH, Layout, bucket, job_layout
 from jaxlife.runtime.memory import within_memory
 from jaxlife.runtime.placement import Site, site_for, within
 from jaxlife.runtime.progress import activity
-from jaxlife.search import Estimates, Plan, Wanted, estimate
+from jaxlife.search import WIDE_SEARCH, Estimates, Plan, Wanted, estimate
 
 Stack = Callable[[np.ndarray, int, int], Sample]
 # Below this, all log-likelihoods are equal to within what the search can tell apart.
 _LEAST_TOTAL = 1e-3
+_MANY_FAILURES = 2000
 
 
 class Piece(NamedTuple):
@@ -49,13 +50,19 @@ def rows_for(plan: Plan, data: Lifetimes) -> tuple[Plan, packing.Rows]:
         )
     if not isinstance(plan.method, Likelihood) and not is_balanced(data):
         raise DataError(f"The method {plan.method.name} pools the ranks, so it needs each rank equally often. Use mle.")
-    ordered = not isinstance(plan.method, Likelihood)
-    return plan, packing.sorted_rows(data, plan.model.support, plan.model.modes, one_failure_per_row=ordered)
+    ordered, z = not isinstance(plan.method, Likelihood), plan.chart and plan.chart.z
+    return plan, packing.sorted_rows(data, plan.model.support, plan.model.modes, z, one_failure_per_row=ordered)
+
+
+def widened(plan: Plan, data: Lifetimes) -> Plan:
+    """A lone sample can afford the wide search. A regression on very many failures gets what it needs."""
+    is_ample = plan.chart is not None and np.sum(~data.is_right) >= max(_MANY_FAILURES, 50 * plan.free.sum())
+    return plan if plan.starts is not None or is_ample else replace(plan, starts=WIDE_SEARCH)
 
 
 def single_chunk(plan: Plan, rows: packing.Rows) -> Chunk:
     layout = job_layout(len(rows["x"]), 1, plan.cost)
-    return load(packing.stack([rows], layout.width, layout.capacity), 1, layout)
+    return load(packing.stack([rows], layout.width, layout.capacity, is_alone=True), 1, layout)
 
 
 def _pieces(plan: Plan, indices: np.ndarray, rows: int, stack: Stack, members: np.ndarray | None = None) -> list[Piece]:
@@ -85,12 +92,15 @@ def matrix_pieces(plan: Plan, samples: Matrix) -> list[Piece]:
     return pieces
 
 
-def list_pieces(plan: Plan, samples: Sequence[Lifetimes | DataError]) -> list[Piece]:
+def list_pieces(plan: Plan, samples: Sequence[Lifetimes | DataError], plans: Sequence[Plan] = ()) -> list[Piece]:
     """Samples that cannot be fitted are left out.
 
-    The others are grouped by their own width and kinds of row, so none affects how another is fitted.
+    The others are grouped by their own width and kinds of row, so none affects how another is fitted. Samples
+    with covariates of their own have `plans` of their own.
     """
     valid = {index: data for index, data in enumerate(samples) if isinstance(data, Lifetimes)}
+    if plan.chart is not None:
+        return _singly_packed({index: (plans[index] if plans else plan, data) for index, data in valid.items()})
     has_modes, is_signed = bool(plan.model.modes), plan.model.support.low < 0
     singly = [
         index
@@ -118,14 +128,14 @@ def list_pieces(plan: Plan, samples: Sequence[Lifetimes | DataError]) -> list[Pi
                 pieces += _pieces(own, ordinary[members], int(ragged.lengths[members].max()), ragged.stack, members)
             else:
                 singly += ordinary[members].tolist()
-    return pieces + _singly_packed(plan, {index: valid[index] for index in singly})
+    return pieces + _singly_packed({index: (plan, valid[index]) for index in singly})
 
 
-def _singly_packed(plan: Plan, samples: dict[int, Lifetimes]) -> list[Piece]:
+def _singly_packed(samples: dict[int, tuple[Plan, Lifetimes]]) -> list[Piece]:
     """For samples that need a check of their own, or a row for each failure."""
     groups: dict[Any, list[int]] = defaultdict(list)
     prepared: dict[int, tuple[Plan, packing.Rows]] = {}
-    for index, data in samples.items():
+    for index, (plan, data) in samples.items():
         with suppress(DataError):
             _, rows = prepared[index] = rows_for(plan, data)
             groups[bucket(len(rows["x"])), tuple(rows)].append(index)

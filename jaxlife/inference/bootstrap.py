@@ -49,7 +49,7 @@ class Bootstrap(Displayed):
 
     def __init__(self, fit: Fitted, kind: str, refits: Estimates) -> None:
         self._fit, self._original, self.kind = fit, fit.by_name(fit.values), kind
-        self.params = dict(zip(fit.model.space.names, refits.values(fit.plan).T, strict=True))
+        self.params = dict(zip(fit.model.space.names, refits.reported(fit.plan.chart).values(fit.plan).T, strict=True))
         self.status, self.counts = status_names(refits.status), count_statuses(refits.status)
         self._converged = refits.status == CONVERGED
         # The refits that have an estimate.
@@ -115,7 +115,10 @@ def bootstrap(fit: Fitted, replicates: int, seed: int, kind: str | None) -> Boot
         source, plan = fit.simulation(seed)
         matrix = over_simulations(lambda chunk: estimate(plan, chunk, REFITS).matrix, source, replicates, plan.cost)
     else:
-        rng, step = np.random.default_rng(seed), max(1, _ROWS_AT_ONCE // len(fit.data))
+        rng, step = (
+            np.random.default_rng(seed),
+            max(1, _ROWS_AT_ONCE // len(fit.data) // (1 + (fit.plan.free & ~fit.plan.free_of_family).sum())),
+        )
         sizes = np.diff([*range(0, replicates, step), replicates])
         matrix = np.concatenate([_refit_resamples(fit, rng, size) for size in sizes])
     refits = Estimates(matrix, k)
@@ -126,7 +129,8 @@ def bootstrap(fit: Fitted, replicates: int, seed: int, kind: str | None) -> Boot
 
 def _refit_resamples(fit: Fitted, rng: np.random.Generator, replicates: int) -> np.ndarray:
     data, plan = fit.data, fit.plan.for_refits()
-    if not features_under(fit.model.modes, data) and (data.count == 1).all() and data.time.min() > 0:
+    is_plain = not features_under(fit.model.modes, data) and (data.count == 1).all() and data.time.min() > 0
+    if is_plain and plan.chart is None:
         pieces = matrix_pieces(plan, Matrix(rng.choice(data.time, (replicates, len(data)))))
     else:
         pieces = list_pieces(plan, [_resample(data, rng) for _ in range(replicates)])

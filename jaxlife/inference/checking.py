@@ -22,7 +22,8 @@ from jaxlife.distributions.model import Model, Placement, twice_differentiable
 from jaxlife.distributions.vetting import objection, unvetted
 from jaxlife.formulas.forms import DEFINING_FORMS
 from jaxlife.formulas.formula import Formula, FormulaError
-from jaxlife.inference.fitting import fit_batch
+from jaxlife.inference.fitting_many import fit_batch
+from jaxlife.inference.information import fisher_information
 from jaxlife.numerics import points
 from jaxlife.numerics.constraints import interval
 from jaxlife.reporting.display import Displayed, as_table
@@ -33,7 +34,6 @@ from jaxlife.runtime.programs import in_pieces
 from jaxlife.runtime.tracing import entry
 from jaxlife.search import prepare_starts
 from jaxlife.theory.contact import irregular
-from jaxlife.theory.information import fisher_information
 from jaxlife.theory.rescaling import spread_points
 
 if TYPE_CHECKING:

@@ -11,12 +11,15 @@ import numpy as np
 from jaxlife.catalog.classic import loglogistic, lognormal
 from jaxlife.catalog.gamma_type import gamma
 from jaxlife.catalog.weibull_type import exponential, exponentiated_weibull, weibull
+from jaxlife.covariates.regression import Regression
+from jaxlife.covariates.specification import Encoded
 from jaxlife.data.lifetimes import Lifetimes, masked_share
 from jaxlife.distributions.family import Family, model_of
 from jaxlife.errors import DataError, DataWarning, unknown_name, warn_caller
 from jaxlife.estimators.registry import MethodLike, as_methods
 from jaxlife.formulas.formula import FormulaError
 from jaxlife.inference import goodness
+from jaxlife.inference.binding import charted, columns_of
 from jaxlife.inference.fitting import fit_quietly
 from jaxlife.reading.containers import as_lifetimes
 from jaxlife.reporting.display import as_table
@@ -39,13 +42,13 @@ _USUAL_FAMILIES = (exponential, weibull, gamma, lognormal, loglogistic, exponent
 @on_the_host
 def compare(
     data: Any,
-    families: Family | Iterable[Family] = _USUAL_FAMILIES,
+    families: Family | Regression | Iterable[Family | Regression] = _USUAL_FAMILIES,
     methods: MethodLike | Iterable[MethodLike] = "mle",
     by: str = "aic",
     *,
     fixed: Mapping[str, float] | None = None,
 ) -> pd.DataFrame:
-    """Fit each family by each method, and rank the fits.
+    """Fit each family or regression by each method, and rank the fits.
 
     A fit that did not converge, or could not be made, has no rank and comes last, with the reason in
     `note`. It stops no other.
@@ -60,19 +63,23 @@ def compare(
     0     1    weibull  converged  287.06
     1     2  lognormal  converged  300.84
     """
-    data = as_lifetimes(data)
-    chosen = [model_of(family).face for family in (families if isinstance(families, Iterable) else [families])]
+    chosen = list(families) if isinstance(families, Iterable) else [families]
+    data = as_lifetimes(data, columns_of(chosen))
     if not chosen:
         raise ValueError("Give at least one family.")
     if by not in _MEASURES:
         raise unknown_name("criterion", by, _MEASURES)
     if by in goodness.TESTS and not data.features <= {"right-censored"}:
         raise DataError(f"{by} needs complete or right-censored data with whole counts. Rank by aic instead.")
-    names = list(dict.fromkeys(name for family in chosen for name in family.parameters))
+    encoded = [
+        each.internal.encode(data.columns, len(data)) if isinstance(each, Regression) else None for each in chosen
+    ]
+    models = [rows.model if rows else model_of(family) for family, rows in zip(chosen, encoded, strict=True)]
+    names = list(dict.fromkeys(name for model in models for name in model.space.names))
     if stray := [name for name in fixed or {} if name not in names]:
         raise unknown_name("parameter", stray[0], names)
     estimators = as_methods(methods)
-    if len({bool(family.internal.modes) for family in chosen}) > 1 and masked_share(data) < 1:
+    if len({bool(model.modes) for model in models}) > 1 and masked_share(data) < 1:
         data = data.with_modes(None)
         warn_caller(
             "Only some of these families tell failure modes apart. So that the likelihoods are of the same data, all "
@@ -80,8 +87,8 @@ def compare(
             DataWarning,
         )
     plans = [
-        make_plan(family.internal, method, {k: v for k, v in (fixed or {}).items() if k in family.parameters})
-        for family in chosen
+        make_plan(model, method, {k: v for k, v in (fixed or {}).items() if k in model.space.names})
+        for model in models
         for method in estimators
     ]
     columns = ["family", "method", "status", "k", *_MEASURES, *(f"estimate_{name}" for name in names), "note"]
@@ -91,7 +98,7 @@ def compare(
         own.expect(len(plans))
 
         def row(index: int) -> dict[str, Any]:
-            found = _row(plans[index], data)
+            found = _row(plans[index], encoded[index // len(estimators)], data)
             own.advance(1)
             return found
 
@@ -109,10 +116,10 @@ def _cost(plan: Plan) -> int:
         return 0
 
 
-def _row(plan: Plan, data: Lifetimes) -> dict[str, Any]:
+def _row(plan: Plan, encoded: Encoded | None, data: Lifetimes) -> dict[str, Any]:
     row = {"family": plan.model.name, "method": plan.method.name, "k": int(plan.free.sum())}
     try:
-        fit = fit_quietly(plan, data)
+        fit = fit_quietly(charted([plan], encoded, data.count)[0] if encoded else plan, data)
     except Exception as error:  # a user's formula can raise anything
         return row | {"status": "invalid" if isinstance(error, ValueError) else "failed", "note": str(error)}
     row |= {"status": fit.status, "loglik": fit.loglik, "note": fit.message}

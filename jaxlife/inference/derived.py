@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -15,9 +15,12 @@ from jax import Array
 
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.distributions.model import Model
+from jaxlife.distributions.vetting import objection
 from jaxlife.estimators.kinds import (
     Method,
 )
+from jaxlife.estimators.objectives import OfCoordinates
+from jaxlife.inference.fitted import Fitted
 from jaxlife.numerics.autodiff import TRACING
 from jaxlife.numerics.constraints import Constraint, interval, positive, real, unit
 from jaxlife.runtime.cache import digest_of
@@ -48,6 +51,19 @@ class Quantity:
             self.side, f"interval {low} to {high}"
         )
         return f"{value} (standard error {stderr}; {100 * self.level:g}% {bounds})"
+
+
+class Estimand(Protocol):
+    """What an interval needs to know of a quantity. `Derived` explains the members."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+    @property
+    def traced(self) -> OfCoordinates: ...
+    def evaluate(self, u: np.ndarray, n: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]: ...
+    def ranges(self, u: np.ndarray, n: float) -> np.ndarray: ...
+    def vetted(self, fit: Fitted) -> np.ndarray | None: ...
+    def profiles(self, fit: Fitted) -> Iterator[tuple[Fitted, Estimand]]: ...
 
 
 @dataclass(frozen=True)
@@ -86,6 +102,23 @@ class Derived:
                 "on the distribution's values."
             ) from error
         return cls(model, digest_of(str(traced), traced), traced.out_avals[0].shape, function, quantity)
+
+    def __call__(self, u: Sequence[Array] | Array, sample: Any) -> Array:
+        """For a profile, which is of the distribution at the parameters themselves."""
+        return self.quantity(self.model.at(u))
+
+    @property
+    def traced(self) -> OfCoordinates:
+        return self
+
+    def vetted(self, fit: Fitted) -> np.ndarray | None:
+        """Where a typed formula has a flaw: the value by the finer quadrature, or an error if it rests on that flaw."""
+        is_flawed = objection(self.model.typed_parts, fit.u, "any")
+        return np.asarray(self.quantity(fit.dist), float) if is_flawed else None
+
+    def profiles(self, fit: Fitted) -> Iterator[tuple[Fitted, Estimand]]:
+        """Its elements in order, in groups that are profiled together, each with the fit as that needs it."""
+        yield fit, self
 
     def evaluate(self, u: np.ndarray, n: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
         """Values (rows, *shape) and gradients (rows, *shape, k)."""

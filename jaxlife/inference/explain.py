@@ -15,6 +15,7 @@ from jaxlife.estimators.kinds import CorrectedLikelihood, Equations, Likelihood,
 from jaxlife.estimators.own import OwnMethod
 from jaxlife.inference.batching import rows_for, single_chunk
 from jaxlife.inference.limits import is_spike, limiting_law
+from jaxlife.inference.runaways import along_flat_directions, as_the_user_sees, levels_without_failures
 from jaxlife.search import (
     ADJUSTMENT_TOO_LARGE,
     BEYOND_FLOAT64,
@@ -78,6 +79,8 @@ def explain(plan: Plan, data: Lifetimes, estimates: Estimates) -> str:
         chunk = single_chunk(*rows_for(plan, data))
         cause = objections(plan, chunk, np.zeros(1, int), estimates.u, np.ones(1, bool)).get(0, "it is no distribution")
         return f"{subject} failed: at {_values(plan, estimates.u[0])}, {cause}."
+    if estimates.reason[0] == LOOSE_END and plan.chart is not None:
+        return _against_a_moving_end(plan, subject, estimates)
     if estimates.reason[0] == LOOSE_END:
         return (
             f"{subject} failed: it stopped at {_values(plan, estimates.u[0])}, where the support ends on a time of the "
@@ -111,7 +114,7 @@ def explain(plan: Plan, data: Lifetimes, estimates: Estimates) -> str:
         return f"{subject} has no estimate (boundary): {problem}. The search ran {course(plan, best)}. {advice}"
     if status == UNIDENTIFIED:
         return (
-            f"{subject} is unidentified: the objective is flat along {_flat_parameters(plan, best.hessian)}, "
+            f"{subject} is unidentified: the objective is flat along {_flat_parameters(plan, best)}, "
             "so the data cannot tell those values apart. Hold one with fixed=, or use a smaller family."
         )
     cause = "it reached no optimum" if np.isfinite(best.excess) else "the objective was not finite at any start"
@@ -123,6 +126,25 @@ def explain(plan: Plan, data: Lifetimes, estimates: Estimates) -> str:
     if plan.solver is not None:
         hints.append("The optimiser's step may be too long or too short; solver=None needs no tuning.")
     return f"{subject} failed: {cause}. It stopped at {_values(plan, best.u)}. {' '.join(hints)}"
+
+
+def _against_a_moving_end(plan: Plan, subject: str, estimates: Estimates) -> str:
+    where = f"at {_values(plan, estimates.u[0])}, where a unit's support ends on its own time"
+    advice = "Give the formula to a parameter that leaves that end alone, such as scale=, or use ph=."
+    if estimates.status[0] == BOUNDARY:
+        return f"{subject} has no estimate (boundary): the likelihood is infinite {where}. {advice}"
+    return f"{subject} failed: it stopped {where}. The optimum may be such a corner, which covariates move. {advice}"
+
+
+def _far_intercept(plan: Plan, estimates: Estimates) -> Note:
+    space = plan.model.space
+    if not (lost := plan.free & ~space.is_representable(plan.outward(estimates.u)[0])).any():
+        return Note()
+    return Note(
+        "Where all the terms are 0, far from the data, float64 cannot hold "
+        f"{' and '.join(compress(space.names, lost))}. "
+        "The coefficients, and all that fit.at gives, are unaffected. Subtract a typical value, as in I(year - 2000)."
+    )
 
 
 def _empty_modes(plan: Plan, data: Lifetimes) -> str:
@@ -152,7 +174,7 @@ def _irregularity(plan: Plan, estimates: Estimates) -> Note:
             "fast enough at the end of the support (as for a Weibull shape up to 2). Its standard error is only a "
             "rough guide, and its Wald interval is too short."
         )
-    return Note()
+    return Note() if plan.chart is None else _far_intercept(plan, estimates)
 
 
 def _flaws(plan: Plan, u: np.ndarray, with_cdf: bool) -> list[Flaw]:
@@ -237,13 +259,13 @@ def _second_thoughts(plan: Plan, subject: str, optima: Optima, data: Lifetimes) 
 
 
 def _values(plan: Plan, u: np.ndarray) -> str:
-    pairs = zip(plan.model.space.names, plan.model.space.natural(u), plan.free, strict=True)
+    pairs = zip(plan.model.space.names, plan.model.space.natural(plan.outward(u[None])[0]), plan.free, strict=True)
     return ", ".join(f"{name} = {value:.4g}" for name, value, free in pairs if free)
 
 
 def course(plan: Plan, edge: Optima) -> str:
     """The parameters that are running away at one edge."""
-    space = plan.model.space
+    space, edge = plan.model.space, as_the_user_sees(plan, edge)
     each = zip(space.constraints.items(), edge.running, space.natural(edge.u), edge.at_wall, strict=True)
     parts = [
         f"{name} -> {value:.6g} (where the support ends on a time of the data)"
@@ -256,10 +278,15 @@ def course(plan: Plan, edge: Optima) -> str:
 
 
 def _way_out(plan: Plan, edge: Optima, data: Lifetimes) -> str:
+    if plan.chart is not None and as_the_user_sees(plan, edge).running[len(plan.chart.model.base.space) :].any():
+        empty = levels_without_failures(plan.chart, data)
+        cause = f"No unit with {' or '.join(empty[:5])} has failed, so ever longer lives fit it better. " * bool(empty)
+        return f"{cause}Merge levels, leave the term out, or shrink its coefficient with jl.Penalized({{name: sd}})."
     if edge.at_wall.any() and isinstance(plan.method, Likelihood):
         is_unbounded = (exponents(plan.model, edge.u) < 1 - TOLERANCE).any()
         cause = "There the density is infinite, and so is the likelihood. " * bool(is_unbounded)
-        return f"{cause}Try method='mps', which takes complete data, or rank_regression, or hold it with fixed=."
+        others = "Try method='mps', which takes complete data, or rank_regression, or hold"
+        return f"{cause}{others if plan.chart is None else 'Hold'} it with fixed=."
     if np.isfinite(edge.least_part):
         return "There a part vanishes, or collapses onto a few times. Try fewer parts."
     if (law := limiting_law(plan, edge, data)) is None:
@@ -274,8 +301,10 @@ def _remedy(plan: Plan) -> str:
     return f"Try {penalty}, holding a parameter with fixed=, or a smaller family."
 
 
-def _flat_parameters(plan: Plan, hessian: np.ndarray) -> str:
-    block = hessian[np.ix_(plan.free, plan.free)]
+def _flat_parameters(plan: Plan, best: Optima) -> str:
+    if plan.chart is not None and (is_flat := along_flat_directions(plan.chart, plan.free, best)[0]).any():
+        return " and ".join(compress(plan.model.space.names, is_flat))
+    block = best.hessian[np.ix_(plan.free, plan.free)]
     # Scaled up, the rounding error of a parameter with no effect would seem to involve the others.
     if (is_idle := np.abs(np.diag(block)) < 1e-11 * min(1, np.abs(block).max())).any():
         return " and ".join(np.array(plan.model.space.names)[plan.free][is_idle])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
 from itertools import compress
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -18,6 +19,7 @@ from jaxlife.errors import DataError, confidence_level, unknown_name
 from jaxlife.inference import intervals
 from jaxlife.inference.fitted import Fitted
 from jaxlife.inference.profile import profile_curve
+from jaxlife.inference.residuals import residual_sample
 from jaxlife.reporting import plots
 
 if TYPE_CHECKING:
@@ -135,16 +137,16 @@ def _pp(scene: _Scene) -> tuple[str, str]:
     return "fitted probability", "observed probability"
 
 
-def _weibull(scene: _Scene) -> tuple[str, str]:
+def _paper(kind: str, scene: _Scene) -> tuple[str, str]:
     first = next(iter(scene.fits.values()))
     for data in scene.new_data():
         time, p = data.points()
-        plots.dots(scene.ax, time, plots.weibull_scale(_overall(first, p)), "data", plots.DATA_COLOUR)
+        plots.dots(scene.ax, time, plots.PAPERS[kind](_overall(first, p)), "data", plots.DATA_COLOUR)
     time, p = empirical(first.data).points()
     x = np.geomspace(time[time > 0].min() / 1.2, scene.times().max() * 1.1, 200)
-    scene.draw(x, lambda d: d.cumhazard(x), _on_paper)
-    heights = plots.weibull_scale(_overall(first, p))
-    plots.weibull_paper(scene.ax, heights.min() - 1, min(heights.max() + 1, 2.3))
+    scene.draw(x, lambda d: d.cumhazard(x), partial(plots.on_paper, kind))
+    heights = plots.PAPERS[kind](_overall(first, p))
+    plots.paper(scene.ax, kind, heights.min() - 1, heights.max() + 1)
     return "time", "percent failed"
 
 
@@ -184,13 +186,15 @@ def _modes(scene: _Scene) -> tuple[str, str]:
     failures = np.concatenate([fit.data.time[~fit.data.is_right] for fit in scene.fits.values()])
     x = np.geomspace(failures[failures > 0].min() / 1.2, scene.times().max() * 1.1, 200)
     for mode, label, fit, rows in _by_mode(scene):
-        scene._replace(fits={label: fit}).draw(x, lambda d, mode=mode: d.modes[mode].cumhazard(x), _on_paper)
+        scene._replace(fits={label: fit}).draw(
+            x, lambda d, mode=mode: d.modes[mode].cumhazard(x), partial(plots.on_paper, "weibull")
+        )
         if rows is not None and rows.any():
             colour = scene.ax.lines[-1].get_color()
             time, p = empirical(Lifetimes(fit.data.time, rows, fit.data.count, fit.data.entry)).points()
             plots.dots(scene.ax, time, plots.weibull_scale(p), "", colour)
     n = max(fit.n for fit in scene.fits.values())
-    plots.weibull_paper(scene.ax, float(plots.weibull_scale(0.15 / max(n, 1))), 2.3)
+    plots.paper(scene.ax, "weibull", float(plots.weibull_scale(0.15 / max(n, 1))), 2.3)
     return "time", "percent failed, were that the only mode"
 
 
@@ -204,8 +208,12 @@ def _incidence(scene: _Scene) -> tuple[str, str]:
     return "time", "cumulative incidence"
 
 
-def _on_paper(cumhazard: np.ndarray) -> np.ndarray:
-    return np.log(np.maximum(cumhazard, 1e-300))
+def _residuals(scene: _Scene) -> tuple[str, str]:
+    for label, fit in scene.fits.items():
+        residual, p = empirical(residual_sample(fit)).points()
+        plots.dots(scene.ax, residual, -np.log1p(-p), label)
+    plots.diagonal(scene.ax, float(np.median(residual)))
+    return "Cox-Snell residual", "cumulative hazard of the residuals"
 
 
 def _profile(scene: _Scene) -> tuple[str, str]:
@@ -228,7 +236,8 @@ _KINDS = {
     "hazard": _hazard,
     "qq": _qq,
     "pp": _pp,
-    "weibull": _weibull,
+    **{kind: partial(_paper, kind) for kind in plots.PAPERS},
+    "residuals": _residuals,
     "ttt": _ttt,
     "profile": _profile,
     "modes": _modes,
@@ -245,7 +254,7 @@ def draw(
     parameter: str | None = None,
 ) -> Axes:
     """`jl.plot`, of records with their labels."""
-    labelled = _labelled(fits)
+    labelled = with_labels(fits)
     if not labelled:
         raise ValueError("There is no fit to plot.")
     kind = kind or (
@@ -256,12 +265,12 @@ def draw(
     scene = _Scene(plots.axes(ax), labelled, None if level is None else confidence_level(level), parameter)
     for fit in labelled.values():
         if fit.converged and kind != "profile":
-            require_sound(fit.dist, "logpdf" if kind == "density" else "tails", fit.data.time)
+            require_sound(fit.rows(), "logpdf" if kind == "density" else "tails", fit.data.time)
     with unvetted():
         return plots.finish(scene.ax, *_KINDS[kind](scene))
 
 
-def _labelled(fits: Iterable[tuple[str | None, Fitted]]) -> dict[str, Fitted]:
+def with_labels(fits: Iterable[tuple[str | None, Fitted]]) -> dict[str, Fitted]:
     labelled: dict[str, Fitted] = {}
     for key, fit in fits:
         label = f"{fit.model.name}, {fit.method}" if key is None else str(key)

@@ -68,8 +68,15 @@ def _statistics(model: Model, chunk: Chunk, u: np.ndarray) -> np.ndarray:
     """Only the CDF is compiled for each family."""
     log_u, log_rest = of_fits(_tails, model, chunk, np.arange(len(u)), u).transpose(1, 0, 2)
     failed, right = np.asarray(chunk.sample.weight)[: len(u)], chunk.sample.right
+    units = failed if right is None else failed + np.asarray(right)[: len(u)]
+    columns = [log_u, log_rest, failed, units]
+    if chunk.sample.z is not None:  # in the order of their fitted probabilities, and the padding as the last of them
+        order = np.lexsort((failed == 0, -log_rest, units == 0), axis=1)
+        last = np.sum(units > 0, axis=1, keepdims=True) - 1
+        held = np.take_along_axis(order, np.minimum(np.arange(order.shape[1]), last), axis=1)
+        columns = [np.take_along_axis(each, held if j < 2 else order, axis=1) for j, each in enumerate(columns)]
     with np.errstate(all="ignore"):
-        return _distances(log_u, log_rest, failed, failed if right is None else failed + np.asarray(right)[: len(u)])
+        return _distances(*columns)
 
 
 def has_statistics(fit: Fitted) -> bool:
@@ -77,7 +84,7 @@ def has_statistics(fit: Fitted) -> bool:
 
 
 def observed_statistics(fit: Fitted) -> np.ndarray:
-    require_sound(fit.model.at_values(fit.values), "tails", fit.data.time)
+    require_sound(fit.rows(), "tails", fit.data.time)
     return _statistics(fit.model, fit.chunk(), fit.u[None])[0]
 
 

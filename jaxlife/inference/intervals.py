@@ -1,16 +1,17 @@
 """Intervals for a fit's parameters, and for functions of its distribution."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from jaxlife.distributions.distribution import Distribution
-from jaxlife.distributions.vetting import objection
 from jaxlife.errors import FitWarning, central_level, normal_quantile, unknown_name, warn_caller
+from jaxlife.inference.at_settings import Acceleration, AtSettings
 from jaxlife.inference.bootstrap import Bootstrap, bootstrap, percentiles, reflected
 from jaxlife.inference.cornered import reaches
-from jaxlife.inference.derived import Derived, Quantity, delta_stderr, wald_bounds
+from jaxlife.inference.derived import Derived, Estimand, Quantity, delta_stderr, wald_bounds
 from jaxlife.inference.fitted import Fitted
 from jaxlife.inference.profile import profile_bounds, quantity_bounds
 from jaxlife.numerics.constraints import interval, one_sided
@@ -31,6 +32,7 @@ def of_parameters(
     else:
         each = zip(space.constraints.values(), fit.values, fit.stderr, strict=True)
         pairs = np.array([within.wald(value, stderr, z) for within, value, stderr in each])
+        pairs[~space.is_representable(fit.reported.u[0]) & (fit.plan.chart is not None)] = np.nan
     pairs = np.transpose(one_sided(pairs.T, space.ends, side))
     pairs = np.where(free[:, None], pairs, fit.values[:, None])
     return {name: (float(low), float(high)) for name, (low, high) in zip(space.names, pairs, strict=True)}
@@ -38,7 +40,7 @@ def of_parameters(
 
 def of_quantity(
     fit: Fitted,
-    quantity: Callable[[Distribution], Any],
+    quantity: Callable[[Distribution], Any] | Estimand,
     level: float,
     kind: str = "wald",
     bounds: tuple[float, float] | None = None,
@@ -46,14 +48,12 @@ def of_quantity(
     seed: int = 0,
     side: str = "both",
 ) -> Quantity:
-    central, derived = central_level(level, side), Derived.of(quantity, fit.model, fit.plan.method)
-
+    central, derived = central_level(level, side), _estimand(fit, quantity)
     if kind not in _KINDS:
         raise unknown_name("kind of interval", kind, _KINDS)
     value, gradient = derived.evaluate(fit.u[None], fit.n)
-    if objection(fit.model.typed_parts, fit.u, "any"):
-        # Untraced, it has the finer quadrature, and raises if it rests on a flaw of the formula.
-        value = np.asarray(quantity(fit.dist), float)[None]
+    if (vetted := derived.vetted(fit)) is not None:
+        value = vetted[None]
     if bounds is None:
         ranges = derived.ranges(fit.u, fit.n)
     elif ((value < interval(*bounds).low) | (value > bounds[1])).any():
@@ -81,9 +81,20 @@ def of_quantity(
     return Quantity(*columns, level=level, side=side)  # type: ignore[misc,arg-type]
 
 
-def _by_profile(fit: Fitted, derived: Derived, ranges: np.ndarray, z: np.ndarray, side: str) -> np.ndarray:
+def _estimand(fit: Fitted, quantity: Any) -> Estimand:
+    if isinstance(quantity, AtSettings | Acceleration):
+        return quantity
+    if fit.plan.chart is not None:
+        raise ValueError("A regression has a distribution for each setting: use fit.at(...).estimate(...).")
+    return Derived.of(quantity, fit.model, fit.plan.method)
+
+
+def _by_profile(fit: Fitted, derived: Estimand, ranges: np.ndarray, z: np.ndarray, side: str) -> np.ndarray:
     sides = {"lower": [-1], "upper": [1], "both": [-1, 1]}[side]
-    found = quantity_bounds(fit, derived, ranges.reshape(-1, 2), z[:, (np.array(sides) + 1) // 2], sides)
+    ranges, z, found = ranges.reshape(-1, 2), z[:, (np.array(sides) + 1) // 2], np.zeros((0, len(sides)))
+    for view, group in derived.profiles(fit):
+        part = slice(len(found), len(found) + math.prod(group.shape))
+        found = np.concatenate([found, quantity_bounds(view, group, ranges[part], z[part], sides)])
     if np.isnan(found).any():
         warn_caller(
             "The profile could not be followed, so a bound is NaN. That happens where the quantity is infinite or "

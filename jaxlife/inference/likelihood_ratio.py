@@ -1,29 +1,29 @@
 """The likelihood-ratio test: by the chi-squared law where that holds, and by simulation elsewhere."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 import scipy
 
+from jaxlife.covariates.regression import Regression
 from jaxlife.data.chunks import Chunk
-from jaxlife.data.lifetimes import Lifetimes, masked_share, simulated
-from jaxlife.designs.designs import Masked
-from jaxlife.distributions.distribution import Distribution
-from jaxlife.distributions.model import Competition, Model
+from jaxlife.data.lifetimes import Lifetimes, masked_share
+from jaxlife.data.packing import stack_covariates
+from jaxlife.distributions.model import Model
 from jaxlife.errors import FitWarning, unknown_name, warn_caller, whole_number
-from jaxlife.estimators.distances import lse
 from jaxlife.estimators.kinds import MaximumLikelihood
+from jaxlife.inference.binding import charted
 from jaxlife.inference.fitted import Fitted
-from jaxlife.inference.fitting import fit_quietly
+from jaxlife.inference.nesting import is_regular
 from jaxlife.inference.result import Fit
 from jaxlife.inference.simulation import over_simulations
 from jaxlife.runtime.tracing import entry
-from jaxlife.search import BOUNDARY, CONVERGED, SPURIOUS, Estimates, Plan, Wanted, estimate
-from jaxlife.theory.information import unit_information
+from jaxlife.search import BOUNDARY, CONVERGED, SPURIOUS, Estimates, Wanted, estimate
 
 _KINDS = ("chi2", "bootstrap")
 _LOGLIK = Wanted(covariance=False, natural=False)
-_QUANTILES = 40
 
 
 class LikelihoodRatio(NamedTuple):
@@ -56,9 +56,11 @@ def likelihood_ratio_test(
     df = abs(full.k - restricted.k)
     small, large = (fit.internal for fit in sorted((restricted, full), key=lambda fit: fit.k))
     _require_comparable(small, large)
+    if large.plan.chart is not None and small.plan.chart is None:
+        small = _without_terms(small, large.data)
     if kind == "bootstrap" and df:
         return _by_simulation(small, large, df, whole_number("replicates", replicates), whole_number("seed", seed, 0))
-    if not df or not _is_regular(small, large):
+    if not df or not is_regular(small, large):
         remedy = "If it is a limit or an edge of it, pass kind='bootstrap'. Otherwise compare" if df else "Compare"
         raise ValueError(
             f"This {small.model.name} model is not an interior special case of this {large.model.name} model with "
@@ -79,6 +81,16 @@ def _require_comparable(small: Fitted, large: Fitted) -> None:
         raise ValueError("Only one likelihood covers the failure modes. Fit both to data.with_modes(None).")
     if not np.array_equal(_canonical(small), _canonical(large)):
         raise ValueError("The two fits are of different data.")
+    rows = (np.column_stack([fit.data.lower, fit.data.upper, fit.data.count]) for fit in (small, large))
+    if small.plan.chart and large.plan.chart and not np.array_equal(*rows):
+        raise ValueError("The two regressions must have the same rows, in the same order.")
+
+
+def _without_terms(fit: Fitted, data: Lifetimes) -> Fitted:
+    """A family's fit, as that of a regression to these rows."""
+    encoded = Regression(fit.model.face, name=fit.model.name).internal.encode(None, len(data))
+    (plan,) = charted([replace(fit.plan, model=encoded.model, starts=fit.plan.for_refits().starts)], encoded)
+    return replace(fit, plan=plan, lifetimes=data)
 
 
 def _uses_modes(fit: Fitted) -> bool:
@@ -101,46 +113,6 @@ def _canonical(fit: Fitted) -> np.ndarray:
     return np.column_stack([rows, counts])[counts > 0]
 
 
-def _is_regular(small: Fitted, large: Fitted) -> bool:
-    """Whether the larger model passes through the smaller one's estimate, with finite and definite information."""
-    held = ~large.plan.free
-    if large.model is small.model and np.array_equal(large.plan.fixed[held], small.plan.fixed[held]):
-        values: np.ndarray | None = small.values
-    else:
-        values = _passing_through(large.model, large.plan.fixed, small.dist)
-    if values is None:
-        return False
-    scheme = Masked(masked_share(large.data)).internal
-    information = unit_information(large.model, values, scheme, None)[np.ix_(~held, ~held)]
-    if not np.isfinite(information).all() or not np.diag(information).all():
-        return False
-    scale = np.sqrt(np.diag(information))
-    return bool(np.linalg.eigvalsh(information / scale / scale[:, None])[0] > 1e-8)
-
-
-def _passing_through(model: Model, fixed: np.ndarray, dist: Distribution) -> np.ndarray | None:
-    """The interior parameters at which the model has exactly the quantiles of `dist`, mode by mode."""
-    other = dist.family.internal
-    if isinstance(model.operation, Competition) and isinstance(other.operation, Competition):
-        if set(model.modes) != set(other.modes):
-            return None
-        each = zip(model.modes, model.pieces, strict=True)
-        parts = [_passing_through(piece.model, fixed[piece.span], dist.modes[label]) for label, piece in each]
-        return None if any(part is None for part in parts) else np.concatenate(parts)  # type: ignore[arg-type]
-    # Where some units never fail, as many survivors are added as put the plotting positions at p.
-    n = max(_QUANTILES, round((_QUANTILES + 1) / float(dist.cdf(np.inf))) - 1)
-    p = np.arange(1, _QUANTILES + 1) / (n + 1)
-    times = np.asarray(dist.quantile(p))
-    counts = np.append(np.ones(_QUANTILES), n - _QUANTILES)
-    ideal: Lifetimes = simulated(np.append(times, times[-1]), np.arange(len(counts)) < _QUANTILES, counts)
-    try:
-        match = fit_quietly(Plan(model, lse, fixed), ideal)
-    except ValueError:  # those times lie outside its support
-        return None
-    is_exact = match.converged and np.abs(np.asarray(match.dist.cdf(times)) / p[-1] - p / p[-1]).max() < 1e-9
-    return match.internal.values if is_exact else None
-
-
 def _gains(small: Estimates, large: Estimates, model: Model) -> np.ndarray:
     """The statistics. The larger model may be at an edge, unless its likelihood can be unbounded there."""
     counts = (large.code == CONVERGED) & (large.reason != SPURIOUS)
@@ -158,11 +130,19 @@ def _by_simulation(small: Fitted, large: Fitted, df: int, replicates: int, seed:
         raise ValueError(f"No design simulates {' and '.join(sorted(small.data.features))} data. Compare by AIC.")
     if _uses_modes(small) and small.model.modes != large.model.modes:
         raise ValueError("The bootstrap needs both families to have the same modes, in the same order.")
+    if small.plan.chart is not None and large.plan.chart is None:
+        raise ValueError(
+            "A model without covariates cannot contain a regression. Compare them by AIC, with jl.compare."
+        )
     source, smaller = small.simulation(seed)
     larger = large.plan.for_refits().for_data(source.scheme.features_under(large.model.modes))
 
     def statistics(chunk: Chunk) -> np.ndarray:
-        return _gains(estimate(smaller, chunk, _LOGLIK), estimate(larger, chunk, _LOGLIK), large.model)
+        wider = chunk
+        if (units := large.units()) is not None:
+            z = jax.device_put(stack_covariates([units[1]], chunk.layout.width, 1))
+            wider = chunk._replace(sample=replace(chunk.sample, z=z))
+        return _gains(estimate(smaller, chunk, _LOGLIK), estimate(larger, wider, _LOGLIK), large.model)
 
     null = over_simulations(statistics, source, replicates, larger.cost)
     if (lost := int(np.isnan(null).sum())) > 0.025 * replicates:

@@ -8,12 +8,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxlife.covariates.conditional import Conditional
 from jaxlife.data.lifetimes import Lifetimes
 from jaxlife.data.modes import renumbering
 from jaxlife.data.packing import TIME_OF, kinds_of_rows
 from jaxlife.data.sample import Sample
-from jaxlife.distributions.distribution import Distribution, require_sound
+from jaxlife.distributions.distribution import Distribution, require_distribution, require_sound
+from jaxlife.errors import DataError
 from jaxlife.estimators.loglik import negative_loglik
+from jaxlife.inference.binding import columns_of
 from jaxlife.numerics.precision import require_float64
 from jaxlife.reading.containers import as_lifetimes
 from jaxlife.runtime.placement import in_float64_somewhere
@@ -30,11 +33,11 @@ _KINDS_OF_ROW = {
 
 
 @in_float64_somewhere()
-def loglik(dist: Distribution, data: Any) -> Array:
+def loglik(dist: Distribution | Conditional, data: Any) -> Array:
     """The log-likelihood of one sample, as a JAX scalar. It works under `jit`, `grad` and `vmap`.
 
     `data` is anything that `fit` takes. Failure times and `Lifetimes` may be traced arguments too. Data that
-    are impossible under `dist` give -inf.
+    are impossible under `dist` give -inf. For a regression `dist` is `model(params)`, and the data hold the covariates.
 
     >>> data = jl.Lifetimes([12.0, 30.0, 45.0], event=[1, 1, 0])
     >>> score = jax.grad(lambda scale: jl.loglik(jl.exponential(scale), data))
@@ -42,8 +45,10 @@ def loglik(dist: Distribution, data: Any) -> Array:
     -9.7346 0.0345
     """
     require_float64()
-    if not isinstance(dist, Distribution):
-        raise TypeError(f"Expected a Distribution, such as jl.weibull(shape=2, scale=1), not {dist!r}.")
+    if isinstance(dist, Conditional):
+        data = as_lifetimes(data, columns_of([dist.family]))
+        return _of_lifetimes(_of_rows(dist, data), data)
+    require_distribution(dist)
     if any(jnp.ndim(value) for value in dist.params.values()):
         raise ValueError("loglik needs one value for each parameter. For many, use jax.vmap.")
     if not isinstance(data, Lifetimes) and not isinstance(data, Mapping) and _is_traced(data):
@@ -51,7 +56,24 @@ def loglik(dist: Distribution, data: Any) -> Array:
         if times.ndim != 1:
             raise ValueError(f"The times must be one-dimensional, not of shape {times.shape}. For many, use jax.vmap.")
         return jnp.sum(dist.logpdf(times))
-    data = as_lifetimes(data)
+    return _of_lifetimes(dist, as_lifetimes(data))
+
+
+def _of_rows(dist: Conditional, data: Lifetimes) -> Distribution:
+    if data.rank is not None:
+        raise DataError("Ranked sets need identically distributed units, so a regression cannot use them.")
+    units = dist.internal.on(dist.internal.specification.given(data.columns, len(data)))
+    if dist.internal.fitted is not None:
+        chart, u = dist.internal.fitted
+        z = chart.inner(units.z)
+    else:
+        each = zip(units.model.space.constraints.values(), dist.internal.values(units), strict=True)
+        u, z = [within.unconstrained(value) for within, value in each], units.z  # type: ignore[assignment]
+    return units.model.row_family.at(units.model.predictors(jnp.asarray(u), jnp.asarray(z)))
+
+
+def _of_lifetimes(dist: Distribution, data: Lifetimes) -> Array:
+    data = data.with_covariates(None)
     if (modes := dist.family.internal.modes) and data.mode_index is not None:
         renumbering(data.modes, modes, None if _is_traced(data) else data.mode_index * (data.count > 0))
     if _is_traced(data):
@@ -60,7 +82,8 @@ def loglik(dist: Distribution, data: Any) -> Array:
         raise ValueError("These are several samples, stacked. Use jax.vmap.")
     bounds = np.concatenate([data.lower, data.upper, data.entry])
     features = data.features - {"weighted"}
-    require_sound(dist, "tails" if features else "logpdf", bounds[(bounds > 0) & (bounds < np.inf)])
+    times = bounds[(bounds > 0) & (bounds < np.inf)] if not any(map(np.ndim, dist.params.values())) else data.time
+    require_sound(dist, "tails" if features else "logpdf", times)
     return _loglik(dist, data, features)
 
 

@@ -1,6 +1,6 @@
 """Profile likelihoods, and the intervals that they give."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -10,16 +10,16 @@ from jax import Array
 
 from jaxlife.data.chunks import Chunk
 from jaxlife.data.lifetimes import divided
-from jaxlife.distributions.distribution import Distribution
+from jaxlife.data.sample import Sample
 from jaxlife.distributions.walls import binding
 from jaxlife.errors import central_level, normal_quantile
 from jaxlife.estimators.kinds import MaximumLikelihood
+from jaxlife.estimators.objectives import OfCoordinates
 from jaxlife.inference.batching import rows_for, single_chunk
 from jaxlife.inference.cornered import reaches, require_one_corner
-from jaxlife.inference.derived import Derived
+from jaxlife.inference.derived import Estimand
 from jaxlife.inference.fitted import Fitted
 from jaxlife.inference.walking import Visit, walk
-from jaxlife.numerics import points
 from jaxlife.numerics.constraints import Constraint
 from jaxlife.search import CONVERGED, Estimates, Pinned, Plan, Pulled, Wanted, estimate
 from jaxlife.theory.flow import coupled_flow
@@ -45,6 +45,17 @@ def _profile_at(
     return estimate(pinned, chunk, _POINTS, np.zeros(len(warm), int))
 
 
+def _charts(fit: Fitted, wanted: np.ndarray) -> Iterator[tuple[Fitted, np.ndarray]]:
+    """The fit in coordinates among which are the user's, each time with the `wanted` ones that are."""
+    if (chart := fit.plan.chart) is None:
+        yield fit, wanted
+        return
+    if (wanted & chart.is_shared).any():
+        yield fit, wanted & chart.is_shared
+    for j in np.flatnonzero(wanted & ~chart.is_shared):
+        yield fit.in_chart(chart.owning(j)), np.arange(len(wanted)) == j
+
+
 def _views(fit: Fitted) -> list[tuple[Fitted, np.ndarray]]:
     """The fit in the units to profile it in, each with its parameters.
 
@@ -64,31 +75,34 @@ def _views(fit: Fitted) -> list[tuple[Fitted, np.ndarray]]:
     return [(scaled, plan.free & shifts), (fit, plan.free & ~shifts)] if scaled.converged else [(fit, plan.free)]
 
 
-def profile_bounds(fit: Fitted, level: float, side: str = "both") -> np.ndarray:
-    """Unconstrained (low, high) for each parameter."""
-    bounds, free = np.column_stack([fit.u, fit.u]), _profiled(fit).free
-    if binding(fit.model.walls):  # a parameter cannot be held beyond its wall, but it can be pulled toward it
-        found = _pull_parameters(fit, reaches(fit, np.eye(len(free)), level, side)[1][free].ravel())[0].reshape(-1, 2)
-        is_shut = np.abs(found - bounds[free]) < 1e-3 * np.sqrt(np.diag(fit.covariance))[free, None]
-        bounds[free] = np.where(is_shut & fit.estimates.is_cornered[0, free, None], bounds[free], found)
-        return bounds
-    for view, which in _views(fit):
-        if which.any():
-            bounds[which] += _reach(view, which, normal_quantile(central_level(level, side)))
+def profile_bounds(fit: Fitted, level: float, side: str = "both", wanted: np.ndarray | bool = True) -> np.ndarray:
+    """Unconstrained (low, high) for each parameter that is `wanted`."""
+    bounds = np.column_stack([fit.reported.u[0]] * 2)
+    for charted, chosen in _charts(fit, _profiled(fit).free & wanted):
+        if binding(fit.model.walls):  # a parameter cannot be held beyond its wall, but it can be pulled toward it
+            roots = reaches(charted, np.eye(len(chosen)), level, side)[1][chosen].ravel()
+            found = _pull_parameters(charted, chosen, roots)[0].reshape(-1, 2)
+            is_shut = np.abs(found - bounds[chosen]) < 1e-3 * np.sqrt(np.diag(charted.covariance))[chosen, None]
+            bounds[chosen] = np.where(is_shut & fit.estimates.is_cornered[0, chosen, None], bounds[chosen], found)
+            continue
+        for view, which in _views(charted):
+            if (which := which & chosen).any():
+                bounds[which] += _reach(view, which, normal_quantile(central_level(level, side)))
     return bounds
 
 
-def _pull_parameters(fit: Fitted, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each free one down and then up."""
-    free = fit.plan.free
-    pull = _Pull(_Coordinates(), lambda u: u, np.eye(len(free)), fit.model.space.is_real)
-    return _pulled_bounds(fit, pull, np.repeat(np.flatnonzero(free), 2), np.tile([-1.0, 1.0], free.sum()), z)
+def _pull_parameters(fit: Fitted, which: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each down and then up."""
+    pull = _Pull(_coordinates, lambda u: u, np.eye(len(which)), fit.model.space.is_real)
+    return _pulled_bounds(fit, pull, np.repeat(np.flatnonzero(which), 2), np.tile([-1.0, 1.0], which.sum()), z)
 
 
 def _has_any_size(fit: Fitted) -> np.ndarray:
-    """The log of a coefficient can have any size, as a real parameter can."""
-    is_real, flow = fit.model.space.is_real, coupled_flow(fit.model.root)
-    return is_real if flow is None else is_real | flow.unsteady(len(is_real))
+    """The log of a coefficient can have any size, as a real parameter can. So can an intercept far from the data."""
+    found, flow = fit.model.space.is_real, coupled_flow(fit.model.root)
+    if (chart := fit.plan.chart) is not None:
+        found = found | ~replace(chart, own=~fit.plan.free).is_shared
+    return found if flow is None else found | flow.unsteady(len(found))
 
 
 def _reach(fit: Fitted, which: np.ndarray, z: float) -> np.ndarray:
@@ -103,29 +117,27 @@ def _reach(fit: Fitted, which: np.ndarray, z: float) -> np.ndarray:
         point = _profile_at(plan, chunk, index, warm, previous, u)
         return Visit(point.u, maximum - point.loglik, point.status == CONVERGED)
 
-    unit = np.where(_has_any_size(fit)[index], np.maximum(deviation, 1), 1)
+    step = 1 if plan.chart is None else plan.chart.steps[index]
+    unit = np.where(_has_any_size(fit)[index], np.maximum(deviation, step), 1)
     heading = side[:, None] * covariance[index] / deviation[:, None] ** 2
     return (side * walk(visit, u, heading, deviation, unit, np.full(len(index), z), _has_any_size(fit))[0]).reshape(
         -1, 2
     )
 
 
-@dataclass(frozen=True)
-class _Coordinates:
-    def __call__(self, dist: Distribution) -> Array:
-        each = zip(dist.family.constraints.values(), dist.internal.parameters, strict=True)
-        return jnp.stack([points.coordinate(within, point) for within, point in each])
+def _coordinates(u: Sequence[Array] | Array, sample: Sample) -> Array:
+    return jnp.stack(u)
 
 
 @dataclass(frozen=True)
 class _Unbounded:
     """The elements of a quantity, each mapped from its range onto the real line."""
 
-    derived: Derived
+    quantity: OfCoordinates
     ranges: tuple[Constraint, ...]
 
-    def __call__(self, dist: Distribution) -> Array:
-        return self.mapped(Constraint.unconstrained, jnp.ravel(jnp.asarray(self.derived.quantity(dist), float)))
+    def __call__(self, u: Sequence[Array] | Array, sample: Sample) -> Array:
+        return self.mapped(Constraint.unconstrained, jnp.ravel(jnp.asarray(self.quantity(u, sample), float)))
 
     def mapped(self, function: Callable[[Constraint, Any], Any], values: Any) -> Any:
         xp, found = jnp if isinstance(values, Array) else np, values
@@ -136,23 +148,23 @@ class _Unbounded:
 
 
 class _Pull(NamedTuple):
-    """A vector of quantities on the real line: of a distribution, of rows of u on the host, and their gradients."""
+    """A vector of quantities on the real line: traced, of rows of u on the host, and their gradients."""
 
-    of_distribution: Callable[[Distribution], Array]
+    traced: OfCoordinates
     of_coordinates: Callable[[np.ndarray], np.ndarray]
     gradient: np.ndarray
     has_unit: np.ndarray
 
 
 def quantity_bounds(
-    fit: Fitted, derived: Derived, ranges: np.ndarray, z: np.ndarray, sides: Sequence[int]
+    fit: Fitted, derived: Estimand, ranges: np.ndarray, z: np.ndarray, sides: Sequence[int]
 ) -> np.ndarray:
     """For each element of a quantity and each side, its furthest value at which twice the drop in log L is z^2.
 
     `z` has a row for each element, and a column for each side.
     """
     _profiled(fit)
-    scaled, count = _Unbounded(derived, tuple(Constraint(*ends) for ends in ranges.tolist())), len(ranges)
+    scaled, count = _Unbounded(derived.traced, tuple(Constraint(*ends) for ends in ranges.tolist())), len(ranges)
     value, gradient = (part[0].reshape(count, -1) for part in derived.evaluate(fit.u[None], fit.n))
 
     def of_coordinates(u: np.ndarray) -> np.ndarray:
@@ -170,7 +182,7 @@ def quantity_bounds(
     found = scaled.mapped(Constraint.natural, found.T).T
     if np.isnan(found).any():
         # No pull follows a quantity to infinity. It gets there, if it does so anywhere within the cut-off.
-        inside = np.vstack([fit.u, _pull_parameters(fit, np.full(2 * fit.plan.free.sum(), z.min()))[1]])
+        inside = np.vstack([fit.u, _pull_parameters(fit, fit.plan.free, np.full(2 * fit.plan.free.sum(), z.min()))[1]])
         values, ends = (
             derived.evaluate(inside, fit.n)[0].reshape(len(inside), count, 1),
             ranges[:, (np.array(sides) + 1) // 2],
@@ -193,7 +205,7 @@ def _pulled_bounds(
 
     def visit(distance: np.ndarray, warm: np.ndarray, previous: np.ndarray) -> Visit:
         target = centre + side * distance
-        starts = Pulled(pull.of_distribution, element, target, slack, warm, previous, fit.u)
+        starts = Pulled(pull.traced, element, target, slack, warm, previous, fit.u)
         point = estimate(replace(fit.plan, starts=starts), chunk, _POINTS, np.zeros(len(warm), int))
         with np.errstate(all="ignore"):
             strain = ((pull.of_coordinates(point.u)[tasks, element] - target) / slack) ** 2 / 2
@@ -214,13 +226,14 @@ def profile_curve(fit: Fitted, parameter: str, values: Sequence[float] | None) -
     j = space.index(parameter)
     if not plan.free[j]:
         raise ValueError(f"{parameter} is fixed, so it has no profile.")
-    within = space.constraints[parameter]
+    within, is_own = space.constraints[parameter], np.arange(len(space)) == j
+    ((fit, _),) = _charts(fit, is_own)
     if values is not None:
         grid = within.unconstrained(np.atleast_1d(np.asarray(space.checked(parameter, values))))
     elif fit.converged:
         # A bound that has rounded to the end of the range counts as open.
-        ends = within.unconstrained(within.natural(profile_bounds(fit, 0.99)[j]))
-        reach = np.sqrt(fit.covariance[j, j]) if fit.model.walls and space.is_real[j] else 1
+        ends = within.unconstrained(within.natural(profile_bounds(fit, 0.99, wanted=is_own)[j]))
+        reach = np.sqrt(fit.covariance[j, j]) if (fit.model.walls or plan.chart) and space.is_real[j] else 1
         low, high = np.where(np.isfinite(ends), ends, fit.u[j] + np.array([-6, 6]) * reach)
         grid = np.linspace(low, high, 61)
     else:

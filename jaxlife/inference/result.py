@@ -8,15 +8,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jaxlife.covariates.settings import settings_of
 from jaxlife.data.lifetimes import Lifetimes
 from jaxlife.distributions.distribution import Distribution
-from jaxlife.inference import fit_plots, goodness, intervals, summary
+from jaxlife.inference import fit_plots, goodness, intervals, regression_plots, summary
 from jaxlife.inference.bootstrap import Bootstrap, bootstrap
 from jaxlife.inference.criteria import Criteria
 from jaxlife.inference.derived import Quantity
 from jaxlife.inference.fitted import Fitted
 from jaxlife.inference.optima import optima_table
+from jaxlife.inference.prediction import FitAt, acceleration
 from jaxlife.inference.profile import profile_curve
+from jaxlife.inference.residuals import residuals
 from jaxlife.reporting.display import Displayed, Rows, Text, as_table
 from jaxlife.runtime.tracing import entry
 
@@ -40,18 +43,19 @@ class _OnRecord:
 
 
 class Fit(Criteria, Displayed):
-    """One family fitted to one sample by one method.
+    """One family or regression fitted to one sample by one method.
 
     Attributes:
         status: "converged", "boundary", "unidentified", "failed" or, in a batch, "invalid".
         message: What the warning said, or a note on an estimate with no regular standard error, or "".
         params: The estimates by name; the last point reached if the fit did not converge.
         stderr: Their standard errors: 0 if fixed, NaN if the fit did not converge or no formula applies.
-        cov: Their covariance, in the order of `family.parameters`.
+        cov: Their covariance, in the order of `params`.
         loglik: The log-likelihood at the estimates, whatever the method.
         fixed: The parameters that were held, with their values.
         n, k: The numbers of units and of free parameters.
-        dist: The fitted distribution. For `umvue` it has the unbiased PDF and CDF, not the plug-in ones.
+        dist: The fitted distribution. For `umvue` it has the unbiased PDF and CDF, not the plug-in ones. For a
+            regression it is the model at the estimates, which `simulate` takes; `at` gives a distribution.
         design: The design that was given or is assumed. None if the data do not show one.
     """
 
@@ -64,7 +68,7 @@ class Fit(Criteria, Displayed):
         self.fixed = {name: value for (name, value), held in zip(self.params.items(), ~free, strict=True) if held}
         slopes = record.model.space.slopes(record.values)
         with np.errstate(over="ignore", invalid="ignore"):
-            self.cov = np.where(np.outer(free, free), record.covariance * np.outer(slopes, slopes), 0)
+            self.cov = np.where(np.outer(free, free), record.reported.covariance[0] * np.outer(slopes, slopes), 0)
         is_cornered = record.estimates.is_cornered[0]
         self.cov[np.outer(is_cornered, free) | np.outer(free, is_cornered)] = np.nan
         self.loglik, self.n, self.k = record.loglik, record.n, int(free.sum())
@@ -136,6 +140,47 @@ class Fit(Criteria, Displayed):
         """
         return intervals.of_quantity(self.internal, quantity, level, kind, bounds, replicates, seed, side)
 
+    @entry("at")
+    def at(self, setting: Any = None, /, **named: Any) -> FitAt:
+        """A regression at one setting of its covariates or at several, with `dist`, `estimate` and `plot`.
+
+        Give values or arrays by name, or a dict, a DataFrame or an array with a row for each setting.
+
+        >>> data = jl.Lifetimes([1.0, 3.0, 5.0, 7.0], covariates={"rig": ["a", "a", "b", "b"]})
+        >>> fit = jl.fit(jl.Regression(jl.exponential, ph="rig"), data)
+        >>> fit.at(rig=["a", "b"]).estimate(lambda d: d.mean()).value.round(3)
+        array([2., 6.])
+        """
+        return FitAt(self.internal, settings_of(self.internal.chart.encoding, setting, named))
+
+    @entry("acceleration_factor")
+    def acceleration_factor(
+        self,
+        test: Any,
+        use: Any,
+        level: float = 0.95,
+        kind: str = "wald",
+        *,
+        p: float = 0.5,
+        replicates: int = 1000,
+        seed: int = 0,
+        side: str = "both",
+    ) -> Quantity:
+        """How many times as long the life is at the setting `use` as at `test`, which may be several settings.
+
+        The life is the `p` quantile, which makes no difference under `aft` alone. The rest is as in `estimate`.
+        """
+        ratio = acceleration(self.internal, test, use, p)
+        return intervals.of_quantity(self.internal, ratio, level, kind, None, replicates, seed, side)
+
+    @entry("residuals")
+    def residuals(self) -> np.ndarray:
+        """The Cox-Snell residual of each row: its cumulative hazard, allowing for truncation.
+
+        That of a right-censored row is censored too. A left- or interval-censored row has the mean between its bounds.
+        """
+        return residuals(self.internal)
+
     @entry("bootstrap")
     def bootstrap(self, replicates: int = 1000, seed: int = 0, kind: str | None = None) -> Bootstrap:
         """Refit many samples like this one, as one batch, and count the refits that fail.
@@ -172,15 +217,20 @@ class Fit(Criteria, Displayed):
         return optima_table(self.internal)
 
     def table(self, level: float = 0.95) -> pd.DataFrame:
-        """One row for each parameter, with its standard error and Wald interval."""
+        """One row for each parameter, with its standard error and Wald interval.
+
+        A regression's coefficients also have `z` and `pvalue`, against 0, and `ratio`, their exponential, with its
+        interval: a time ratio for `aft`, and a hazard ratio for `ph`.
+        """
         return as_table(self._rows(level))
 
     def _rows(self, level: float = 0.95) -> Rows:
-        return [
+        rows: Rows = [
             {"parameter": name, "estimate": self.params[name], "stderr": self.stderr[name]}
             | {"low": low, "high": high, "status": "fixed" if name in self.fixed else self.status}
             for name, (low, high) in self.confint(level).items()
         ]
+        return rows if self.internal.plan.chart is None else summary.with_tests(self.internal, rows)
 
     def summary(self) -> Text:
         """The fit as readable text."""
@@ -191,7 +241,18 @@ class Fit(Criteria, Displayed):
         return plot(self, kind, ax, **options)
 
     def _display(self) -> tuple[list[str], Rows, list[str]]:
-        return summary.heading(self.internal), self._rows(), summary.notes(self.internal, self)
+        rows = self._rows()
+        if self.internal.plan.chart is not None:  # so that a line fits on a screen, and a test that is none is blank
+            hidden = {"z", "ratio_low", "ratio_high"} | (set() if self.fixed else {"status"})
+            rows = [
+                {
+                    name: "" if name in ("pvalue", "ratio") and value != value else value
+                    for name, value in row.items()
+                    if name not in hidden
+                }
+                for row in rows
+            ]
+        return summary.heading(self.internal), rows, summary.notes(self.internal, self)
 
 
 @entry("plot")
@@ -202,22 +263,34 @@ def plot(
     *,
     level: float | None = 0.95,
     parameter: str | None = None,
+    by: str | Sequence[str] | None = None,
+    at: Any = None,
+    p: float | Sequence[float] = (0.1, 0.5, 0.9),
 ) -> Axes:
     """Draw one fit or several with their data, and return the axes.
 
     Args:
         fits: A fit, a list of fits, or a dict from legend labels to fits.
         kind: "density" (over a histogram), "survival" (with Kaplan-Meier), "hazard", "qq", "pp",
-            "weibull" (probability paper), "ttt" (total time on test) or "profile"; and for competing modes
-            "modes" (each on Weibull paper) or "incidence". The default is
-            "density" for complete data and "survival" otherwise.
+            "weibull" or "lognormal" (probability paper), "ttt" (total time on test), "residuals" (Cox-Snell) or
+            "profile"; and for competing modes "modes" (each on Weibull paper) or "incidence". The default is
+            "density" for complete data and "survival" otherwise. A regression has "survival" and the papers by group,
+            "life" (against a covariate), "residuals" and "profile".
         ax: Axes to draw on. Data that are already there are not drawn again.
         level: Of the pointwise bands and of the profile's cut-off. None leaves them out.
         parameter: The one to profile; by default the first that is free.
+        by: For a regression, the covariates that form the groups, or the one that life is drawn against.
+        at: Further settings to draw, such as the one of use. For "life", also the values of the other covariates.
+        p: For "life", the quantiles to draw. The first has the band.
     """
     listed: Iterable[Any] = fits if isinstance(fits, Iterable) else [fits]
     keyed = list(fits.items() if isinstance(fits, Mapping) else ((None, fit) for fit in listed))
     for _, fit in keyed:
         if not isinstance(fit, Fit):
             raise TypeError(f"plot takes results of jl.fit, not a {type(fit).__name__}.")
-    return fit_plots.draw([(key, fit.internal) for key, fit in keyed], kind, ax, level=level, parameter=parameter)
+    records = [(key, fit.internal) for key, fit in keyed]
+    if any(record.plan.chart for _, record in records) and kind not in ("profile", "residuals"):
+        return regression_plots.draw(records, kind, ax, level, by, at, p)
+    if by is not None or at is not None:
+        raise ValueError("by= and at= are for a regression's plots of groups and of life.")
+    return fit_plots.draw(records, kind, ax, level=level, parameter=parameter)

@@ -1,14 +1,21 @@
 """The words around a fit's table."""
 
+import math
+
 import numpy as np
 
+from jaxlife.covariates.chart import Chart
 from jaxlife.data.lifetimes import Lifetimes
+from jaxlife.distributions.effects import AFT, PH
+from jaxlife.distributions.regression import Block
 from jaxlife.estimators.kinds import (
     Likelihood,
     PenalisedLikelihood,
 )
 from jaxlife.inference.criteria import Criteria
 from jaxlife.inference.fitted import Fitted
+from jaxlife.numerics.constraints import positive, unit
+from jaxlife.reporting.display import Rows
 
 
 def heading(fit: Fitted) -> list[str]:
@@ -33,11 +40,51 @@ def notes(fit: Fitted, by: Criteria) -> list[str]:
     lines = [", ".join(f"{name} {value:.3f}" for name, value in criteria.items())]
     if fit.converged:
         lines.append(_source_of_errors(fit))
+    if fit.plan.chart is not None:
+        lines += _of_coefficients(fit.chart)
     if "weighted" in fit.data.features:
         lines.append(f"The counts are weights: errors and criteria are those of a sample of {fit.n:.7g} units.")
     if fit.design is not None:
         lines.append(f"Design{'' if fit.given_design else ' (assumed)'}: {fit.design!r}.")
     return [*lines, fit.message] if fit.message else lines
+
+
+def _kind_of_ratio(chart: Chart, block: Block) -> str | None:
+    """What the exponential of a coefficient is."""
+    if isinstance(block.target, str):
+        return {AFT: "the time ratio", PH: "the hazard ratio"}[block.target]
+    name, within = list(chart.model.space.constraints.items())[block.target]
+    return {positive: f"the factor on {name}", unit: f"the odds ratio of {name}"}.get(within)
+
+
+def _of_coefficients(chart: Chart) -> list[str]:
+    kinds = [kind for block in chart.model.blocks if (kind := _kind_of_ratio(chart, block))]
+    lines = [f"ratio is {' or '.join(kinds)}, for one unit of its term."] if kinds else []
+    for block in (block for block in chart.model.blocks if chart.intercept_of(block) is None):
+        factor = "times" if block.target == AFT else "hazard"
+        lines.append(
+            f"The family's parameters cannot take up a factor on the {factor} here, so the fit depends on where the "
+            f"terms of {block.target} are 0."
+        )
+    return lines
+
+
+def with_tests(fit: Fitted, rows: Rows) -> Rows:
+    """A regression's table: each coefficient has its Wald test against 0, and its ratio."""
+    model, k = fit.chart.model, len(fit.chart.model.base.space)
+    has_ratio = [False] * k + [bool(_kind_of_ratio(fit.chart, block)) for block in model.blocks for _ in block.columns]
+    found = []
+    for j, row in enumerate(rows):
+        z = row["estimate"] / row["stderr"] if j >= k and row["stderr"] > 0 else math.nan
+        with np.errstate(over="ignore"):
+            ratios = np.exp([row[name] if has_ratio[j] else np.nan for name in ("estimate", "low", "high")]).tolist()
+        added = zip(
+            ("z", "pvalue", "ratio", "ratio_low", "ratio_high"), (z, math.erfc(abs(z) / 2**0.5), *ratios), strict=True
+        )
+        found.append(
+            {name: value for name, value in row.items() if name != "status"} | dict(added) | {"status": row["status"]}
+        )
+    return found
 
 
 def _source_of_errors(fit: Fitted) -> str:
@@ -49,5 +96,5 @@ def _source_of_errors(fit: Fitted) -> str:
     elif isinstance(method, PenalisedLikelihood):
         source = "the curvature of the penalised likelihood"
     else:
-        source = f"{fit.information} information"
+        source = "the robust sandwich" if fit.information == "robust" else f"{fit.information} information"
     return f"Standard errors from {source}; 95% Wald intervals."

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 from jaxlife.data.lifetimes import Lifetimes
 from jaxlife.errors import DataError
-from jaxlife.reading.assembly import assemble
+from jaxlife.reading.covariates import cell_values, with_covariates
 from jaxlife.reading.decoding import decode, load
 from jaxlife.reading.frames import frame_table, is_frame
 from jaxlife.reading.layout import arrange
@@ -45,6 +46,7 @@ def read(
     dayfirst: bool | str | None = None,
     mode: str | int | None = None,
     right_truncation: str | int | None = None,
+    covariates: Any = None,
 ) -> Lifetimes:
     """Read lifetimes from CSV, TSV, xlsx, a plain list of numbers or a DataFrame.
 
@@ -77,6 +79,8 @@ def read(
         dayfirst: Whether 03/04/2020 is in April, where no date in the file shows the order.
         mode: The column of failure modes, for `competing`. It may be the status too. A blank mode is unknown.
         right_truncation: The column of ages by which units had to fail to be recorded; blank is none.
+        covariates: Columns for a `Regression`, or the regression itself. They are set aside first, so they get no role
+            and raise no doubt, whatever their names. Any other column with no role is kept as a covariate too.
 
     >>> import io
     >>> jl.read(io.StringIO("6, 7, 9+, 10, 11+, 13."))
@@ -108,10 +112,11 @@ def read(
         header=header,
         delimiter=delimiter,
         decimal=decimal,
+        covariates=covariates,
     )
     if is_frame(source):
         _refuse_unused("a DataFrame", header=header, delimiter=delimiter, encoding=encoding, sheet=sheet)
-        return assemble(frame_table(source), options)
+        return _from_frame(source, options)
     content = load(source)
     if isinstance(content, bytes) and is_workbook(content):
         _refuse_unused("a workbook", delimiter=delimiter, encoding=encoding)
@@ -119,13 +124,18 @@ def read(
     else:
         _refuse_unused("a text file", sheet=sheet)
         grid = split(decode(content, encoding, options.columns.values()), options)
-    return assemble(arrange(grid, options), options)
+    table = arrange(grid, options)
+    return with_covariates(table, options, partial(cell_values, table, options))
 
 
-def from_frame(frame: Any) -> Lifetimes:
+def _from_frame(frame: Any, options: Options) -> Lifetimes:
+    return with_covariates(frame_table(frame), options, lambda index: frame.iloc[:, index].array.copy())
+
+
+def from_frame(frame: Any, covariates: tuple[str, ...] = ()) -> Lifetimes:
     """The lifetimes in a DataFrame that has the same columns as a file."""
     try:
-        return assemble(frame_table(frame), Options())
+        return _from_frame(frame, Options(covariates=covariates))
     except DataError as error:
         if "=" not in str(error):
             raise

@@ -11,7 +11,7 @@ from jaxlife.reading.columns import STATUS, choose_columns, unused_columns
 from jaxlife.reading.dated import holds_dates
 from jaxlife.reading.leftovers import account_for_columns
 from jaxlife.reading.modes import modes_in, usual_mode_column
-from jaxlife.reading.names import hints_at
+from jaxlife.reading.names import hints_at, is_mode_name
 from jaxlife.reading.numerals import has_plus
 from jaxlife.reading.options import Options
 from jaxlife.reading.outcomes import Says
@@ -21,9 +21,9 @@ from jaxlife.reading.units import find_unit_column
 from jaxlife.reading.values import numeric_columns
 
 
-def assemble(table: Table, options: Options) -> Lifetimes:
-    """The lifetimes in a table."""
-    if not table.columns or not table.row_labels:
+def assemble(table: Table, options: Options) -> tuple[Lifetimes, dict[str, int]]:
+    """The lifetimes in a table, and the column of each role."""
+    if not table.columns or not len(table.row_labels):
         raise DataError("There are no rows of data.")
     chosen = choose_columns(table, options)
     status = next((role for role in STATUS if role in chosen), None)
@@ -39,11 +39,20 @@ def assemble(table: Table, options: Options) -> Lifetimes:
         is_date = "end" in chosen and error.name in chosen
         where = f", {table.column(chosen[error.name])}" if is_date else ""
         raise DataError(f"{table.row(error.position)}{where}: {error.name} {error.problem}") from None
+    if "." in options.covariates and (status or "lower" in chosen):
+        # With the outcome known, the other columns are what the user says they are, unless they are named for a role.
+        others = (index for index in unused_columns(table, chosen, options) if not _is_named_for_a_role(table, index))
+        table.covariates = [*table.covariates, *others]
     account_for_columns(table, chosen, options, data)
     if (modes := table.mode_column) is None and "mode" not in options.absent:
         others = unused_columns(table, {role: index for role, index in chosen.items() if role != status}, options)
         modes = usual_mode_column(table, others)
-    return data if modes is None else data.with_modes(modes_in(table, modes))
+    return (data, chosen) if modes is None else (data.with_modes(modes_in(table, modes)), chosen | {"mode": modes})
+
+
+def _is_named_for_a_role(table: Table, index: int) -> bool:
+    name = table.names[index]
+    return is_mode_name(name) or any(hints_at(role, name) for role in ("count", "entry", "censoring", "unseen", "unit"))
 
 
 def _from_numbers(table: Table, chosen: dict[str, int], status: str | None, options: Options) -> Lifetimes:

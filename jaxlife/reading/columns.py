@@ -16,7 +16,7 @@ _SAMPLE = 200
 
 def choose_columns(table: Table, options: Options) -> dict[str, int]:
     """The index of the column for each role that the table has."""
-    chosen = {role: _find(table, role, name) for role, name in options.columns.items()}
+    chosen = {role: find_column(table, role, name) for role, name in options.columns.items()}
     # The modes are read beside the other roles, since their column may be the status too.
     table.mode_column = chosen.pop("mode", None)
     for role in (role for role, index in chosen.items() if index == table.mode_column and role not in STATUS):
@@ -48,7 +48,7 @@ def choose_columns(table: Table, options: Options) -> dict[str, int]:
 
 
 def unused_columns(table: Table, chosen: dict[str, int], options: Options) -> list[int]:
-    used = {*chosen.values(), *(_find(table, "ignore", name) for name in options.ignore)}
+    used = {*chosen.values(), *table.covariates, *(find_column(table, "ignore", name) for name in options.ignore)}
     return [index for index in range(len(table.names)) if index not in used]
 
 
@@ -101,7 +101,7 @@ def _by_words(table: Table, chosen: dict[str, int], options: Options) -> dict[st
     return {"event": worded[0]} if len(worded) == 1 else {}
 
 
-def _find(table: Table, role: str, wanted: str) -> int:
+def find_column(table: Table, role: str, wanted: str) -> int:
     matches = [index for index, name in enumerate(table.names) if name == wanted]
     matches = matches or [index for index, name in enumerate(table.names) if same_name(name, wanted)]
     if len(matches) > 1:

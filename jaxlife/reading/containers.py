@@ -1,21 +1,28 @@
 """From whatever holds a sample in memory to `Lifetimes`."""
 
 import sys
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from jaxlife.data.covariates import as_covariates
 from jaxlife.data.lifetimes import Lifetimes
 from jaxlife.reading import from_frame
 from jaxlife.reading.frames import is_frame
 
 
-def as_lifetimes(data: Any) -> Lifetimes:
-    """Lifetimes, failure times in any container, a DataFrame, or `scipy.stats.CensoredData`."""
+def as_lifetimes(data: Any, covariates: tuple[str, ...] | None = None) -> Lifetimes:
+    """Lifetimes, failure times in any container, a DataFrame, or `scipy.stats.CensoredData`.
+
+    For a regression, `covariates` are the columns that it names, and a dict of columns stands for a frame.
+    """
     if isinstance(data, Lifetimes):
         return data
+    if covariates is not None and isinstance(data, Mapping):
+        data = as_covariates(data).frame()
     if is_frame(data):
-        return from_frame(data)
+        return from_frame(data, covariates or ())
     if "scipy.stats" in sys.modules and isinstance(data, sys.modules["scipy.stats"].CensoredData):
         # SciPy offers no public way to get the values back.
         exact, left, right, between = (vars(data)[f"_{kind}"] for kind in ("uncensored", "left", "right", "interval"))

@@ -1,6 +1,7 @@
 """From a DataFrame to columns of cells."""
 
 import sys
+from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -15,11 +16,25 @@ def is_frame(source: Any) -> bool:
     return pandas is not None and isinstance(source, pandas.DataFrame)
 
 
+class _Cells(Sequence[list[Cell]]):
+    """A column is turned into cells when it is first looked at, which a covariate never is."""
+
+    def __init__(self, frame: Any) -> None:
+        self.frame, self.made = frame, dict[int, list[Cell]]()
+
+    def __len__(self) -> int:
+        return self.frame.shape[1]
+
+    def __getitem__(self, index: Any) -> Any:
+        if index not in self.made:
+            self.made[index] = _cells(self.frame.iloc[:, range(len(self))[index]])
+        return self.made[index]
+
+
 def frame_table(frame: Any) -> Table:
     """The columns of a DataFrame; its index labels the rows."""
     names = [str(name).strip() for name in frame.columns]
-    columns = [_cells(column) for _, column in frame.items()]
-    return Table(names, columns, frame.index.tolist(), row_word="The row with index")
+    return Table(names, _Cells(frame), frame.index, row_word="The row with index")
 
 
 def _cells(column: Any) -> list[Cell]:

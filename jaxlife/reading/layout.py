@@ -25,7 +25,7 @@ def arrange(grid: Grid, options: Options) -> Table:
     body = replace(grid, rows=grid.rows[start:], numbers=grid.numbers[start:])
     if not body.rows:
         raise DataError("The file has no rows of data.")
-    wants_columns = names is not None or bool(options.columns)
+    wants_columns = names is not None or bool(options.columns or options.covariates)
     if options.all_times or (not wants_columns and is_list(body)):
         table = list_table(body, options)
     else:

@@ -283,7 +283,8 @@ def _other_times(column: _Leftover) -> Doubt | None:
     taken = f"The times are taken from {column.table.column(time)}, but column {column.selector} holds"
     keep = f"or time={column.table.selector(time)}."
     if holds_dates(column.table, column.index):
-        dated = [index for index in range(len(column.table.names)) if holds_dates(column.table, index)]
+        others = (index for index in range(len(column.table.names)) if index not in column.table.covariates)
+        dated = [index for index in others if holds_dates(column.table, index)]
         if column.index == dated[-1] and (len(dated) > 1 or date_role(column.name) == "end"):
             return Doubt(f"{taken} dates. Pass start= and end= if the lives run between two dates, {keep}")
     if (cells := column.first_filled) and all(seconds_in(str(cell)) is not None for cell in cells):

@@ -41,6 +41,7 @@ class Options:
     dates: dict[str, Any] = field(default_factory=dict)
     unit: str | None = None
     dayfirst: bool | None = None
+    covariates: tuple[str, ...] = ()
 
     @classmethod
     def checked(
@@ -55,6 +56,7 @@ class Options:
         header: Any,
         delimiter: Any,
         decimal: Any,
+        covariates: Any,
     ) -> Options:
         """Options from raw arguments, or a ValueError."""
         dates = {role: columns[role] for role in ("start", "until", "entry") if _is_one_date(columns[role])}
@@ -84,7 +86,17 @@ class Options:
             dates,
             None if unit is None else checked_unit(unit),
             _dayfirst(dayfirst),
+            covariates_named_by(covariates),
         )
+
+
+def covariates_named_by(given: Any) -> tuple[str, ...]:
+    """Names, or a regression. "." stands for every column that has no other role."""
+    if hasattr(given, "formulas"):
+        return (*given.columns, *["."] * given.internal.has_dot)
+    if hasattr(given, "ndim") and not isinstance(next(iter(np.ravel(given)), ""), str):
+        raise ValueError("covariates= names columns. To attach values, use jl.read(...).with_covariates(values).")
+    return () if isinstance(given, list | tuple) and not given else _listed("covariates", given, "columns")
 
 
 def _is_one_date(value: Any) -> bool:

@@ -41,6 +41,7 @@ class Table:
     has_uncalculated: bool = False
     legends: Sequence[str] = ()
     mode_column: int | None = None  # if the user has named it
+    covariates: Sequence[int] = ()  # the columns that are set aside
     # By column, what has been worked out already.
     said: dict[int, Any] = field(default_factory=dict)
     _distinct: dict[int, dict[Cell, None]] = field(default_factory=dict)

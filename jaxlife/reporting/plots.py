@@ -70,6 +70,18 @@ def staircase(ax: Axes, x: np.ndarray, y: np.ndarray, marked: np.ndarray, label:
     ax.plot(x[marked], y[marked], "|", color=DATA_COLOUR, markersize=6)
 
 
+def survivors(ax: Axes, x: Any, y: Any, label: str) -> None:
+    style: dict[str, Any] = {"markersize": 5, "markerfacecolor": "none", "markeredgewidth": 0.7, "color": DATA_COLOUR}
+    ax.plot(x, y, "^", label=for_matplotlib(label), **style)
+
+
+def stretched_x(ax: Axes, x: np.ndarray, along: np.ndarray) -> None:
+    """Space an axis of x evenly in `along`, which rises with it."""
+    from scipy.interpolate import make_interp_spline
+
+    ax.set_xscale("function", functions=(make_interp_spline(x, along, k=1), make_interp_spline(along, x, k=1)))
+
+
 def steps(ax: Axes, x: np.ndarray, y: np.ndarray, colour: Any) -> None:
     ax.step(x, y, where="post", color=colour, linewidth=0.9)
 
@@ -96,12 +108,26 @@ def weibull_scale(p: Any) -> np.ndarray:
         return np.log(-np.log1p(-np.asarray(p)))
 
 
-def weibull_paper(ax: Axes, low: float, high: float) -> None:
-    """Label an axis of log(-log(1 - p)) in percent, from `low` to `high` on that scale."""
+def lognormal_scale(p: Any) -> np.ndarray:
+    from scipy.special import ndtri
+
+    return ndtri(np.asarray(p))
+
+
+# For each kind of probability paper, the height of a probability.
+PAPERS = {"weibull": weibull_scale, "lognormal": lognormal_scale}
+
+
+def on_paper(kind: str, cumhazard: Any) -> np.ndarray:
+    return PAPERS[kind](-np.expm1(-np.clip(cumhazard, 1e-300, 30)))
+
+
+def paper(ax: Axes, kind: str, low: float, high: float) -> None:
+    """Label its axis in percent, from the height `low` to `high`."""
     logarithmic_x(ax)
     ax.set_axisbelow(True)
-    ax.set_yticks(weibull_scale(_PERCENTS / 100), [f"{percent:g}" for percent in _PERCENTS])
-    ax.set_ylim(low, high)
+    ax.set_yticks(PAPERS[kind](_PERCENTS / 100), [f"{percent:g}" for percent in _PERCENTS])
+    ax.set_ylim(low, min(high, float(PAPERS[kind](0.99995))))
     ax.grid(which="both", color="0.92")
 
 

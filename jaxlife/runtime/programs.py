@@ -24,7 +24,7 @@ def take(tree: Any, index: Array) -> Any:
     starts = once(index[..., None]) if index.ndim else index
 
     def rows(leaf: Array) -> Array:
-        if len(leaf) == 1:  # one very long sample, which is not worth copying
+        if len(leaf) == 1:  # one very long sample, which is not worth copying, or what all samples share
             return jnp.broadcast_to(leaf[0], index.shape + leaf.shape[1:])
         if not index.ndim:
             return lax.dynamic_index_in_dim(leaf, index, keepdims=False, allow_negative_indices=False)
@@ -47,8 +47,7 @@ def fill_rows(one: Callable[..., Any], shapes: Any, count: Array, lanes: int, *r
     def fill(index: Array, results: Any) -> Any:
         if lanes > 1:
             index *= lanes
-            read = partial(lax.dynamic_slice_in_dim, start_index=index, slice_size=lanes, allow_negative_indices=False)
-            found = jax.vmap(one)(*jax.tree.map(read, rows))
+            found = jax.vmap(one)(*jax.tree.map(partial(_lanes_from, index, lanes), rows))
         else:
             found = one(*take(rows, index))
         write = partial(lax.dynamic_update_index_in_dim, index=index, axis=0, allow_negative_indices=False)
@@ -56,6 +55,12 @@ def fill_rows(one: Callable[..., Any], shapes: Any, count: Array, lanes: int, *r
 
     empty = jax.tree.map(lambda part: lax.full((capacity, *part.shape), 0, part.dtype), shapes)
     return lax.fori_loop(0, count if lanes <= 1 else (count + lanes - 1) // lanes, fill, empty)
+
+
+def _lanes_from(index: Array, lanes: int, leaf: Array) -> Array:
+    if len(leaf) == 1:
+        return jnp.broadcast_to(leaf, (lanes, *leaf.shape[1:]))
+    return lax.dynamic_slice_in_dim(leaf, index, lanes, allow_negative_indices=False)
 
 
 def one_row(tree: Any) -> Any:

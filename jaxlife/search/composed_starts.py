@@ -12,7 +12,7 @@ from jax import Array
 
 from jaxlife.data.sample import ANCHORS, Outline
 from jaxlife.distributions.distribution import invert
-from jaxlife.distributions.model import Competition, Cure, Mixture, Model, Placement, Shift
+from jaxlife.distributions.model import Competition, Cure, Effects, Mixture, Model, Placement, Shift
 from jaxlife.distributions.walls import Touches, binding
 from jaxlife.numerics import logspace, points
 from jaxlife.numerics.constraints import unit
@@ -61,6 +61,7 @@ class Starter(NamedTuple):
 
     of_plain: Callable[[Model, np.ndarray, np.ndarray, np.ndarray, np.ndarray], Start]
     split: np.ndarray | None = None
+    pilot: Start | None = None  # of a regression's coefficients
 
     def __call__(self, model: Model, sketch: Sketch, offset: np.ndarray, held: np.ndarray) -> Start:
         """Origins and stretches. They are in plain coordinates, as is `held`."""
@@ -70,6 +71,7 @@ class Starter(NamedTuple):
             Shift: self._shift,
             Cure: self._cure,
             Placement: self._placed,
+            Effects: self._with_effects,
             Mixture: self._parts,
             Competition: self._parts,
         }
@@ -104,6 +106,14 @@ class Starter(NamedTuple):
         p = sketch.p / failing if model.operation.is_mixture else np.log1p(-sketch.p) / np.log1p(-failing)
         u, stretch = self(model.pieces[0].model, sketch._replace(p=p), 0 * offset[:, :-1], held[:, :-1])
         return np.column_stack([u, own]), np.column_stack([stretch, np.ones_like(own)])
+
+    def _with_effects(self, model: Model, sketch: Sketch, offset: np.ndarray, held: np.ndarray) -> Start:
+        k = len((base := model.pieces[0].model).space)
+        u, stretch = self(base, sketch, offset[:, :k], held[:, :k])
+        slopes, steps = self.pilot or (0, np.ones_like(offset[:, k:]))
+        # However many there are, together they move a predictor by about a half.
+        moves = offset[:, k:] * steps / (4 * np.sqrt(max(1, steps.shape[1])))
+        return np.column_stack([u, slopes + moves]), np.column_stack([stretch, steps])
 
     def _placed(self, model: Model, sketch: Sketch, offset: np.ndarray, held: np.ndarray) -> Start:
         """The ends are put just beyond the data, and the other parameters are found on the support so laid out."""

@@ -14,6 +14,7 @@ from jaxlife.search.estimates import Estimates
 from jaxlife.search.gaps import is_gap, outward_with_slopes, with_walls
 from jaxlife.search.optima import list_optima
 from jaxlife.search.order_covariance import order_covariance
+from jaxlife.search.pilot import with_pilot
 from jaxlife.search.plan import Plan, Pulled
 from jaxlife.search.runs import prepare
 from jaxlife.search.strategy import search
@@ -48,10 +49,14 @@ def estimate(plan: Plan, chunk: Chunk, wanted: Wanted, samples: np.ndarray | Non
 
 def _estimate_valid(plan: Plan, chunk: Chunk, wanted: Wanted, rows: np.ndarray) -> Estimates:
     model = plan.model
-    if model.root.operation is None and not isinstance(plan.starts, Pulled):  # nothing is added to their samples
+    is_bare = model.root.operation is None or (plan.chart is not None and not model.walls)  # nothing joins its samples
+    if is_bare and not isinstance(plan.starts, Pulled):
         prepare(plan, chunk)
     scaled_plan, scaled, units = in_search_units(plan, chunk)
-    scaled = split_by_mode(scaled, len(model.modes), with_samples=not isinstance(plan.method, Likelihood))
+    if plan.chart is None:
+        scaled = split_by_mode(scaled, len(model.modes), with_samples=not isinstance(plan.method, Likelihood))
+    else:
+        scaled = with_pilot(scaled_plan, scaled)
     scaled = with_walls(scaled_plan, scaled)
     # A search that moves its walls cannot be shared.
     found = (scaled if model.walls else chunk).shared(

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from jaxlife.covariates.chart import Chart
+from jaxlife.numerics.matrices import transformed
 from jaxlife.search.optima import Optima
 from jaxlife.search.plan import Plan
 from jaxlife.search.status import INVALID
@@ -36,6 +38,16 @@ class Estimates:
     @property
     def is_cornered(self) -> np.ndarray:
         return self.corners.astype(int)[:, None] >> np.arange(self.u.shape[1]) & 1 > 0
+
+    def reported(self, chart: Chart | None) -> Estimates:
+        """In the user's coordinates."""
+        if chart is None:
+            return self
+        found = Estimates(self.matrix.copy(order="K"), self.u.shape[1])
+        found.u[:] = chart.outward(self.u)
+        if not np.isnan(self.covariance).all():
+            found.covariance[:] = transformed(self.covariance, chart.slopes(self.u))
+        return found
 
     def values(self, plan: Plan) -> np.ndarray:
         """On the natural scale. Fixed values come back exactly as they were given."""

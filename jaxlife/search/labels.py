@@ -3,6 +3,7 @@
 from collections import defaultdict
 from dataclasses import replace
 from functools import partial
+from itertools import product
 
 import jax.numpy as jnp
 import numpy as np
@@ -11,6 +12,7 @@ from jax import Array
 
 from jaxlife.data.chunks import Chunk
 from jaxlife.distributions.model import Mixture, Model, Piece
+from jaxlife.distributions.regression import RegressionModel
 from jaxlife.numerics import logspace, points
 from jaxlife.runtime.compiling import program
 from jaxlife.runtime.layout import light_layout
@@ -35,12 +37,13 @@ def _medians(u: Array, count: Array, *, model: Model, lanes: int) -> Array:
     return map_rows(one, count, lanes, u)
 
 
-def _alike(whole: Piece, fixed: np.ndarray) -> list[list[int]]:
-    """The groups of parts that have one family and the same values held."""
+def _alike(whole: Piece, fixed: np.ndarray, varied: tuple[int, ...]) -> list[list[int]]:
+    """The groups of parts that have one family, the same values held, and formulas for the same parameters."""
     own, pieces, groups = fixed[whole.span], whole.model.pieces, defaultdict(list)
     for j, piece in enumerate(pieces):
         weight = own[j] if isinstance(whole.model.operation, Mixture) and j < len(pieces) - 1 else np.nan
-        groups[piece.model, repr(np.append(weight, own[piece.span]).tolist())].append(j)
+        has_formula = np.isin(np.arange(len(fixed))[whole.span][piece.span], varied).tobytes()
+        groups[piece.model, repr(np.append(weight, own[piece.span]).tolist()), has_formula].append(j)
     return [group for group in groups.values() if len(group) > 1]
 
 
@@ -52,10 +55,10 @@ def in_order(
     `is_named` says, by row and mode, whether the data name it, so that it keeps its place. The order is that of rising
     medians, or that which the medians have at the coordinates `like`.
     """
-    u, source = u.copy(), np.tile(np.arange(u.shape[1]), (len(u), 1))
+    u, source, sign = u.copy(), np.tile(np.arange(u.shape[1]), (len(u), 1)), np.ones(u.shape)
     for whole in (piece for piece in model.descend() if len(piece.model.pieces) > 1):
         pieces, own, came_from = whole.model.pieces, u[:, whole.span], source[:, whole.span]
-        for group in _alike(whole, fixed):
+        for group in _alike(whole, fixed, model.varied):
             part, columns = pieces[group[0]].model, np.array([np.arange(len(own.T))[pieces[j].span] for j in group])
             ranks = _ranks(part, own[:, columns])
             wanted = np.arange(len(group)) if like is None else _ranks(part, like[None, whole.span][:, columns])
@@ -63,11 +66,25 @@ def in_order(
             order, own_place = np.empty_like(ranks), len(group) + np.arange(len(group))
             places, parts = (np.argsort(np.where(stays, own_place, each), axis=1) for each in (wanted, ranks))
             np.put_along_axis(order, places, parts, axis=1)
-            for array in (own, came_from):
+            for array in (own, came_from, sign[:, whole.span]):
                 array[:, columns] = np.take_along_axis(array[:, columns], order[..., None], axis=1)
             if isinstance(whole.model.operation, Mixture):
                 moved = (order != np.arange(len(group))).any(axis=1)
                 own[moved, : len(pieces) - 1] = _reweighted(own[moved, : len(pieces) - 1], group, order[moved])
+                sign[moved, whole.first] *= -1
+    return _with_coefficients(model, u, source, sign) if isinstance(model, RegressionModel) else (u, source)
+
+
+def _with_coefficients(
+    model: RegressionModel, u: np.ndarray, source: np.ndarray, sign: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """They go with their parameter, and change their sign with the logit of a weight."""
+    k, before = len(model.base.space), u.copy()
+    blocks = {block.target: k + np.array(block.columns) for block in model.blocks}
+    for j, other in product(model.varied, repeat=2):
+        if len(blocks[j]) == len(blocks[other]):
+            at = np.flatnonzero(source[:, j] == other)[:, None]
+            u[at, blocks[j]], source[at, blocks[j]] = sign[at, j] * before[at, blocks[other]], blocks[other]
     return u, source
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from jax import Array
 
 from jaxlife.data.chunks import Chunk
-from jaxlife.data.sample import Sample, weighted_sum
+from jaxlife.data.sample import Sample, failures_and_units, weighted_sum
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.distributions.model import Model
 from jaxlife.estimators.evaluation import of_fits
@@ -20,7 +20,7 @@ _FEWEST_OF_A_MODE = 3
 
 
 def _accounted_for(dist: Distribution, sample: Sample) -> Array:
-    failed = sum((rows for rows in (sample.left, sample.inside) if rows is not None), sample.weight)
+    failed = failures_and_units(sample)[0]
     x = sample.x if sample.upper is None else (sample.x + sample.upper) / 2
     shares = dist.internal.inside("shares", Point(x, logspace.log(x)))
     return jnp.stack([weighted_sum(failed, jnp.nan_to_num(jnp.exp(share))) for share in shares])

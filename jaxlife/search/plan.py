@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from jax import Array
 
-from jaxlife.distributions.distribution import Distribution
+from jaxlife.covariates.chart import Chart
 from jaxlife.distributions.model import Model
+from jaxlife.distributions.regression import RegressionModel
 from jaxlife.errors import unknown_name, whole_number
 from jaxlife.estimators.kinds import (
     Equations,
     Likelihood,
     Method,
 )
+from jaxlife.estimators.objectives import OfCoordinates
 from jaxlife.numerics.precision import require_float64
 from jaxlife.solver.problem import Problem
 from jaxlife.solver.steppers import as_stepper
@@ -41,7 +42,7 @@ class Pulled(NamedTuple):
     Wherever that ends, it is the best point at which the quantity has the value that it has there.
     """
 
-    quantity: Callable[[Distribution], Array]
+    quantity: OfCoordinates
     element: np.ndarray
     target: np.ndarray
     slack: np.ndarray
@@ -66,10 +67,24 @@ class Plan:
     cost: int = 1  # of fitting one row, over that of a small family in closed form
     # For simulated samples, the true coordinates. They decide only which part gets which name.
     ordered_like: np.ndarray | None = None
+    # For a regression. The search, and all that it returns, is in the chart's inner coordinates.
+    chart: Chart | None = None
 
     @cached_property
     def free(self) -> np.ndarray:
         return np.isnan(np.atleast_2d(self.fixed)[0])
+
+    @property
+    def free_of_family(self) -> np.ndarray:
+        """Coefficients are left out, since they bring no further optima."""
+        model = self.model
+        return self.free & (
+            np.arange(len(self.free)) < len((model.base if isinstance(model, RegressionModel) else model).space)
+        )
+
+    def outward(self, u: np.ndarray) -> np.ndarray:
+        """From rows of the search's plain coordinates to the user's."""
+        return u if self.chart is None else self.chart.outward(u)
 
     @property
     def seeks_best(self) -> bool:
@@ -96,10 +111,13 @@ class Plan:
 
     def for_data(self, features: frozenset[str]) -> Plan:
         """The plan for data with these features. Raises if the method or the family cannot be used."""
+        if isinstance(self.model, RegressionModel):
+            self.method.require_own_rows(features)
         method = self.method.for_data(self.model, self.free, features)
         cost = self.model.cost(bool(features) or not isinstance(method, Likelihood))
         # A third parameter brings ridges and scouts, and equations an integral.
-        cost *= (16 if self.free.sum() > 2 else 1) * (4 if isinstance(method, Equations) else 1)
+        cost *= (16 if self.free_of_family.sum() > 2 else 1) * (4 if isinstance(method, Equations) else 1)
+        cost *= 1 + int((self.free & ~self.free_of_family).sum()) // 2
         plan = replace(self, method=method, cost=cost)
         as_stepper(self.solver, plan.problem.twice_differentiable)
         return plan

@@ -67,7 +67,7 @@ def _tails(dist: Distribution, sample: Sample) -> Array:
 
 def _is_suspect(dist: Distribution, sample: Sample) -> Array:
     tails, width = _tails(dist, sample), len(sample.x)
-    return jnp.any(tails[:2] > 0) | jnp.any(tails[0, 1:width] < tails[0, : width - 1])
+    return jnp.any(tails[:2] > 0) | (sample.z is None and jnp.any(tails[0, 1:width] < tails[0, : width - 1]))
 
 
 def _at_the_data(plan: Plan, part: Part, chunk: Chunk, rows: np.ndarray, u: np.ndarray) -> Iterator[tuple[int, str]]:
@@ -82,7 +82,7 @@ def _at_the_data(plan: Plan, part: Part, chunk: Chunk, rows: np.ndarray, u: np.n
             falls = -np.diff(np.where(np.isnan(log_cdf) & np.isnan(log_sf), np.nan, cdf)[: chunk.layout.width])
             if abs(cdf[worst] - 0.5) > 0.5 + ACCURACY:
                 yield i, leaves_range(cdf[worst], f"x = {x[worst]:.4g}")
-            elif (falls > ACCURACY).any():
+            elif chunk.sample.z is None and (falls > ACCURACY).any():
                 yield i, f"the CDF decreases at x = {x[np.nanargmax(falls)]:.4g}"
 
 

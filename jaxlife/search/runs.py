@@ -70,7 +70,8 @@ def guess(
     sketch, plain = Sketch.of(chunk.outline, rows, view, chunk.by_mode[1:]), held
     if view is not None and (~np.isnan(held) & is_gap(model, chunk, rows)).any():
         plain = outward(model, chunk, rows, held)
-    origin, stretch = Starter(of_plain, split)(model, sketch, offset, plain)
+    pilot = chunk.pilot and (chunk.pilot[0][rows], chunk.pilot[1][rows])
+    origin, stretch = Starter(of_plain, split, pilot)(model, sketch, offset, plain)
     origin = inward(model, chunk, rows, origin)
     origin = origin if view is None else np.where(np.isnan(held), origin, held)
     return origin, np.where(is_gap(model, chunk, rows), 1, stretch) * plan.free
@@ -121,7 +122,7 @@ def run(
     held, k = np.zeros((chunk.layout.capacity, len(free))), len(free)
     held[rows] = origin
     # An accelerator makes the constants again sooner than it could fetch them.
-    hoists = plan.problem.twice_differentiable and not chunk.layout.is_accelerated
+    hoists = plan.problem.twice_differentiable and not chunk.layout.is_accelerated and not plan.problem.is_wide
     problem = plan.problem._replace(function=OfFree(plan.problem.function, tuple(free.tolist())), has_constants=hoists)
     known = np.broadcast_to(known, origin.shape)[:, free]
     runs = _run(plan, problem, chunk, data._replace(held=held), rows, origin[:, free], stretch[:, free], budget, known)

@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxlife.data.chunks import Chunk
 from jaxlife.data.sample import ANCHORS
-from jaxlife.distributions.model import Model, Placement
+from jaxlife.distributions.model import Effects, Model, Placement
 from jaxlife.search import cusps
 from jaxlife.search.plan import Plan
 from jaxlife.search.runs import Runs, guess, run
@@ -48,14 +48,14 @@ class Party(NamedTuple):
 def axes_of(plan: Plan) -> np.ndarray:
     """The parameters to scout along. Within a wider model, a small base with a closed-form start follows by itself."""
     axes = plan.free & _leading(plan.model)
-    return axes if axes.any() or plan.model.parted else plan.free.copy()
+    return axes if axes.any() or plan.model.parted else plan.free_of_family
 
 
 def _leading(model: Model) -> np.ndarray:
     if not model.pieces or isinstance(model.operation, Placement):
         return np.full(len(model.space), model.start is None or len(model.space) > 2)
     # The splits see to the weights.
-    leading = np.full(len(model.space), len(model.pieces) == 1)
+    leading = np.full(len(model.space), len(model.pieces) == 1 and not isinstance(model.operation, Effects))
     for piece in model.pieces:
         leading[piece.span] = _leading(piece.model)
     return leading

@@ -11,17 +11,19 @@ import scipy
 from jax import Array
 
 from jaxlife.data.chunks import Chunk
-from jaxlife.data.sample import Sample
+from jaxlife.data.sample import Sample, failures_and_units
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.distributions.walls import Touches
 from jaxlife.estimators.evaluation import of_fits
-from jaxlife.estimators.kinds import Equations, LikelihoodLike, PenalisedLikelihood
+from jaxlife.estimators.kinds import Equations, Likelihood, LikelihoodLike, PenalisedLikelihood
 from jaxlife.numerics.matrices import largest
+from jaxlife.search.gaps import outward
 from jaxlife.search.parts import empty_modes, is_spurious
 from jaxlife.search.plan import Pinned, Plan, Pulled
 from jaxlife.search.propriety import objections
 from jaxlife.search.runs import ONE_LOOK, ORDINARY, Runs, run
 from jaxlife.solver.evidence import AT_MINIMUM, FLAT, JOINED, RAN_OFF, SHORT_OF_ROOT
+from jaxlife.theory.contact import TOLERANCE, exponents
 from jaxlife.theory.redundancy import is_redundant
 
 STATUSES = ("converged", "boundary", "unidentified", "failed", "invalid")
@@ -113,7 +115,8 @@ def judge(plan: Plan, chunk: Chunk, rows: np.ndarray, evidence: Runs, home: np.n
     if not isinstance(plan.method, Equations):
         # Zigzags around a kink, or with too long a step, add up to drift and get nowhere.
         distance = runs.distance_from(home)
-        close = distance < _CLOSE_TO_HOME
+        # But the coefficient of a rare level can run off within a short way.
+        close = (distance < _CLOSE_TO_HOME) & (plan.chart is None)
         runs.status[(runs.status == BOUNDARY) & close] = FAILED
         if plan.search_version > 1:
             runs.status[doubtful & (runs.status == FAILED) & (distance > _FAR_FROM_HOME)] = BOUNDARY
@@ -179,8 +182,11 @@ def judge_parts(
 
 
 def _clearances(dist: Distribution, sample: Sample) -> Array:
-    low, high = dist.support
-    return jnp.stack([sample.x[0] - low, high - sample.x[-1]]) / (sample.x[-1] - sample.x[0])
+    (low, high), (failed, units) = dist.support, failures_and_units(sample)
+    if sample.z is None:
+        return jnp.stack([sample.x[0] - low, high - sample.x[-1]]) / (sample.x[-1] - sample.x[0])
+    gaps = jnp.where(failed > 0, sample.x - low, jnp.inf), jnp.where(units > 0, high - sample.x, jnp.inf)
+    return jnp.min(jnp.stack(gaps) / jnp.abs(sample.x), axis=1)
 
 
 def judge_ends(
@@ -195,6 +201,10 @@ def judge_ends(
         clearances = of_fits(_clearances, plan.model, chunk, rows[at], best.u[at])[:, sides]
         stopped = at[(np.abs(clearances) < 0.01).any(axis=1)]
         codes[stopped], reasons[stopped] = FAILED, LOOSE_END
+        for i in stopped if plan.chart is not None and isinstance(plan.method, Likelihood) else ():
+            # Where the density is infinite, there is no corner to be missed.
+            if (exponents(plan.model, outward(plan.model, chunk, rows[[i]], best.u[[i]])[0]) < 1 - TOLERANCE).any():
+                codes[i] = BOUNDARY
 
 
 def judge_formula(plan: Plan, chunk: Chunk, rows: np.ndarray, codes: np.ndarray, u: np.ndarray) -> dict[int, str]:

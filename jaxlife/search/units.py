@@ -48,6 +48,8 @@ class Units(NamedTuple):
 @program
 def _by_largest_time(sample: Sample, *, lanes: int) -> tuple[Sample, Array, Array]:
     largest = jnp.maximum(sample.x[:, -1:], -sample.x[:, :1])
+    if sample.z is not None:
+        largest = jnp.abs(sample.x).max(axis=1, keepdims=True)
     return in_unit(sample, largest), largest[:, 0], jnp.sum(sample.weight, axis=1)
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxlife.solver.linear import descend, dot, length
+from jaxlife.solver.linear import descend, diagonal_of, dot, length
 from jaxlife.solver.problem import Probe, Problem
 
 RUNNING = -1
@@ -88,7 +88,7 @@ def examine(problem: Problem, best: Probe, progress: Progress, budget: Budget, k
     """Each lane's evidence, or RUNNING, and its Newton step."""
     eps = jnp.finfo(best.value.dtype).eps
     newton, pivot, flattest = descend(best.hessian, best.gradient, jnp.zeros_like(best.value))
-    diagonal = jnp.stack([best.hessian[j, j] for j in range(len(newton))])
+    diagonal = diagonal_of(best.hessian)
     # Beside a curved valley of equal optima, the Hessian is definite only by as much as the
     # gradient is not yet zero. A strict optimum keeps its curvature as the gradient vanishes.
     imbalance = length(best.gradient / jnp.maximum(jnp.abs(diagonal), eps * eps))

@@ -23,7 +23,8 @@ class Problem(NamedTuple):
     `kind` says how to judge an improvement. An "absolute" objective has a meaningful unit, as a
     log-likelihood does; a "relative" one has none. "equations" returns residuals to be made zero.
     An `additive` function is a plain sum along the data's vectors, so it can be taken in blocks. One that
-    `has_constants` does much work on the data alone, which a large job does once.
+    `has_constants` does much work on the data alone, which a large job does once. One that `is_wide` may have many
+    coordinates, and is cheap to differentiate in all of them at once.
     """
 
     function: Callable[[list[Array], Any], Array]
@@ -31,11 +32,12 @@ class Problem(NamedTuple):
     twice_differentiable: bool = True
     additive: bool = False
     has_constants: bool = False
+    is_wide: bool = False
 
     @property
     def rules(self) -> "Problem":
         """Without its function: all that the steps and the stopping rule need to know."""
-        return self._replace(function=None, additive=False, has_constants=False)  # type: ignore[arg-type]
+        return self._replace(function=None, additive=False, has_constants=False, is_wide=False)  # type: ignore[arg-type]
 
     def value(self, u: list[Array], data: Any) -> Array:
         result = self.function(u, data)
@@ -52,8 +54,13 @@ class Probe(NamedTuple):
 
 
 def differentiate(problem: Problem, k: int, row: Any, dtype: Any) -> Graph:
-    """From k coordinates and a row of these shapes to the value, the gradient and the Hessian's upper triangle."""
+    """From k coordinates and a row of these shapes to the value, the gradient and the Hessian's upper triangle.
+
+    They are scalars, or for a wide problem one vector.
+    """
     u, width = [jax.ShapeDtypeStruct((), dtype)] * k, max(math.prod(leaf.shape) for leaf in jax.tree.leaves(row))
+    if problem.is_wide:
+        return Graph(partial(_as_one_vector, problem), u, row)
     if problem.additive and width > 4 * _BLOCK and not width % _BLOCK:
         return Graph(partial(_in_blocks, problem, width), u, row)
     if problem.kind == "equations":
@@ -76,15 +83,30 @@ def as_probe(found: Any, point: Array, stretch: Array) -> Probe:
     A stretch of 0 fixes a coordinate.
     """
     k, free = len(point), stretch != 0
-    upper = dict(zip(combinations_with_replacement(range(k), 2), found[1 + k :], strict=True))
-    hessian = jnp.stack([upper[min(i, j), max(i, j)] for i in range(k) for j in range(k)]).reshape(k, k, -1)
+    places = np.zeros((k, k), int)
+    places[np.triu_indices(k)] = 1 + k + np.arange(k * (k + 1) // 2)
+    places = np.maximum(places, places.T)
+    if len(found) == 1:
+        found = found[0].T
+        gradient, hessian = found[1 : 1 + k], found[places]
+    else:
+        gradient, hessian = jnp.stack(found[1 : 1 + k]), jnp.stack([found[j] for j in places.flat]).reshape(k, k, -1)
     identity = np.eye(k, dtype=point.dtype)[..., None]
     return Probe(
         point,
         found[0],
-        jnp.where(free, jnp.stack(found[1 : 1 + k]) * stretch, 0),
+        jnp.where(free, gradient * stretch, 0),
         jnp.where(free & free[:, None], hessian * stretch * stretch[:, None], identity),
     )
+
+
+def _as_one_vector(problem: Problem, u: list[Array], data: Any) -> list[Array]:
+    def with_gradient(v: Array) -> tuple[Array, Any]:
+        gradient, value = jax.jacfwd(lambda v: (problem.function(list(v), data),) * 2, has_aux=True)(v)
+        return gradient, (value, gradient)
+
+    hessian, (value, gradient) = jax.jacfwd(with_gradient, has_aux=True)(jnp.stack(u))
+    return [jnp.hstack([value, gradient, hessian[np.triu_indices(len(u))]]).astype(u[0].dtype)]
 
 
 def _in_blocks(problem: Problem, width: int, u: list[Array], data: Any) -> list[Array]:

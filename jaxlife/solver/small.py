@@ -16,6 +16,7 @@ from jaxlife.runtime.layout import QUICKLY
 from jaxlife.runtime.programs import fill_rows, one_row, take
 from jaxlife.solver.evidence import Budget
 from jaxlife.solver.lanes import Pool, advance, begin, in_order
+from jaxlife.solver.linear import MOST_UNROLLED
 from jaxlife.solver.problem import Problem, differentiate
 from jaxlife.solver.steppers import Newton
 
@@ -27,8 +28,9 @@ _LANES, _TASKS, _COORDINATES = 16, 128, 3
 def _derivatives(u: Array, rows: Array, count: Array, data: Any, *, problem: Problem, lanes: int) -> Array:
     data = jax.tree.map(lambda leaf: leaf.astype(u.dtype), data)
     graph = differentiate(problem, u.shape[1], one_row(data), u.dtype)
-    found = jax.ShapeDtypeStruct((len(graph.outputs),), u.dtype)
-    return fill_rows(lambda u, row: jnp.stack(graph(list(u), take(data, row))), found, count, lanes, u, rows)
+    found = jax.ShapeDtypeStruct((sum(shape.size for shape in graph.shapes),), u.dtype)
+    join = jnp.concatenate if problem.is_wide else jnp.stack
+    return fill_rows(lambda u, row: join(graph(list(u), take(data, row))), found, count, lanes, u, rows)
 
 
 @cache
@@ -50,7 +52,8 @@ def _step(
     pool = jax.tree.unflatten(
         structure, [part.reshape(leaf.shape).astype(leaf.dtype) for part, leaf in zip(parts, like, strict=True)]
     )
-    return _packed(advance(pool, task, count, list(found.T), budget, rules, Newton(), None), jnp)
+    columns = list(found.T) if len(task) // 3 <= MOST_UNROLLED else [found]
+    return _packed(advance(pool, task, count, columns, budget, rules, Newton(), None), jnp)
 
 
 def solve_on_host(

@@ -9,9 +9,9 @@ import numpy as np
 import scipy
 
 from jaxlife.designs.designs import as_design
-from jaxlife.distributions.family import model_of
 from jaxlife.errors import confidence_level, whole_number
 from jaxlife.estimators.registry import as_methods
+from jaxlife.inference.binding import charted, model_and_units
 from jaxlife.reporting.display import as_table
 from jaxlife.search import CONVERGED, SEARCH_VERSION, make_plan
 from jaxlife.studies.experiment import Experiment
@@ -27,21 +27,25 @@ _STARTS = 64
 _SAME = 1e-4
 
 
-def rebuilt(results: Results, family: Any, methods: Any, design: Any, targets: Any) -> Experiment:
+def rebuilt(
+    results: Results, family: Any, methods: Any, design: Any, targets: Any, covariates: Any, at: Any
+) -> Experiment:
     """The experiment of a study that was opened from a file or a pickle, from the code that the user supplies."""
     stored = results.description
     if family is None:
         raise ValueError(
-            "A study from a file or a pickle holds no code. To supply it, pass family= and any design=, targets= and "
+            "A study from a file or a pickle holds no code. To supply it, pass family= and any design=, targets=, "
+            "covariates=, at= and "
             f"methods= of your own, as they were given to monte_carlo. This study is of {stored.family}."
         )
-    model = model_of(family)
+    model, units = model_and_units(family, covariates)
     if (model.name, model.space.names) != (stored.family, stored.parameters):
         raise ValueError(f"This study is of {stored.family}({', '.join(stored.parameters)}), not of {family!r}.")
     truth = zip(stored.parameters, results.records.true_values[0], strict=True)
     held = {name: value for name, value in truth if name in stored.known}
     plans = [make_plan(model, method, held) for method in as_methods(stored.methods if methods is None else methods)]
-    experiment = Experiment(plans, as_design(design).internal, targets or {}, stored.seed, False)
+    plans = charted(plans, units) if units else plans
+    experiment = Experiment(plans, as_design(design).internal, targets or {}, stored.seed, False, at)
     for name in ("design", "methods", "targets"):
         if (given := getattr(experiment.description, name)) != getattr(stored, name):
             raise ValueError(f"The study has {name} {getattr(stored, name)}, not {given}. Pass {name}= as it was.")
@@ -93,6 +97,9 @@ def _differ(experiment: Experiment, truth: np.ndarray, first: np.ndarray, second
     values = np.tile(truth, (2, len(first), 1))
     values[..., experiment.free] = np.array([first, second])[..., : experiment.free.sum()]
     u = experiment.model.space.unconstrained(values)
+    if (chart := experiment.chart) is not None:
+        u = np.array([chart.inward(each) for each in u])
+        return ~(np.abs(u[0] - u[1]) < _SAME * (chart.steps + np.abs(u[0]))).all(axis=1)
     with np.errstate(invalid="ignore"):
         differ = ~np.isclose(u[0], u[1], rtol=_SAME, atol=0).all(axis=1)
     if differ.any():

@@ -90,14 +90,15 @@ class Checkpoint:
                 raise self._foreign(f"its {key} is {manifest['settings'].get(key)!r}, not {value!r}")
 
         centre = np.array(manifest["centre"])
-        probes = {"family": fingerprint.of_family(experiment.model, centre)}
+        probes = {"family": fingerprint.of_model(experiment, centre)}
         probes["targets"] = fingerprint.of_targets(experiment, centre)
         probes |= {f"design at n = {n}": fingerprint.of_design(experiment, n) for n in sizes}
         for name, plan in zip(self.methods, experiment.plans, strict=True):
             probes[f"method {name}"] = fingerprint.of_method(experiment.model, plan.method, centre)
         for key, values in probes.items():
             if not fingerprint.same(manifest["probes"].get(key, values), values):
-                raise self._foreign(f"the formula of its {key} has changed")
+                either = ", or its covariates have" if experiment.chart and key in ("family", "targets") else ""
+                raise self._foreign(f"the formula of its {key} has changed{either}")
         if probes.keys() - manifest["probes"].keys():
             manifest["probes"] = probes | manifest["probes"]
             archive.write(path, _MANIFEST_KIND, manifest, {}, self.version)

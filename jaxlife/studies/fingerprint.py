@@ -36,12 +36,31 @@ def of_family(model: Model, centre: np.ndarray) -> list[float]:
     return np.ravel(jax.jit(jax.vmap(at))(_probes(model, centre))).tolist()
 
 
+def of_model(experiment: Experiment, centre: np.ndarray) -> list[float]:
+    """A regression's names say where its columns act, and sums of them with fixed, uneven weights what they hold."""
+    if (chart := experiment.chart) is None:
+        return of_family(experiment.model, centre)
+    z, base = chart.columns.z, chart.model.base
+    mean, spread = z.mean(axis=1), np.where(z.std(axis=1) > 0, z.std(axis=1), 1)
+    sums = (z - mean[:, None]) / spread[:, None] @ spread_points(z.shape[1] + 1, 3)[1:]
+    return [
+        *of_family(base, centre[: len(base.space)]),
+        z.shape[1],
+        *np.hstack([mean / spread, np.log(spread), sums.ravel()]).tolist(),
+    ]
+
+
 def of_targets(experiment: Experiment, centre: np.ndarray) -> list[float]:
     if experiment.truth_of is None:
         return []
-    values = experiment.truth_of.evaluate(_probes(experiment.model, centre), 1)[0]
+    probes = _probes(experiment.model, centre)
+    if (chart := experiment.chart) is not None:  # the coefficients stay, since they may have any size
+        k, u = len(chart.model.base.space), experiment.model.space.unconstrained(centre)
+        probes = chart.inward(np.where(np.arange(len(u)) < k, probes, u))
+    values = experiment.truth_of.evaluate(probes, 1)[0]
     with np.errstate(divide="ignore"):
-        return np.ravel([np.sign(values), np.log(np.abs(values))]).tolist()
+        found = np.ravel([np.sign(values), np.log(np.abs(values))]).tolist()
+    return found if experiment.settings is None else found + np.arcsinh(1e6 * experiment.settings.z).ravel().tolist()
 
 
 def of_design(experiment: Experiment, n: int) -> list[float]:
@@ -55,6 +74,8 @@ def of_method(model: Model, method: Method, centre: np.ndarray) -> list[float]:
     """Empty for a built-in method without options, which its name identifies."""
     if not isinstance(method, OwnMethod | PenalisedLikelihood | Equations):
         return []
+    if isinstance(method, PenalisedLikelihood) and not model.identical_rows:
+        return np.ravel(method.penalty).tolist()
     sample = probe_sample(np.asarray(model.at_values(centre).quantile(np.linspace(0.1, 0.97, 13) ** 1.3)), 16)
     values = jax.jit(jax.vmap(lambda u: method.objective(model).at(u, sample)))(_probes(model, centre))
     with np.errstate(divide="ignore"):

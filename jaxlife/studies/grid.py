@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from jaxlife.covariates.specification import Encoded
 from jaxlife.distributions.model import Model
 from jaxlife.errors import whole_number
+from jaxlife.inference.binding import repeats_of
 
 
 def _several(values: Any) -> list[Any]:
@@ -30,7 +32,11 @@ def cells(model: Model, params: Mapping[str, Any] | Iterable[Mapping[str, Any]])
     return np.array(_distinct("params", rows))
 
 
-def sample_sizes(sizes: Any) -> list[int]:
+def sample_sizes(sizes: Any, units: Encoded | None) -> list[int]:
+    if units is not None:
+        return _distinct("sizes", [repeats_of(units, size) for size in _several(sizes)])
+    if sizes is None:
+        raise TypeError("monte_carlo needs sizes, such as sizes=[20, 50].")
     return _distinct("sizes", [whole_number("Each size", size) for size in _several(sizes)])
 
 

@@ -10,11 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from jaxlife.covariates.regression import Regression
 from jaxlife.designs.designs import Design, as_design
 from jaxlife.distributions.distribution import require_sound
-from jaxlife.distributions.family import Family, model_of
+from jaxlife.distributions.family import Family
 from jaxlife.errors import FitWarning, warn_caller, whole_number
 from jaxlife.estimators.registry import MethodLike, as_methods
+from jaxlife.inference.binding import charted, model_and_units, require_sound_units
 from jaxlife.inference.explain import spurious_note
 from jaxlife.runtime.layout import LONG_STUDY, bucket
 from jaxlife.runtime.memory import require_memory
@@ -33,9 +35,9 @@ from jaxlife.studies.study import Study
 
 @on_the_host
 def monte_carlo(
-    family: Family,
+    family: Family | Regression,
     params: Mapping[str, Any] | Iterable[Mapping[str, Any]],
-    sizes: int | Iterable[int],
+    sizes: int | Iterable[int] | None = None,
     methods: MethodLike | Iterable[MethodLike] = "mle",
     replicates: int = 1000,
     seed: int = 0,
@@ -49,6 +51,8 @@ def monte_carlo(
     solver: Any = None,
     precision: str = "float64",
     progress: bool = True,
+    covariates: Any = None,
+    at: Any = None,
 ) -> Study:
     """Simulate samples over a grid of true values and sizes, and fit each by every method.
 
@@ -59,6 +63,7 @@ def monte_carlo(
 
     Args:
         params: True values. A dict of lists is a full grid; a list of dicts names the cells.
+        sizes: The numbers of units. For a regression they are multiples of the rows of `covariates`, by default one.
         known: Parameters to hold at their true values.
         design: How the samples are censored or ranked. The default is `Complete()`.
         targets: Functions of the distribution, by name, to report beside the parameters.
@@ -66,6 +71,8 @@ def monte_carlo(
         checkpoint: A folder for finished chunks. The same call resumes from it.
         starts, solver, precision: As in `fit_batch`.
         progress: Show a bar if the run takes more than a moment.
+        covariates: For a regression, the test plan: a row for each unit, the same in every replicate.
+        at: The setting at which a regression's `targets` are taken, or several, as in `Fit.at`.
 
     >>> study = jl.monte_carlo(jl.weibull, {"shape": 2.0, "scale": 1.0}, sizes=[20, 50], known=["scale"])
     >>> study.table()[["n", "target", "replicates", "converged"]]
@@ -73,26 +80,31 @@ def monte_carlo(
     0  20  shape        1000       1000
     1  50  shape        1000       1000
     """
-    cells, sizes = grid.cells(model_of(family), params), grid.sample_sizes(sizes)
+    model, units = model_and_units(family, covariates)
+    cells, sizes = grid.cells(model, params), grid.sample_sizes(sizes, units)
     replicates, scheme = whole_number("replicates", replicates), as_design(design).internal
-    is_known = grid.known_mask(family.internal, known)
-    held = {name: value for name, value, hold in zip(family.parameters, cells[0], is_known, strict=True) if hold}
+    is_known = grid.known_mask(model, known)
+    held = {name: value for name, value, hold in zip(model.space.names, cells[0], is_known, strict=True) if hold}
     starts = None if starts is None else whole_number("starts", starts)
-    plans = [make_plan(family.internal, method, held, starts, solver, precision) for method in as_methods(methods)]
+    plans = [make_plan(model, method, held, starts, solver, precision) for method in as_methods(methods)]
     plans = [replace(plan, is_long=len(cells) * len(sizes) * len(plans) * replicates >= LONG_STUDY) for plan in plans]
-    width = len(family.parameters) - len(held) + len(targets or {})
+    plans = charted(plans, units) if units else plans
+    width = len(model.space.names) - len(held) + len(targets or {})
     _require_room(len(cells) * len(sizes) * len(plans), replicates, width, max(sizes))
     for n in sizes:
         if n < (free := int((~is_known).sum())):
             raise ValueError(f"Samples of {n} are too small for {free} free parameters.")
-        scheme.draw(n, bucket(n))
+        scheme.draw_each(np.ones(n)) if units else scheme.draw(n, bucket(n))
     seed = whole_number("seed", seed, 0)
     folder = None if checkpoint is None else Folder(checkpoint)
     if folder is not None:
         plans = [replace(plan, search_version=folder.search_version) for plan in plans]
-    for cell in cells if plans[0].search_version > 1 and family.internal.typed_parts else ():
-        require_sound(family.internal.at_values(cell), "draws", scheme.horizon)
-    experiment = Experiment(plans, scheme, {} if targets is None else targets, seed, bool(intervals))
+    for cell in cells if plans[0].search_version > 1 and model.typed_parts else ():
+        if (chart := plans[0].chart) is None:
+            require_sound(model.at_values(cell), "draws", scheme.horizon)
+        else:
+            require_sound_units(chart, chart.inward(model.space.unconstrained(cell[None]))[0], chart.columns.z, scheme)
+    experiment = Experiment(plans, scheme, {} if targets is None else targets, seed, bool(intervals), at)
 
     settings = list(product(cells, sizes))
     store = None if folder is None else Checkpoint(folder, experiment, cells[0], sizes)

@@ -160,6 +160,8 @@ class Study(Displayed):
         methods: Any = None,
         design: Any = None,
         targets: Any = None,
+        covariates: Any = None,
+        at: Any = None,
     ) -> pd.DataFrame:
         """Refit the first `replicates` of every cell, size and method far more widely, and say what changes.
 
@@ -169,15 +171,15 @@ class Study(Displayed):
         `bias_change_mcse` and `mse_change_mcse` are the errors of the differences. The study is left as it is.
 
         Args:
-            family, methods, design, targets: For a study that was opened from a file, which holds no code: as
-                they were given to `monte_carlo`. Methods that were given by name need not be repeated.
+            family, methods, design, targets, covariates, at: For a study that was opened from a file, which holds no
+                code: as they were given to `monte_carlo`. Methods that were given by name need not be repeated.
 
         >>> study = jl.monte_carlo(jl.weibull, {"shape": 2.0, "scale": 1.0}, sizes=20, known=["scale"])
         >>> study.audit(replicates=100)[["target", "replicates", "changed", "high"]].round(3)
           target  replicates  changed   high
         0  shape         100        0  0.036
         """
-        experiment, code = self.internal.experiment, (family, methods, design, targets)
+        experiment, code = self.internal.experiment, (family, methods, design, targets, covariates, at)
         if experiment is None or any(part is not None for part in code):
             experiment = audit.rebuilt(self.internal, *code)
         return audit.audit(self.internal, experiment, replicates, level, progress)

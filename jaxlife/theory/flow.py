@@ -4,6 +4,9 @@ In exp(-b x^g), log b loses g log c when the times are multiplied by c. The velo
 leaves the density of log X as it is: d/d(log x) + v . d/du of its log is zero at every x.
 """
 
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -14,7 +17,7 @@ from jax import Array
 
 from jaxlife.distributions.model import Model, Placement, Shift, twice_differentiable
 from jaxlife.numerics.constraints import positive
-from jaxlife.numerics.points import Point
+from jaxlife.numerics.points import Point, at_coordinate
 from jaxlife.runtime.compiling import program
 from jaxlife.runtime.layout import lanes_for
 from jaxlife.runtime.programs import map_rows, over_rows
@@ -28,20 +31,26 @@ _EXACT = 1e-7
 
 
 @program
-def _log_densities(points: Array, count: Array, *, model: Model, lanes: int) -> tuple[Array, Array]:
-    """The log density of log X on the grid, and its gradient. A point is u, then the grid's centre."""
+def _log_densities(points: Array, count: Array, *, model: Model, of_hazard: bool, lanes: int) -> tuple[Array, Array]:
+    """The log density of log X on the grid, and its gradient. A point is u, then the grid's centre.
+
+    Or the log hazard, less the last coordinate.
+    """
 
     def on_grid(point: Array) -> tuple[Array, Array]:
+        if of_hazard:
+            x = at_coordinate(model.support, jnp.asarray(_GRID))
+            return (model.at(point[:-1]).internal.inside("loghazard", x) - point[-1],) * 2
         log_x = point[-1] + _GRID
         return (model.at(point[:-1]).logpdf(Point(jnp.exp(log_x), log_x)) + log_x,) * 2
 
     return map_rows(jax.jacfwd(on_grid, has_aux=True), count, lanes, points)
 
 
-def _evaluate(model: Model, u: np.ndarray, centre: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
+def _evaluate(flow: Flow, u: np.ndarray, centre: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
     points = np.column_stack([u, np.broadcast_to(centre, len(u))])
     on_cpu = lanes_for(2000 * len(u), _LANES), _CAPACITY
-    return over_rows(partial(_log_densities, model=model), len(_GRID), on_cpu, points)
+    return over_rows(partial(_log_densities, model=flow.root, of_hazard=flow.of_hazard), len(_GRID), on_cpu, points)
 
 
 def _cancel(slopes: np.ndarray, change: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -71,6 +80,8 @@ class Flow(NamedTuple):
     coupled: np.ndarray
     # Whether v depends only on parameters that stay as they are, so that the path is a line.
     straight: bool
+    # Whether it is the hazard that is multiplied, and not the times.
+    of_hazard: bool = False
 
     def unsteady(self, k: int) -> np.ndarray:
         """Which of a model's k parameters do more than shift by a constant times the log of the unit."""
@@ -78,14 +89,14 @@ class Flow(NamedTuple):
 
     def velocity(self, u: np.ndarray, centre: np.ndarray | float = 0.0) -> tuple[np.ndarray, np.ndarray]:
         """v and its misfit, from times near exp(centre)."""
-        slopes, _ = _evaluate(self.root, u, centre)
+        slopes, _ = _evaluate(self, u, centre)
         v = np.zeros_like(u)
         v[:, self.moving], misfit = _cancel(slopes[..., :-1][..., self.moving], slopes[..., -1])
         return v, misfit
 
     def convert(self, u: np.ndarray, log_factor: np.ndarray) -> np.ndarray:
         """The parameters for times that are multiplied by exp(log_factor). NaN for those that cannot be found."""
-        if self.root.operation is not None:
+        if self.root.operation is not None and not self.of_hazard:
             return in_other_unit(self.root, u, log_factor)
         own, k = u[:, -len(self.moving) :], len(self.moving)
         if self.straight:
@@ -98,7 +109,7 @@ class Flow(NamedTuple):
 
     def _follow(self, u: np.ndarray, log_factor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Runge-Kutta steps along a curved path, then Newton's onto the very density that is wanted."""
-        wanted, h = _evaluate(self.root, u, 0.0)[1], log_factor / _STEPS
+        wanted, h = _evaluate(self, u, 0.0)[1], log_factor / _STEPS
         with np.errstate(all="ignore"):
             for step in range(_STEPS):
                 rise, total = np.zeros_like(u), np.zeros_like(u)
@@ -107,7 +118,7 @@ class Flow(NamedTuple):
                     total += weight * rise / 6
                 u = u + total
             for _ in range(_CORRECTIONS):
-                slopes, found = _evaluate(self.root, u, log_factor)
+                slopes, found = _evaluate(self, u, log_factor)
                 u[:, self.moving] += _cancel(slopes[..., :-1][..., self.moving], found - wanted)[0]
             gap = np.where(np.isfinite(wanted), np.abs(found - wanted) / (1 + np.abs(wanted)), 0)
         return u, gap.max(axis=1)
@@ -127,16 +138,20 @@ def coupled_flow(root: Model, *, even_built_in: bool = False) -> Flow | None:
         return None
     if root.start is None and not np.isnan(rescaling(root).shift).any():
         return None
-    k = len(root.space)
+    flow = find_flow(root, of_hazard=False)
+    return flow if flow is not None and flow.coupled.any() else None
+
+
+def find_flow(model: Model, *, of_hazard: bool) -> Flow | None:
+    """None unless the parameters can follow every multiple of the times, or of the hazard."""
+    k = len(model.space)
     probes, everything = 2 * spread_points(17, k)[1:] - 1, np.ones(k, bool)
-    v, misfit = Flow(root, everything, everything, False).velocity(probes)
+    v, misfit = Flow(model, everything, everything, False, of_hazard).velocity(probes)
     if (exact := misfit < _EXACT).sum() < len(probes) / 3:
         return None
     v, probes = v[exact], probes[exact]
-    coupled = ~_is_constant(v) & ~(root.space.is_real & _is_constant(v / probes))
-    if not coupled.any():
-        return None
-    flow = Flow(root, np.median(np.abs(v), axis=0) > 1e-4, coupled, False)
+    coupled = ~_is_constant(v) & ~(model.space.is_real & _is_constant(v / probes))
+    flow = Flow(model, np.median(np.abs(v), axis=0) > 1e-4, coupled, False, of_hazard)
     gap = np.abs(flow.velocity(np.where(flow.moving, 0, probes))[0] - v).max(axis=1)
     return flow._replace(straight=bool(np.median(gap) < 1e-5))
 
@@ -157,7 +172,17 @@ def _of_pieces(root: Model) -> Flow | None:
             moving[piece.span], unsteady[piece.span] = (found.shift != 0) | (found.degree != 0), found.degree != 0
         else:
             return None
-    return Flow(root, moving, unsteady, True)
+    flow = Flow(root, moving, unsteady, True)
+    return flow if commutes(flow.convert, len(moving), root.varied) else None
+
+
+def commutes(convert: Callable[[np.ndarray, np.ndarray], np.ndarray], k: int, varied: Sequence[int]) -> bool:
+    """Whether a conversion is the same in every row of a regression, whose `varied` coordinates differ."""
+    if not varied:
+        return True
+    moves = 0.3 * np.eye(k + 1, k, -1)[[0, *(j + 1 for j in varied)]]
+    found = convert(0.2 + 0.4 * spread_points(2, k)[1] + moves, np.full(len(moves), 0.7)) - moves
+    return bool((np.abs(found - found[0]) < 1e-7).all())
 
 
 def _is_constant(values: np.ndarray) -> np.ndarray:

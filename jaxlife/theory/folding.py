@@ -9,7 +9,7 @@ from itertools import combinations
 
 import numpy as np
 
-from jaxlife.distributions.model import Model, Placement
+from jaxlife.distributions.model import Effects, Model, Placement
 from jaxlife.theory.rescaling import quantile_slopes, spread_points
 
 _PROBES, _REACH = 48, 3.0
@@ -21,6 +21,9 @@ _NOISE = 1e-7
 def may_fold(model: Model, free: tuple[bool, ...]) -> bool:
     """False only if the Jacobian of any k quantiles has one sign, at every parameter value that is tried."""
     k = sum(free)
+    if isinstance(model.operation, Effects):
+        (piece,) = model.pieces
+        return any(free[piece.span]) and may_fold(piece.model, free[piece.span])
     if model.operation is not None:
         # A threshold or a cured share counts as one more parameter. Parts are searched by other means.
         is_large = len(model.pieces) == 1 and k > 3 and model.parted is None

@@ -1,102 +1,123 @@
 """Expected Fisher information, by autodiff and quadrature."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 import scipy
 from jax import Array
 
-from jaxlife.designs.designs import Design, as_design
-from jaxlife.designs.schemes import Exposure, Scheme
-from jaxlife.distributions.distribution import Distribution, invert, log_tails, require_sound, scalar_values
+from jaxlife.designs.schemes import Exposure, Scheme, Withdrawals
+from jaxlife.distributions.distribution import Distribution, invert, log_tails
+from jaxlife.distributions.effects import AFT
 from jaxlife.distributions.model import Model, Shift
+from jaxlife.distributions.regression import RegressionModel
 from jaxlife.distributions.vetting import unvetted
-from jaxlife.errors import whole_number
 from jaxlife.numerics import points
 from jaxlife.numerics.matrices import invert_free
-from jaxlife.numerics.precision import require_float64
 from jaxlife.numerics.quadrature import unit_rule
 from jaxlife.runtime.compiling import program
-from jaxlife.runtime.layout import QUICKLY
-from jaxlife.runtime.programs import in_pieces
-from jaxlife.runtime.tracing import entry
+from jaxlife.runtime.layout import QUICKLY, lanes_for
+from jaxlife.runtime.placement import put
+from jaxlife.runtime.programs import in_pieces, map_rows
 from jaxlife.theory.contact import irregular
 
 _RULE = unit_rule(24, 50, 50)
 # A formula may give out at the outermost nodes, as long as they carry no more weight than this.
 _NEGLIGIBLE = 1e-9
-_BLOCK = 256
+_BLOCK, _ROWS_AT_ONCE = 32, 1024
 
 
 @program
-def _scores(log_p: Array, log_q: Array, u: Array, *, model: Model, lanes: int) -> Array:
+def _scores(log_p: Array, log_q: Array, u: Array, count: Array, *, model: Model, lanes: int) -> Array:
     """At each quantile, the gradients of log f, log F and log S, and of twice the root of each mode's share."""
-    x = invert(model.at(u), points.probability(log_p, log_q))
 
-    def logs(u: Array) -> tuple[Array, Array]:
-        dist = model.at(u)
-        log_cdf, log_sf = log_tails(dist, x)
-        roots = [2 * jnp.exp(share / 2) for share in dist.internal.inside("shares", x)] if model.modes else []
-        return jnp.stack([dist.logpdf(x), log_cdf, log_sf, *roots], axis=1), log_cdf
+    def of_row(log_p: Array, log_q: Array, u: Array) -> Array:
+        x = invert(model.at(u), points.probability(log_p, log_q))
 
-    scores, log_cdf = jax.jacfwd(logs, has_aux=True)(u)
-    # A quantile that was not found would pass for a node of the rule, and bias the sum.
-    missed = jnp.abs(jnp.exp(log_cdf) - jnp.exp(log_p)) > 1e-6
-    return jnp.where(missed[:, None, None], jnp.nan, scores)
+        def logs(u: Array) -> tuple[Array, Array]:
+            dist = model.at(u)
+            log_cdf, log_sf = log_tails(dist, x)
+            roots = [2 * jnp.exp(share / 2) for share in dist.internal.inside("shares", x)] if model.modes else []
+            return jnp.stack([dist.logpdf(x), log_cdf, log_sf, *roots]), log_cdf
+
+        scores, log_cdf = jax.jacfwd(logs, has_aux=True)(u)
+        # A quantile that was not found would pass for a node of the rule, and bias the sum.
+        missed = jnp.abs(jnp.exp(log_cdf) - jnp.exp(log_p)) > 1e-6
+        return jnp.where(missed[:, None], jnp.nan, scores)
+
+    return map_rows(of_row, count, lanes, log_p, log_q, u)
 
 
 @program
-def _at_landmarks(u: Array, *, model: Model, lanes: int) -> Array:
+def _at_landmarks(u: Array, count: Array, *, model: Model, lanes: int) -> Array:
     """The cumulative hazard."""
-    law = model.at(u).internal
-    return -law.anywhere("tails", law.forms.landmarks(law.parameters))[1]  # type: ignore[misc]
+
+    def of_row(u: Array) -> Array:
+        law = model.at(u).internal
+        return -law.anywhere("tails", law.forms.landmarks(law.parameters))[1]  # type: ignore[misc]
+
+    return map_rows(of_row, count, lanes, u)
 
 
-def _cut(exposure: Exposure, cumhazards: np.ndarray) -> Exposure:
-    """The same exposure in more pieces, so that the scores are smooth in each."""
-    cuts = np.sort(cumhazards[(cumhazards > 1e-9) & (cumhazards < min(20, exposure.edges[-1]))])[::2]
-    edges = np.sort(np.append(exposure.edges, cuts))
-    return exposure._replace(edges=edges, levels=exposure.levels[np.searchsorted(exposure.edges, edges)])
+def _cut(edges: np.ndarray, levels: np.ndarray, cumhazards: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The same exposures in more pieces, so that the scores are smooth in each."""
+    is_inside = (cumhazards > 1e-9) & (cumhazards < np.minimum(20, edges[:, -1:]))
+    cuts = np.sort(np.where(is_inside, cumhazards, edges[:, -1:]))[:, ::2]
+    finer = np.sort(np.column_stack([edges, cuts]))
+    return finer, np.take_along_axis(levels, np.sum(edges[:, None] < finer[..., None], axis=2), axis=1)
 
 
 def _gradients(model: Model, u: np.ndarray, log_p: np.ndarray, log_q: np.ndarray) -> np.ndarray:
-    return in_pieces(lambda a, b, _: _scores(a, b, u, model=model, lanes=QUICKLY), _BLOCK, log_p, log_q).transpose(
-        1, 0, 2
-    )
+    """By kind of log, row, node and coordinate."""
+    lanes = lanes_for(log_p.size * model.cost(), 1)
+    return in_pieces(partial(_scores, model=model, lanes=lanes), _BLOCK, log_p, log_q, u).swapaxes(0, 1)
 
 
-def _second_moment(score: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    keep = np.isfinite(score).all(axis=1) | (weight > _NEGLIGIBLE * weight.sum())
-    return (score[keep] * weight[keep, None]).T @ score[keep]
+def _second_moment(score: np.ndarray, weight: np.ndarray, total: np.ndarray | float = 1.0) -> np.ndarray:
+    """Over the nodes of each row, whose weights are part of a `total`."""
+    is_kept = np.isfinite(score).all(axis=-1) | (weight > _NEGLIGIBLE * total)
+    score = np.where(is_kept[..., None], score, 0)
+    return (score * weight[..., None]).mT @ score
 
 
-def _under_censoring(model: Model, u: np.ndarray, exposure: Exposure, masked: float) -> np.ndarray:
-    """The integral of (grad log h)(grad log h)' f, weighted by the chance of being under observation."""
-    starts = np.append(0, exposure.edges[:-1])
-    wide = exposure.edges > starts
-    start, end, level = (values[wide, None] for values in (starts, exposure.edges, exposure.levels))
+def _under_censoring(model: Model, u: np.ndarray, dists: Distribution, exposure: Exposure, masked: float) -> np.ndarray:
+    """For each row of u, the integral of (grad log h)(grad log h)' f, weighted by the chance of being observed."""
+    edges, levels = (np.broadcast_to(each, (len(u), len(exposure.levels))) for each in exposure[:2])
+    if model.may_never_fail:
+        with unvetted():
+            edges = np.fmin(edges, dists.cumhazard(np.inf))
+    if model.parted:
+        edges, levels = _cut(edges, levels, in_pieces(partial(_at_landmarks, model=model, lanes=QUICKLY), _BLOCK, u))
+    starts = np.pad(edges[:, :-1], ((0, 0), (1, 0)))
+    wide = edges > starts
+    start, end = np.where(wide, starts, 0)[..., None], np.where(wide, edges, 1)[..., None]
     with np.errstate(divide="ignore"):
         log_mass = -start + np.log(-np.expm1(start - end))
-        log_p = np.logaddexp(np.log(-np.expm1(-start)), log_mass + _RULE.log_p).ravel()
-    log_q = np.logaddexp(-end, log_mass + _RULE.log_q).ravel()
+        log_p = np.logaddexp(np.log(-np.expm1(-start)), log_mass + _RULE.log_p)
+    log_q = np.logaddexp(-end, log_mass + _RULE.log_q)
     with np.errstate(divide="ignore", invalid="ignore"):
         # The smaller tail has the digits.
         log_p, log_q = (np.where(a > b, np.log1p(-np.exp(b)), a) for a, b in ((log_p, log_q), (log_q, log_p)))
-    weight = (level * np.exp(log_mass + _RULE.log_weight)).ravel()
+    weight = (wide * levels)[..., None] * np.exp(log_mass + _RULE.log_weight)
     if exposure.smooth is not None:
-        weight *= exposure.smooth(-log_q)
-    density, _, survival, *modes = _gradients(model, u, log_p, log_q)
+        weight *= exposure.smooth(-log_q.reshape(len(u), -1)).reshape(weight.shape)
+    owner, found = np.nonzero(wide)[0], np.zeros((len(u), u.shape[1], u.shape[1]))
+    density, _, survival, *modes = _gradients(model, u[owner], log_p[wide], log_q[wide])
+    weights = weight[wide], weight.sum(axis=(1, 2))[owner, None]
     with np.errstate(invalid="ignore"):
-        return _second_moment(density - survival, weight) + _of_modes(modes, weight, masked)
+        np.add.at(found, owner, _second_moment(density - survival, *weights) + _of_modes(modes, masked, *weights))
+    return found
 
 
-def _of_modes(gradients: list[np.ndarray], weight: np.ndarray, masked: float) -> np.ndarray | float:
+def _of_modes(gradients: list[np.ndarray], masked: float, *weights: np.ndarray) -> np.ndarray | float:
     """What a failure's mode tells beyond its time."""
-    return sum((1 - masked) * _second_moment(each, weight) for each in gradients if masked < 1)
+    return sum((1 - masked) * _second_moment(each, *weights) for each in gradients if masked < 1)
 
 
 def _under_ranking(model: Model, u: np.ndarray, rank: np.ndarray, set_size: np.ndarray, masked: float) -> np.ndarray:
-    density, cdf, survival, *modes = _gradients(model, u, _RULE.log_p, _RULE.log_q)
+    density, cdf, survival, *modes = _gradients(model, u[None], _RULE.log_p[None], _RULE.log_q[None])[:, 0]
     pairs, counts = np.unique(np.column_stack([rank - 1, set_size - rank]), axis=0, return_counts=True)
     total = np.zeros((len(u), len(u)))
     for (below, above), count in zip(pairs, counts, strict=True):
@@ -104,7 +125,7 @@ def _under_ranking(model: Model, u: np.ndarray, rank: np.ndarray, set_size: np.n
         with np.errstate(invalid="ignore"):
             score = density + below * cdf + above * survival
         total += count * _second_moment(score, np.exp(log_beta + _RULE.log_weight))
-    return total / len(rank) + _of_modes(modes, np.exp(_RULE.log_weight), masked)
+    return total / len(rank) + _of_modes(modes, masked, np.exp(_RULE.log_weight))
 
 
 def unit_information(model: Model, values: np.ndarray, scheme: Scheme, n: int | None) -> np.ndarray:
@@ -112,22 +133,57 @@ def unit_information(model: Model, values: np.ndarray, scheme: Scheme, n: int | 
     model.require_identical_rows("Expected information")
     u, ranks = model.space.unconstrained(values), scheme.ranks()
     dist, is_infinite = model.at_values(values), irregular(model, u)
-    # A threshold changes nothing here, but times would round to it.
-    for piece in model.descend(into_parts=False):
-        if isinstance(piece.model.operation, Shift):
-            u[piece.span.stop - 1] = 0
+    u = _without_threshold(model, u)
     if ranks is not None:
-        found = _under_ranking(model, u, *ranks, scheme.masked)
-    else:
-        exposure = scheme.exposure(dist, n)
-        if model.may_never_fail:
-            with unvetted():
-                exposure = exposure._replace(edges=np.fmin(exposure.edges, dist.cumhazard(np.inf)))
-        if model.parted:
-            exposure = _cut(exposure, np.asarray(_at_landmarks(u, model=model, lanes=QUICKLY)))
-        found = _under_censoring(model, u, exposure, scheme.masked)
-    found[is_infinite], found[:, is_infinite], found[is_infinite, is_infinite] = np.nan, np.nan, np.inf
-    return found
+        return _marked(_under_ranking(model, u, *ranks, scheme.masked), is_infinite)
+    return _marked(_under_censoring(model, u[None], dist, scheme.exposure(dist, n), scheme.masked)[0], is_infinite)
+
+
+def _without_threshold(model: Model, u: np.ndarray) -> np.ndarray:
+    """It changes nothing here, but times would round to it."""
+    shifts = [
+        piece.span.stop - 1 for piece in model.descend(into_parts=False) if isinstance(piece.model.operation, Shift)
+    ]
+    return np.where(np.isin(np.arange(u.shape[-1]), shifts), 0, u)
+
+
+def _marked(information: np.ndarray, is_infinite: np.ndarray) -> np.ndarray:
+    information[is_infinite], information[:, is_infinite] = np.nan, np.nan
+    information[is_infinite, is_infinite] = np.inf
+    return information
+
+
+def regression_information(model: RegressionModel, v: np.ndarray, z: np.ndarray, scheme: Scheme, n: int) -> np.ndarray:
+    """`unit_information`, on average over units with the covariates z, of which a test has n."""
+    if scheme.ranks() is not None:
+        raise scheme.refuse_covariates()
+    rows, counts = np.unique(z.T, axis=0, return_counts=True)
+    family, shares, k = model.row_family, counts / counts.sum(), len(model.base.space)
+    u, total = model.host_predictors(v[None], rows.T)[0], np.zeros((len(v), len(v)))
+    is_infinite = _irregular_predictors(model, u)
+
+    def column_of(u: np.ndarray) -> Distribution:
+        return Distribution(family.face, tuple(map(put, family.space.natural(u).T[..., None].copy())))
+
+    # Withdrawals depend on all the units at once.
+    whole = scheme.exposure_of_each(column_of(u), shares, n) if isinstance(scheme, Withdrawals) else None
+    for part in (slice(start, start + _ROWS_AT_ONCE) for start in range(0, len(u), _ROWS_AT_ONCE)):
+        dists, design = column_of(u[part]), model.design(rows[part].T)
+        exposure = whole._replace(edges=whole.edges[part]) if whole else scheme.exposure_of_each(dists, shares[part], n)
+        own = u[part] if AFT in model.effects else _without_threshold(family, u[part])
+        found = _under_censoring(family, own, dists, exposure, scheme.masked)
+        found[:, is_infinite], found[:, :, is_infinite] = 0, 0
+        with np.errstate(invalid="ignore"):
+            total += np.tensordot(design * shares[part, None, None], found @ design, ([0, 1], [0, 1]))
+    places = [*range(k), *(model.place_of(block) for block in model.blocks for _ in block.columns)]
+    return _marked(total, is_infinite[places])
+
+
+def _irregular_predictors(model: RegressionModel, u: np.ndarray) -> np.ndarray:
+    """Those with infinite information in some row. Stretching the times moves every end of the support."""
+    k, extremes = len(model.base.space), np.unique([u.argmin(axis=0), u.argmax(axis=0)])
+    found = np.any([irregular(model.base, row[:k]) for row in u[extremes]], axis=0)
+    return np.append(found, np.array([effect == AFT and found.any() for effect in model.effects], bool))
 
 
 def asymptotic_covariance(information: np.ndarray, free: np.ndarray) -> np.ndarray:
@@ -136,25 +192,3 @@ def asymptotic_covariance(information: np.ndarray, free: np.ndarray) -> np.ndarr
     covariance = invert_free(information, free & ~is_infinite)
     covariance[is_infinite & free, is_infinite & free] = np.nan
     return covariance
-
-
-@entry("fisher_information")
-def fisher_information(dist: Distribution, design: Design | None = None, *, n: int | None = None) -> np.ndarray:
-    """The expected information of one unit: a (k, k) array, in the order of the family's parameters.
-
-    Under censoring it is the integral of (grad log h)(grad log h)' f over the ages that are observed,
-    with h the hazard. Type II designs get their large-sample limit. `n` is needed only where the
-    design depends on it, as `TypeII(failures=20)` does. A threshold's information is inf, with NaN beside it,
-    unless the density vanishes there faster than linearly. Failure modes count as known unless the design is `Masked`.
-
-    >>> jl.fisher_information(jl.exponentiated_gamma(power=2.0, rate=1.0)).round(4)
-    array([[ 0.25  , -0.75  ],
-           [-0.75  ,  3.4797]])
-    """
-    require_float64()
-    values = scalar_values(dist)
-    require_sound(dist, "draws", as_design(design).internal.horizon)
-    size = None if n is None else whole_number("n", n)
-    model = dist.family.internal
-    slopes = model.space.slopes(values)
-    return unit_information(model, values, as_design(design).internal, size) / np.outer(slopes, slopes)

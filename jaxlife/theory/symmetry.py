@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from jaxlife.distributions.model import Model
+from jaxlife.distributions.model import Effects, Model
 from jaxlife.theory.rescaling import log_quantiles, spread_points
 
 _MOST_PARAMETERS = 9
@@ -29,6 +29,10 @@ def _symmetries(model: Model, free: tuple[bool, ...]) -> list[Image]:
     """The maps of the free coordinates that leave the distribution as it is, the identity first."""
     k, is_bounded = len(free), np.isfinite(model.space.ends).all(axis=0) & free
     found = [(tuple(range(k)), (1,) * k)]
+    if isinstance(model.operation, Effects) and not model.varied:
+        (piece,) = model.pieces
+        rest = tuple(range(piece.span.stop, k))
+        return [(order + rest, sign + (1,) * len(rest)) for order, sign in _symmetries(piece.model, free[piece.span])]
     if not model.typed_parts or model.parted or not 1 < k <= _MOST_PARAMETERS or not model.identical_rows:
         return found
     kinds = [within if free[j] else j for j, within in enumerate(model.space.constraints.values())]

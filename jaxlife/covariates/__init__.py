@@ -1,0 +1,1 @@
+"""Formulas, the columns that they make, and the coordinates in which a regression is fitted."""

@@ -1,0 +1,78 @@
+"""The columns of a table that describe the units, and not their outcomes."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from jaxlife.data.covariates import Covariates, by_name, unknown_column
+from jaxlife.data.lifetimes import Lifetimes
+from jaxlife.data.validation import MISSING
+from jaxlife.errors import DataError
+from jaxlife.reading.assembly import assemble
+from jaxlife.reading.columns import find_column
+from jaxlife.reading.numerals import has_plus, infer_decimal, parse, parse_plain
+from jaxlife.reading.options import Options
+from jaxlife.reading.tables import Cell, Table, Uncalculated, show
+
+# A coating may well be "none".
+_MISSING = MISSING - {"none", "nil", "-"}
+_SAMPLE = 200
+
+
+def with_covariates(table: Table, options: Options, column_at: Callable[[int], Any]) -> Lifetimes:
+    """The lifetimes in a table, with every column that has no role. `column_at` gives one as `Covariates` holds it."""
+    named = [name for name in options.covariates if name != "."]
+    for name in (name for name in named if name not in table.names):
+        raise unknown_column(name, [each for each in table.names if each])
+    table.covariates = [index for index, name in enumerate(table.names) if name in named]
+    data, chosen = assemble(table, options)
+    left_out = {*chosen.values(), *(find_column(table, "ignore", name) for name in options.ignore)}
+    kept = [(name, j) for j, name in enumerate(table.names) if name and (name in named or j not in left_out)]
+    if any(table.names):
+        columns = by_name((name, column_at(j)) for name, j in kept)
+        roles = {table.names[index]: role for role, index in chosen.items()}
+        data.columns = Covariates(columns, table.row_labels, table.row_word, not options.covariates, roles)
+    return data
+
+
+def cell_values(table: Table, options: Options, index: int) -> Callable[[], np.ndarray]:
+    """A file's column is parsed only if it is used."""
+    others = [cell for column in islice(table.columns, 50) for cell in column[:_SAMPLE]]
+    return partial(
+        _parsed, _Column(table.columns[index], table.selector(index), others), options.decimal, table.point_may_group
+    )
+
+
+@dataclass(frozen=True)
+class _Column:
+    cells: Sequence[Cell]
+    selector: str
+    # Cells from across the file, which may show its decimal mark.
+    others: list[Cell]
+
+
+def _parsed(column: _Column, decimal: str | None, point_may_group: bool) -> np.ndarray:
+    if decimal != "," and not point_may_group and (plain := parse_plain(column.cells)) is not None:
+        return plain
+    distinct = dict.fromkeys(column.cells)
+    if any(isinstance(cell, Uncalculated) for cell in distinct):
+        raise DataError(f"Column {column.selector} {Uncalculated.PROBLEM}")
+    if decimal is None:
+        decimal, unsettled = infer_decimal([*distinct, *column.others], point_may_group)
+        if unsettled in distinct:
+            raise DataError(f"Column {column.selector}: {show(unsettled)} is ambiguous. Give decimal= to jl.read.")  # type: ignore[arg-type]
+    numbers = {cell: None if has_plus(cell) else parse(cell, decimal) for cell in distinct}
+    numbers |= {cell: np.nan for cell in distinct if str(cell).casefold() in _MISSING}
+    if None not in numbers.values():
+        return np.array([numbers[cell] for cell in column.cells])
+    values = {cell: cell if number is None or _is_code(cell) else number for cell, number in numbers.items()}
+    return np.array([values[cell] for cell in column.cells], object)
+
+
+def _is_code(cell: Cell) -> bool:
+    """Among words, "01" keeps its zero."""
+    return isinstance(cell, str) and cell.isdecimal()
