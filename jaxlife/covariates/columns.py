@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxlife.errors import DataError
 
-_ROWS_AT_ONCE = 2048
+_ROWS_AT_ONCE, _WELL_APART = 2048, 1e-4
 # What others leave of a column must exceed this share of its spread, and this share of the numbers' own size.
 _OF_SPREAD, _OF_SIZE = 1e-9, 1e-13
 
@@ -23,12 +23,20 @@ class Columns(NamedTuple):
 
     @classmethod
     def of(cls, z: np.ndarray, count: np.ndarray) -> Columns:
-        """By QR, since the covariance itself would square the error in nearly collinear columns."""
         share = count / count.sum()
         mean, root = z @ share, np.sqrt(share)
-        parts = (slice(start, start + _ROWS_AT_ONCE) for start in range(0, len(count), _ROWS_AT_ONCE))
-        factors = [triangle(((z[:, part] - mean[:, None]) * root[part]).T) for part in parts]
-        return cls(z, mean, factors[0] if len(factors) == 1 else triangle(np.concatenate(factors)))
+
+        def parts() -> Iterator[np.ndarray]:
+            for start in range(0, len(count), _ROWS_AT_ONCE):
+                yield (z[:, (part := slice(start, start + _ROWS_AT_ONCE))] - mean[:, None]) * root[part]
+
+        with np.errstate(all="ignore"):
+            covariance = sum(part @ part.T for part in parts())
+            correlation = covariance / (spread := np.sqrt(np.diag(covariance))) / spread[:, None]
+        if np.isfinite(correlation).all() and (np.linalg.eigvalsh(correlation) > _WELL_APART).all():
+            return cls(z, mean, np.linalg.cholesky(correlation).T * spread)
+        # QR takes ten times as long, but does not square the error in nearly collinear columns.
+        return cls(z, mean, triangle(np.concatenate([triangle(part.T) for part in parts()])))
 
     def factor_about(self, origin: np.ndarray, chosen: np.ndarray) -> np.ndarray:
         """Of the second moments of the chosen columns, in that order."""

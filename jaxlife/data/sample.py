@@ -122,12 +122,12 @@ def finish(sample: Sample) -> tuple[Sample, Outline]:
     distinct_failures = (failed[0] > 0) + jnp.sum(is_new & (failed[1:] > 0))
     distinct_failures = jnp.where(jnp.isfinite(jnp.sum(0 * sample.x)), distinct_failures, 0)
     ends = jnp.stack([sample.x[0], sample.x[-1]])
-    sure = ends if units is sample.weight else sure_times(sample, failed, units)
+    sure = ends if units is sample.weight else _sure_times(sample, failed, units)
     outline = Outline(sample.x[rows], middle, n, distinct_failures, 1 + jnp.sum(is_new), ends, sure)
     return replace(sample, log_x=log_x, p=jnp.where(failed > 0, p, 0.5), n=n), outline
 
 
-def sure_times(sample: Sample, failed: Array, units: Array) -> Array:
+def _sure_times(sample: Sample, failed: Array, units: Array) -> Array:
     by_then = sample.x if sample.upper is None else sample.upper
     reached = (units if sample.left is None else units - sample.left) > 0
     return jnp.stack(

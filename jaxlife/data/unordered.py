@@ -7,9 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxlife.data.sample import ANCHORS, Outline, Sample, failures_and_units, sure_times
+from jaxlife.data.sample import ANCHORS, Outline, Sample, failures_and_units
 from jaxlife.numerics import logspace
-from jaxlife.numerics.sums import running_sum
+from jaxlife.numerics.sums import least, running_sum
 from jaxlife.runtime.programs import once
 
 _SHARES = (np.arange(ANCHORS) + 0.5) / ANCHORS
@@ -20,10 +20,14 @@ _REFINEMENTS = 2
 def finish_unordered(sample: Sample) -> tuple[Sample, Outline]:
     """With its logs. The outline has no order statistics yet, and every row counts as distinct."""
     failed, units = failures_and_units(sample)
-    ends = jnp.stack([jnp.where(units > 0, sample.x, jnp.inf).min(), jnp.where(units > 0, sample.x, -jnp.inf).max()])
+    ends = _range(sample.x, units)
     failures = jnp.where(jnp.isfinite(jnp.sum(0 * sample.x)), jnp.sum(failed > 0), 0)
+    first = _range(sample.x if sample.upper is None else sample.upper, failed)[0]
+    reached = units if sample.left is None else units - sample.left
     none, n = jnp.zeros(0), jnp.sum(units)
-    outline = Outline(none, none, n, failures, jnp.sum(units > 0), ends, sure_times(sample, failed, units))
+    outline = Outline(
+        none, none, n, failures, jnp.sum(units > 0), ends, jnp.stack([first, _range(sample.x, reached)[1]])
+    )
     return replace(sample, log_x=logspace.log(sample.x), n=n), outline
 
 
@@ -31,7 +35,7 @@ def outline_of(sample: Sample, is_signed: bool) -> Outline:
     """Order statistics by interpolation between counts, and their positions by the life-table estimate."""
     failed = failures_and_units(sample)[0]
     outline, total, s = finish_unordered(sample)[1], jnp.sum(failed), sample.x if is_signed else sample.log_x
-    low, high = jnp.where(failed > 0, s, jnp.inf).min(), jnp.where(failed > 0, s, -jnp.inf).max()
+    low, high = _range(s, failed)
     mean = jnp.sum(failed * s) / total
     knots = jnp.clip(mean + jnp.sqrt(jnp.sum(failed * (s - mean) ** 2) / total) * _NORMAL, low, high)
     for _ in range(_REFINEMENTS):
@@ -43,6 +47,10 @@ def outline_of(sample: Sample, is_signed: bool) -> Outline:
     at_risk = outline.n - (_SHARES * total - steps) - (gone + jnp.hstack([0, gone[:-1]])) / 2
     p = logspace.one_minus_exp(running_sum(logspace.log1p(-steps / jnp.maximum(at_risk, 1.01 * steps))))
     return outline._replace(x=knots if is_signed else jnp.exp(knots), p=p)
+
+
+def _range(values: Array, weight: Array) -> Array:
+    return jnp.stack([sign * least(jnp.where(weight > 0, sign * values, jnp.inf)) for sign in (1, -1)])
 
 
 def _below(s: Array, weight: Array, knots: Array) -> Array:

@@ -32,6 +32,15 @@ def first_least(values: Array) -> Array:
     return jnp.min(jnp.where(values > jnp.min(values), len(values), places)).astype("int32")
 
 
+def least(values: Array) -> Array:
+    """`min` of a float64 vector with no NaN, by way of integers in the same order. Their minimum vectorises."""
+
+    def flipped(bits: Array) -> Array:
+        return bits ^ (bits >> 63 & np.iinfo("int64").max)
+
+    return lax.bitcast_convert_type(flipped(jnp.min(flipped(lax.bitcast_convert_type(values, "int64")))), "float64")
+
+
 def with_sums_joined(equations: Sequence[Any]) -> list[Any]:
     """Traced equations, in which sums of like arrays are one reduction, unless one needs another.
 

@@ -69,7 +69,8 @@ def _from_numbers(table: Table, chosen: dict[str, int], status: str | None, opti
 
 def _events(table: Table, chosen: dict[str, int], status: str | None, options: Options) -> np.ndarray:
     times = table.columns[chosen["time"]]
-    marked = np.fromiter(map(has_plus, times), bool, len(times))
+    has_text = set(map(type, times)) != {float}
+    marked = np.fromiter(map(has_plus, times), bool, len(times)) if has_text else np.zeros(len(times), bool)
     if status is None:
         return ~marked
     failed = failures(table, chosen[status], status, options)

@@ -19,6 +19,8 @@ from jaxlife.theory.absorption import absorption
 
 # Of the log of a Weibull time, times its shape.
 _DEVIATION = np.pi / np.sqrt(6)
+# Beyond this many rows, optimising the program repays itself.
+_LONG = 8192
 
 
 @program
@@ -65,7 +67,8 @@ def with_pilot(plan: Plan, chunk: Chunk) -> Chunk:
     k, (block, factor) = len(model.base.space), _leading(model)
     leads = np.isin(np.arange(len(plan.free) - k), () if block is None else block.columns)
     held = np.nan_to_num(np.atleast_2d(plan.fixed)[0, k:] / factor) * leads
-    static = {"modes": len(model.modes), "is_signed": model.support.low < 0, "lanes": chunk.layout.lanes_for_one_pass}
+    lanes = chunk.layout.lanes if chunk.layout.width > _LONG else chunk.layout.lanes_for_one_pass
+    static = {"modes": len(model.modes), "is_signed": model.support.low < 0, "lanes": lanes}
     *found, outlines = _pilot(chunk.sample, chunk.count, leads & ~plan.chart.own[k:], held, **static)
     slopes, size, spread = (np.asarray(each)[: chunk.count] for each in found)
     outline, *by_mode = (on_the_host(each, chunk.count) for each in outlines)

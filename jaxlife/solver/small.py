@@ -21,7 +21,12 @@ from jaxlife.solver.problem import Problem, differentiate
 from jaxlife.solver.steppers import Newton
 
 # Coordinates that are held pad a small family to one size, so that the steps compile once.
-_LANES, _TASKS, _COORDINATES = 16, 128, 3
+_COORDINATES = 3
+
+
+def _shape(k: int) -> tuple[int, int]:
+    """The lanes and the tasks of a pool. An idle lane's step is cheap only if it has few coordinates."""
+    return (16, 128) if k <= MOST_UNROLLED else (1, 4)
 
 
 @program
@@ -35,7 +40,8 @@ def _derivatives(u: Array, rows: Array, count: Array, data: Any, *, problem: Pro
 
 @cache
 def _first_pool(k: int, dtype: Any) -> Pool:
-    return begin(Newton(), np.zeros((_TASKS, 3 * k + 1), dtype), _LANES)
+    width, tasks = _shape(k)
+    return begin(Newton(), np.zeros((tasks, 3 * k + 1), dtype), width)
 
 
 def _packed(pool: Pool, xp: Any) -> Any:
@@ -60,16 +66,16 @@ def solve_on_host(
     tasks: np.ndarray, rows: np.ndarray, data: Any, budget: Budget, problem: Problem, lanes: int
 ) -> np.ndarray:
     k, dtype = tasks.shape[1] // 3, tasks.dtype
-    size = max(k, _COORDINATES)
+    size, (width, most) = max(k, _COORDINATES), _shape(k)
     padded = np.zeros((len(tasks), 3 * size + 1), dtype)
     padded[:, np.r_[:k, size : size + k, 2 * size : 2 * size + k, -1]] = tasks
     # Where the value, the gradient and the Hessian go among those of the padded problem.
     places = np.r_[: 1 + k, 1 + size + np.flatnonzero(np.triu_indices(size)[1] < k)]
-    u, row = np.zeros((_LANES, k), dtype), np.zeros(_LANES, "int32")
-    found = np.zeros((_LANES, 1 + size + size * (size + 1) // 2), dtype)
+    u, row = np.zeros((width, k), dtype), np.zeros(width, "int32")
+    found = np.zeros((width, 1 + size + size * (size + 1) // 2), dtype)
     start, (budget, data) = _packed(_first_pool(size, dtype), np), jax.device_put((budget, data))
 
-    shapes = start, np.zeros((3 * size + 1, _LANES), dtype), np.int32(0), found, budget
+    shapes = start, np.zeros((3 * size + 1, width), dtype), np.int32(0), found, budget
     static = {"rules": problem.rules, "lanes": QUICKLY}
     if not _step.is_ready(*shapes, **static):
         meanwhile(lambda: _step.ready(*shapes, **static))
@@ -77,12 +83,12 @@ def solve_on_host(
     step = _step.ready(*shapes, **static)
 
     results, log = np.empty((len(tasks), 4 + size + size * size), dtype), _first_pool(size, dtype).results
-    for first in range(0, len(tasks), _TASKS):
+    for first in range(0, len(tasks), most):
         # A packed pool begins with each lane's task, a counter and the points, and ends with the results.
-        pool, count = start, min(_TASKS, len(tasks) - first)
-        while (busy := np.flatnonzero(pool[:_LANES] < count)).size:
-            index = first + np.minimum(pool[:_LANES].astype(int), count - 1)
-            task, point = padded[index].T, pool[_LANES + 1 :][: k * _LANES].reshape(k, -1)
+        pool, count = start, min(most, len(tasks) - first)
+        while (busy := np.flatnonzero(pool[:width] < count)).size:
+            index = first + np.minimum(pool[:width].astype(int), count - 1)
+            task, point = padded[index].T, pool[width + 1 :][: k * width].reshape(k, -1)
             with np.errstate(all="ignore"):
                 u[: len(busy)], row[: len(busy)] = (task[:k] + task[size : size + k] * point).T[busy], rows[index[busy]]
             found[busy[:, None], places] = np.asarray(derivatives(u, row, np.int32(len(busy)), data))[: len(busy)]

@@ -1,4 +1,4 @@
-"""Regression beside lifelines and R, and its growth with the rows: python tests/benchmarks/regression.py [SECTION ...]."""
+"""Regression beside lifelines and R, and its growth: python tests/benchmarks/regression.py [SECTION ...]."""
 
 import shutil
 import subprocess
