@@ -14,6 +14,7 @@ from jaxlife.errors import DataError, as_sentence
 # 1 / Boltzmann's constant, in kelvin for each electronvolt, as the reliability literature rounds it.
 _KELVIN_PER_EV, _ZERO_CELSIUS = 11605, 273.15
 _NO_COLUMNS = {"np", "contr", "Treatment", "Poly", "Sum", "Helmert", "Diff"}
+_ANY = "any column at all"
 _QUOTED = re.compile(r"""`([^`]*)`|"[^"]*"|'[^']*'""")
 _DOT = re.compile(rf"{_QUOTED.pattern}|(?P<dot>(?<![\w.)\]`])\.(?![\w.]))")
 
@@ -57,13 +58,13 @@ class Terms(NamedTuple):
             names = [factor.expr] if kind == "LOOKUP" else _names_in(factor.expr, known) if kind == "PYTHON" else []
             columns |= dict.fromkeys(names := list(names))
             levels.update(names if re.match(r"C\((`[^`]*`|\w+)[,)]", factor.expr) else ())
-        return found._replace(columns=tuple(name for name in columns if name != "."), levels=frozenset(levels))
+        return found._replace(columns=tuple(name for name in columns if name != _ANY), levels=frozenset(levels))
 
     def parsed(self, everything: Sequence[str]) -> Any:
         """With `everything` in place of a dot."""
         from formulaic import Formula, SimpleFormula
 
-        whole = f"({' + '.join(f'`{name}`' for name in everything or ['.'])})"
+        whole = f"({' + '.join(f'`{name}`' for name in everything or [_ANY])})"
         try:
             formula = Formula(_DOT.sub(lambda found: whole if found["dot"] else found[0], self.text))
         except Exception as error:  # Python's own parser is behind formulaic's

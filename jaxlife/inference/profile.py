@@ -78,7 +78,10 @@ def _views(fit: Fitted) -> list[tuple[Fitted, np.ndarray]]:
 def profile_bounds(fit: Fitted, level: float, side: str = "both", wanted: np.ndarray | bool = True) -> np.ndarray:
     """Unconstrained (low, high) for each parameter that is `wanted`."""
     bounds = np.column_stack([fit.reported.u[0]] * 2)
-    for charted, chosen in _charts(fit, _profiled(fit).free & wanted):
+    wanted = _profiled(fit).free & wanted
+    is_lost = wanted & ~fit.model.space.is_representable(bounds[:, 0]) & (fit.plan.chart is not None)
+    bounds[is_lost] = np.nan
+    for charted, chosen in _charts(fit, wanted & ~is_lost):
         if binding(fit.model.walls):  # a parameter cannot be held beyond its wall, but it can be pulled toward it
             roots = reaches(charted, np.eye(len(chosen)), level, side)[1][chosen].ravel()
             found = _pull_parameters(charted, chosen, roots)[0].reshape(-1, 2)

@@ -1,0 +1,56 @@
+"""Covariates in files and frames."""
+
+import io
+
+import jax
+import numpy as np
+import pandas as pd
+import pytest
+
+import jaxlife as jl
+from jaxlife.__main__ import main
+
+FILE = "hours;failed;Temp °C;coating\n12,5;1;150,5;none\n30;0;150,5;zinc\n8;1;170;none\n21;1;170;zinc\n5;1;190;zinc\n"
+
+
+def test_spare_columns_are_kept_and_parsed_as_the_file_writes_them():
+    found = jl.read(io.StringIO(FILE)).covariates
+    assert found.to_dict("list") == {
+        "Temp °C": [150.5, 150.5, 170, 170, 190],
+        "coating": ["none", "zinc", "none", "zinc", "zinc"],
+    }
+    stacked = jax.tree.map(lambda *columns: np.stack(columns), *(jl.read(io.StringIO(FILE)) for _ in range(2)))
+    assert stacked.lower.shape == (2, 5)
+
+
+@pytest.mark.parametrize(
+    "name", ["count", "status", "entry", "weight", "days", "censored", "lower", "mode", "unit", "scale"]
+)
+@pytest.mark.filterwarnings("error")
+def test_a_covariate_gets_no_role_whatever_its_name(name):
+    frame = pd.DataFrame({"time": [1.0, 3, 5, 7, 9], "event": [1, 1, 1, 1, 0], name: [0, 0, 1, 1, 1]})
+    model = jl.Regression(jl.exponential, aft=name)
+    for data in (frame, frame.to_dict("list"), jl.read(io.StringIO(frame.to_csv(index=False)), covariates=model)):
+        assert jl.fit(model, data).params == pytest.approx({"scale": 2, f"aft:{name}": np.log(10.5 / 2)})
+
+
+def test_errors_point_into_the_file():
+    model = jl.Regression(jl.exponential, aft="`Temp °C` + coating")
+    for wrong, message in [
+        ("n/a", "Row 4: the covariate 'Temp °C' is missing"),
+        ("17O", "Row 4: the covariate 'Temp °C' is '17O'"),
+    ]:
+        with pytest.raises(jl.DataError, match=message):
+            jl.fit(model, jl.read(io.StringIO(FILE.replace("8;1;170", f"8;1;{wrong}"))))
+    with pytest.raises(jl.DataError, match="'count' was read as count="):
+        jl.fit(jl.Regression(jl.exponential, aft="count"), jl.read(io.StringIO("time,count\n1,2\n3,4\n")))
+
+
+def test_the_command_line(tmp_path, capsys):
+    (path := tmp_path / "test.csv").write_text("hours,failed,count\n1,1,0\n3,1,0\n5,1,1\n7,1,1\n", encoding="utf-8")
+    arguments = ["fit", str(path), "--no-cache", "--family", "exponential"]
+    assert main([*arguments, "--aft", "count", "--at", "count=1"]) == 0
+    printed = capsys.readouterr().out
+    assert f"aft:count {np.log(3):.5g}" in " ".join(printed.split()) and f"B50 life: {6 * np.log(2):.6g}" in printed
+    assert main([*arguments, "--formula", "scale=load"]) == 2
+    assert "no covariate 'load'" in capsys.readouterr().err
