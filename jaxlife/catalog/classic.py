@@ -19,13 +19,22 @@ def _log_normal_cdf(z: Array) -> Array:
     return log_ndtr(z, 10)
 
 
+def _far_ndtri(p: Array) -> Array:
+    """Also where only the log of p is left, as under a small hazard ratio. There Mills's series is inverted."""
+    is_far = jnp.log(p) < -700
+    square = twice = -2 * jnp.where(is_far, jnp.log(p), -700)
+    for _ in range(3):
+        square = twice - jnp.log(2 * math.pi * square) - (2 - 5 / square) / square
+    return jnp.where(is_far, -jnp.sqrt(square), ndtri(jnp.where(is_far, 0.5, p)))
+
+
 lognormal = Family(
     "lognormal",
     logcdf=lambda x, mu, sigma: _log_normal_cdf((jnp.log(x) - mu) / sigma),
     logsf=lambda x, mu, sigma: _log_normal_cdf((mu - jnp.log(x)) / sigma),
     pdf=lambda x, mu, sigma: jnp.exp(-(((jnp.log(x) - mu) / sigma) ** 2) / 2) / (x * sigma * math.sqrt(2 * math.pi)),
     quantile=lambda p, mu, sigma: jnp.exp(mu + sigma * ndtri(p)),
-    isf=lambda p, mu, sigma: jnp.exp(mu - sigma * ndtri(p)),
+    isf=lambda p, mu, sigma: jnp.exp(mu - sigma * _far_ndtri(p)),
     constraints={"mu": real},
     start=starts.lognormal,
 )

@@ -10,19 +10,30 @@ from jaxlife.designs.drawing import open_uniforms
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.distributions.law import elementwise
 from jaxlife.numerics import logspace, points
+from jaxlife.numerics.sums import least
 from jaxlife.numerics.uniforms import fold_in
 from jaxlife.runtime.programs import once
 
+# Up to this many units, counting ranks is quicker than XLA's sort.
+_MOST_COUNTED = 128
 
-def _draw(dist: Distribution, key: Array, width: int, rate: Array | float = 1.0) -> Array:
-    """With the hazard times `rate`."""
+
+def _log_uniforms(key: Array, width: int) -> Array:
+    return once(logspace.log(open_uniforms(key, width)))
+
+
+def _at_log_sf(dist: Distribution, log_sf: Array) -> Array:
     law = dist.internal
 
     def one(log_sf: Array, parameters: points.Parameters) -> Array:
         own = law._replace(parameters=parameters)
         return own.or_never(own.invert(points.probability(logspace.log1mexp(log_sf), log_sf)).value, log_sf)
 
-    return once(elementwise(one, logspace.log(open_uniforms(key, width)) / rate, law.parameters))
+    return once(elementwise(one, log_sf, law.parameters))
+
+
+def _draw(dist: Distribution, key: Array, width: int) -> Array:
+    return _at_log_sf(dist, _log_uniforms(key, width))
 
 
 def _padded(x: Array, weight: Array) -> Array:
@@ -46,7 +57,11 @@ def until_time(arguments: tuple[Array, Array], dist: Distribution, key: Array) -
 def until_failure(arguments: tuple[Array, Array], dist: Distribution, key: Array) -> Sample:
     weight, failures = arguments
     x = _draw(dist, key, len(weight))
-    return _censored(x, jnp.sort(jnp.where(weight > 0, x, jnp.inf))[failures - 1], weight)
+    lives = once(jnp.where(weight > 0, x, jnp.inf))
+    if len(x) > _MOST_COUNTED:
+        return _censored(x, jnp.sort(lives)[failures - 1], weight)
+    ranks = once(jnp.sum(1.0 * (lives <= lives[:, None]), axis=1))
+    return _censored(x, once(least(jnp.where(ranks >= failures, lives, jnp.inf))), weight)
 
 
 def with_withdrawals(arguments: tuple[Array, Array, Array], dist: Distribution, key: Array) -> Sample:
@@ -72,7 +87,9 @@ def _at_random(weight: Array, dist: Distribution, key: Array, limits: Callable[[
 
 def censored_in_proportion(arguments: tuple[Array, Array], dist: Distribution, key: Array) -> Sample:
     weight, hazard_ratio = arguments
-    return _at_random(weight, dist, key, lambda key: _draw(dist, key, len(weight), hazard_ratio))
+    own, limit = _log_uniforms(key, len(weight)), _log_uniforms(fold_in(key, 1), len(weight)) / hazard_ratio
+    x = _at_log_sf(dist, jnp.maximum(own, limit))
+    return Sample(_padded(x, weight), weight * (own >= limit), weight * (own < limit))
 
 
 def censored_by_distribution(arguments: tuple[Array, Distribution], dist: Distribution, key: Array) -> Sample:

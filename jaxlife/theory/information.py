@@ -71,7 +71,7 @@ def _cut(edges: np.ndarray, levels: np.ndarray, cumhazards: np.ndarray) -> tuple
 
 def _gradients(model: Model, u: np.ndarray, log_p: np.ndarray, log_q: np.ndarray) -> np.ndarray:
     """By kind of log, row, node and coordinate."""
-    lanes = lanes_for(log_p.size * model.cost(), 1)
+    lanes = lanes_for(8 * log_p.size * model.cost(), 1)
     return in_pieces(partial(_scores, model=model, lanes=lanes), _BLOCK, log_p, log_q, u).swapaxes(0, 1)
 
 
