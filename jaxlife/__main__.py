@@ -5,6 +5,7 @@ import ast
 import gc
 import inspect
 import io
+import operator
 import sys
 import warnings
 from collections.abc import Sequence
@@ -120,10 +121,8 @@ def _lives_at(fit: jl.Fit, setting: dict[str, str]) -> list[str]:
     is_text = {name: isinstance((levels.get(name) or [0])[0], str) for name in setting}
     at = fit.at(**{name: text if is_text[name] else _number(name, text) for name, text in setting.items()})
     where = ", ".join(f"{name} = {text}" for name, text in setting.items())
-    return [
-        f"At {where}:",
-        *(f"B{100 * p:g} life: {at.estimate(lambda d, p=p: d.quantile(p))}" for p in (0.01, 0.1, 0.5)),
-    ]  # type: ignore[misc]
+    lives = {percent: at.estimate(operator.methodcaller("quantile", percent / 100)) for percent in (1, 10, 50)}
+    return [f"At {where}:", *(f"B{percent} life: {life}" for percent, life in lives.items())]
 
 
 def _number(name: str, text: str) -> float:

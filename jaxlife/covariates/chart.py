@@ -69,7 +69,8 @@ class Chart:
 
     def require_distinct(self, free: np.ndarray) -> None:
         """Formulas whose effects are those of one parameter, as aft and ph in a Weibull, are checked together."""
-        groups, k = defaultdict(list), len(self.model.base.space)
+        k = len(self.model.base.space)
+        groups: dict[int | str, list[int]] = defaultdict(list)
         for block in self.model.blocks:
             intercept = self.intercept_of(block)
             is_lone = intercept is not None and intercept.sum() == 1

@@ -62,4 +62,4 @@ def triangle(matrix: np.ndarray) -> np.ndarray:
     """The square R of its QR decomposition."""
     rows, columns = matrix.shape
     matrix = matrix if rows >= columns else np.pad(matrix, ((0, columns - rows), (0, 0)))
-    return np.linalg.qr(matrix, "r") if columns else np.zeros((0, 0))
+    return np.asarray(np.linalg.qr(matrix, "r")) if columns else np.zeros((0, 0))

@@ -90,7 +90,8 @@ def learn(
     """From `checked_columns`. The columns that it makes of them may not be finite."""
     import pandas as pd
 
-    as_levels, levels, columns = {name for terms in formulas for name in terms.levels}, {}, dict(columns)
+    as_levels, columns = {name for terms in formulas for name in terms.levels}, dict(columns)
+    levels: dict[str, Any] = {}
     for name, column in columns.items():
         is_numeric = column.dtype.kind in "fiub"
         if is_numeric and name not in as_levels:
@@ -101,7 +102,7 @@ def learn(
         if not 1 < len(categories.categories) <= MOST_COEFFICIENTS:
             problem = f"has {len(categories.categories):,} levels, too many for a coefficient each"
             if len(categories.categories) == 1:
-                problem = f"is {levels[name][0]!r} in every row, so its effect cannot be told"  # type: ignore[index]
+                problem = f"is {levels[name][0]!r} in every row, so its effect cannot be told"
             raise DataError(f"The covariate {name!r} {problem}.")
     blank = Encoding(formulas, functions, levels, ())
     z, specs = blank.evaluated(_frame(columns, rows), [terms.parsed(list(columns)) for terms in formulas])

@@ -90,7 +90,7 @@ class Specification:
         return Covariates({}, range(rows))
 
     def _model(self, encoding: Encoding) -> RegressionModel:
-        blocks, names = [], []
+        blocks, names = list[Block](), list[str]()
         for terms, own in zip(self.formulas, encoding.names, strict=True):
             target = terms.label if terms.label in (AFT, PH) else self.base.space.index(terms.label)
             blocks += [Block(target, range(len(names), len(names) + len(own)))] if own else []

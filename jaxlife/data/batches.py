@@ -59,7 +59,7 @@ class Matrix:
             weight[:count, :n] = 1
         x[:count, n:], fields[1:, :count, n:], fields[:, count:] = x[:count, n - 1 : n], 0, 0
         z = None if self.z is None else stack_covariates([self.z], width, 1)
-        return Sample(x, weight, *right, z=z)  # type: ignore[arg-type]
+        return Sample(x, weight, right[0] if right else None, z=z)  # type: ignore[arg-type]
 
 
 def _sort_keys(times: np.ndarray, flags: np.ndarray | bool) -> np.ndarray:

@@ -82,7 +82,8 @@ class RegressionModel(Model):
                 total = sum(others, first)
             else:
                 total = jnp.stack(slopes) @ columns
-            found[place] = total if (place := self.place_of(block)) >= k else found[place] + total
+            place = self.place_of(block)
+            found[place] = total if place >= k else found[place] + total
         return found
 
     def host_predictors(self, u: np.ndarray, z: np.ndarray) -> np.ndarray:

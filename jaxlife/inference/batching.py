@@ -50,7 +50,7 @@ def rows_for(plan: Plan, data: Lifetimes) -> tuple[Plan, packing.Rows]:
         )
     if not isinstance(plan.method, Likelihood) and not is_balanced(data):
         raise DataError(f"The method {plan.method.name} pools the ranks, so it needs each rank equally often. Use mle.")
-    ordered, z = not isinstance(plan.method, Likelihood), plan.chart and plan.chart.z
+    ordered, z = not isinstance(plan.method, Likelihood), None if plan.chart is None else plan.chart.z
     return plan, packing.sorted_rows(data, plan.model.support, plan.model.modes, z, one_failure_per_row=ordered)
 
 

@@ -230,7 +230,7 @@ def _profile(scene: _Scene) -> tuple[str, str]:
     return name, "profile log-likelihood, less its maximum"
 
 
-_KINDS = {
+_KINDS: dict[str, Callable[[_Scene], tuple[str, str]]] = {
     "density": _density,
     "survival": _survival,
     "hazard": _hazard,

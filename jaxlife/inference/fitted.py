@@ -109,7 +109,9 @@ class Fitted:
 
     def units(self) -> tuple[np.ndarray, np.ndarray] | None:
         """For a regression: its inner coordinates, and the inner columns with a row for each unit."""
-        return self.plan.chart and (self.u, np.repeat(self.chart.z, self.data.count.astype(int), axis=1))
+        if self.plan.chart is None:
+            return None
+        return self.u, np.repeat(self.chart.z, self.data.count.astype(int), axis=1)
 
     def simulation(self, seed: int) -> tuple[Source, Plan]:
         """Samples like this one, and the plan by which to refit them."""

@@ -95,9 +95,9 @@ def fit_quietly(plan: Plan, data: Lifetimes, design: Design | None = None, infor
 
 def _expected(fit: Fitted, design: Design) -> np.ndarray:
     if (units := fit.units()) is None:
-        per_unit = unit_information(fit.model, fit.values, fit.scheme(design), fit.n)
+        per_unit = unit_information(fit.model, fit.values, fit.scheme(design), fit.data.n)
     else:
-        per_unit = regression_information(fit.chart.model, *units, fit.scheme(design), fit.n)
+        per_unit = regression_information(fit.chart.model, *units, fit.scheme(design), fit.data.n)
     return asymptotic_covariance(fit.n * per_unit, fit.plan.free)
 
 

@@ -1,7 +1,6 @@
 """`fit_batch`."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,9 +8,7 @@ import numpy as np
 
 from jaxlife.covariates.conditional import refuse_covariates
 from jaxlife.covariates.regression import Regression
-from jaxlife.covariates.specification import Encoded
 from jaxlife.data.batches import Matrix
-from jaxlife.data.covariates import Covariates, as_covariates
 from jaxlife.data.lifetimes import Lifetimes, features_under
 from jaxlife.data.modes import renumbering
 from jaxlife.data.validation import numbers
@@ -19,8 +16,9 @@ from jaxlife.distributions.family import Family, model_of
 from jaxlife.errors import DataError, or_error
 from jaxlife.estimators.registry import MethodLike, as_method
 from jaxlife.inference.batch import FitBatch
+from jaxlife.inference.batch_covariates import with_covariates
 from jaxlife.inference.batching import fit_pieces, list_pieces, matrix_pieces
-from jaxlife.inference.binding import Planner, charted, columns_of
+from jaxlife.inference.binding import columns_of
 from jaxlife.reading.containers import as_lifetimes
 from jaxlife.reading.frames import is_frame
 from jaxlife.runtime.devices import run_everywhere
@@ -66,7 +64,7 @@ def fit_batch(
     plans: list[Plan] = []
     if isinstance(family, Regression):
         parsed = _parse(samples, family) if event is None else _with_events(samples, event)
-        parsed, plans = _with_covariates(family, parsed, covariates, planner)
+        parsed, plans = with_covariates(family, parsed, covariates, planner)
         plan = plans[0]
     else:
         plan = planner(model_of(family))
@@ -82,47 +80,6 @@ def fit_batch(
             renumbering(parsed[0].modes if plan.model.modes else (), plan.model.modes)
     estimates = fit_pieces(pieces, len(parsed), len(plan.fixed), Wanted(), run_everywhere)
     return FitBatch(plan, parsed, estimates, plans)
-
-
-def _with_covariates(
-    model: Regression, parsed: Matrix | list[Lifetimes | DataError], covariates: Any, planner: Planner
-) -> tuple[Matrix | list[Lifetimes | DataError], list[Plan]]:
-    """The samples, and the plan of each. Samples with the same covariates share one."""
-    if isinstance(parsed, Matrix) and getattr(covariates, "ndim", None) != 3:
-        table = model.internal.given(covariates, n := parsed.times.shape[1])
-        (plan,) = charted([planner((encoded := model.internal.encode(as_covariates(table, n))).model)], encoded)
-        return replace(parsed, covariates=table, z=plan.chart and plan.chart.z), [plan] * len(parsed)
-    if covariates is not None:
-        each = covariates if getattr(covariates, "ndim", None) == 3 else [as_covariates(covariates)] * len(parsed)
-        if len(each) != len(parsed):
-            raise DataError(f"There are covariates for {len(each)} samples, and times for {len(parsed)}.")
-        parsed = [or_error(_given_covariates, parsed, index, own) for index, own in enumerate(each)]
-    assert isinstance(parsed, list)
-    tables = [
-        data if isinstance(data, DataError) else or_error(model.internal.given, data.columns, len(data))
-        for data in parsed
-    ]
-    if not (distinct := [table for table in dict.fromkeys(tables) if isinstance(table, Covariates)]):
-        raise tables[0]
-    encoded_by_table = dict(zip(distinct, model.internal.encode_together(distinct), strict=True))
-    sound = [each for each in encoded_by_table.values() if isinstance(each, Encoded)]
-    if not sound:
-        raise encoded_by_table[distinct[0]]  # type: ignore[misc]
-    bare, by_key, found = planner(sound[0].model), {}, []
-    for data, table in zip(parsed, tables, strict=True):
-        if isinstance(rows := encoded_by_table.get(table, table), Encoded) and isinstance(data, Lifetimes):
-            if (key := (table, data.count.tobytes())) not in by_key:
-                by_key[key] = or_error(charted, [bare], rows, data.count)
-            rows = by_key[key]
-        found.append(rows)
-    if not (plans := [each[0] for each in found if isinstance(each, list)]):
-        raise found[0]
-    samples = [data if isinstance(each, list) else each for data, each in zip(parsed, found, strict=True)]
-    return samples, [each[0] if isinstance(each, list) else plans[0] for each in found]
-
-
-def _given_covariates(samples: Any, index: int, covariates: Any) -> Lifetimes | DataError:
-    return data if isinstance(data := samples[index], DataError) else data.with_covariates(covariates)
 
 
 def _parse(samples: Any, model: Regression | None = None) -> Matrix | list[Lifetimes | DataError]:

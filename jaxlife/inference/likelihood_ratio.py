@@ -81,8 +81,8 @@ def _require_comparable(small: Fitted, large: Fitted) -> None:
         raise ValueError("Only one likelihood covers the failure modes. Fit both to data.with_modes(None).")
     if not np.array_equal(_canonical(small), _canonical(large)):
         raise ValueError("The two fits are of different data.")
-    rows = (np.column_stack([fit.data.lower, fit.data.upper, fit.data.count]) for fit in (small, large))
-    if small.plan.chart and large.plan.chart and not np.array_equal(*rows):
+    first, second = (np.column_stack([fit.data.lower, fit.data.upper, fit.data.count]) for fit in (small, large))
+    if small.plan.chart and large.plan.chart and not np.array_equal(first, second):
         raise ValueError("The two regressions must have the same rows, in the same order.")
 
 

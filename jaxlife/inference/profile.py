@@ -52,7 +52,7 @@ def _charts(fit: Fitted, wanted: np.ndarray) -> Iterator[tuple[Fitted, np.ndarra
         return
     if (wanted & chart.is_shared).any():
         yield fit, wanted & chart.is_shared
-    for j in np.flatnonzero(wanted & ~chart.is_shared):
+    for j in np.flatnonzero(wanted & ~chart.is_shared).tolist():
         yield fit.in_chart(chart.owning(j)), np.arange(len(wanted)) == j
 
 

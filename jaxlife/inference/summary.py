@@ -64,7 +64,7 @@ def _of_coefficients(chart: Chart) -> list[str]:
         factor = "times" if block.target == AFT else "hazard"
         lines.append(
             f"The family's parameters cannot take up a factor on the {factor} here, so the fit depends on where the "
-            f"terms of {block.target} are 0."
+            f"terms of {block.target} are 0. center(x) puts that at the mean."
         )
     return lines
 

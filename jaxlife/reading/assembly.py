@@ -41,8 +41,8 @@ def assemble(table: Table, options: Options) -> tuple[Lifetimes, dict[str, int]]
         raise DataError(f"{table.row(error.position)}{where}: {error.name} {error.problem}") from None
     if "." in options.covariates and (status or "lower" in chosen):
         # With the outcome known, the other columns are what the user says they are, unless they are named for a role.
-        others = (index for index in unused_columns(table, chosen, options) if not _is_named_for_a_role(table, index))
-        table.covariates = [*table.covariates, *others]
+        spare = (index for index in unused_columns(table, chosen, options) if not _is_named_for_a_role(table, index))
+        table.covariates = [*table.covariates, *spare]
     account_for_columns(table, chosen, options, data)
     if (modes := table.mode_column) is None and "mode" not in options.absent:
         others = unused_columns(table, {role: index for role, index in chosen.items() if role != status}, options)

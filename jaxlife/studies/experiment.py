@@ -116,7 +116,7 @@ class Experiment:
         return u if self.chart is None else self.chart.inward(u[None])[0]
 
     def _source(self, truth: np.ndarray, n: int) -> Source:
-        inner = self.chart and (self.coordinates(truth), self.chart.z)
+        inner = None if self.chart is None else (self.coordinates(truth), self.chart.z)
         return Source(self.model, truth, n, self.scheme, self.seed, inner=inner)
 
     def _information(self, truth: np.ndarray, n: int) -> np.ndarray:

@@ -41,6 +41,23 @@ def bootstrap_of_300():
     fit.bootstrap(10_000), fit.bootstrap(10_000, kind="resample"), fit.goodness_of_fit(10_000)
 
 
+def regression(family, label, truth, design):
+    plan = {"x": np.linspace(0, 2, 100), "rig": np.resize(["a", "b"], 100)}
+    model, truth = jl.Regression(family, **{label: "x + rig"}), truth | {f"{label}:x": -0.5, f"{label}:rig[T.b]": 0.3}
+    options = {"design": design, "targets": TARGETS, "at": {"x": 0, "rig": "a"}, "progress": False}
+    return lambda: jl.monte_carlo(model, truth, covariates=plan, replicates=20_000, **options)
+
+
+def twenty_covariates():
+    rng = np.random.default_rng(0)
+    z = rng.normal(size=(10**6, 20))
+    data = jl.Lifetimes(np.exp(z.sum(axis=1) / 10) * rng.weibull(2, len(z)), covariates=z)
+    with jax.default_device(jax.devices()[0]):
+        assert jl.fit(jl.Regression(jl.weibull, aft="."), data, information="robust").converged
+    z = z[:500]
+    jl.fit(jl.Regression(jl.weibull, aft="."), jl.Lifetimes(data.time[:500], covariates=z)).bootstrap(10_000)
+
+
 def notebook(path):
     """Its cells at full size, but for the one that times the machine."""
 
@@ -85,6 +102,11 @@ JOBS = {
     "mixture": Job(study(jl.mixture(W, W), 5000, truth=MIXED, targets=TARGETS)),
     "competing": Job(study(jl.competing([W, W]), 20_000, truth=MODES, design=jl.Masked(0.3))),
     "generated threshold": Job(study(jl.gamma_g(jl.shifted(jl.rayleigh)), 2000)),
+    "regression": Job(regression(W, "aft", {"shape": 2.0, "scale": 1.0}, jl.TypeII(observed=0.7))),
+    "regression, gamma": Job(
+        regression(jl.gamma, "ph", {"shape": 2.0, "scale": 1.0}, jl.RandomCensoring(censored=0.3))
+    ),
+    "regression, 20 covariates": Job(twenty_covariates),
     **{f"family {name}": Job(study(family, 20_000)) for name, family in FAMILIES.items()},
     **{f"notebook {path.stem}": Job(notebook(path)) for path in sorted(NOTEBOOKS.glob("*.ipynb"))},
 }
