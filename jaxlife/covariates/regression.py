@@ -69,7 +69,7 @@ class Regression:
         """
         return Conditional(self.internal, params, covariates)
 
-    def parameters(self, covariates: Any) -> tuple[str, ...]:
+    def parameter_names(self, covariates: Any) -> tuple[str, ...]:
         """The names of the parameters and coefficients, which depend on the levels that these covariates have."""
         return self.internal.encode(covariates).model.space.names
 

@@ -26,7 +26,7 @@ from jaxlife.search import WIDE_SEARCH, Estimates, Plan, Wanted, estimate
 Stack = Callable[[np.ndarray, int, int], Sample]
 # Below this, all log-likelihoods are equal to within what the search can tell apart.
 _LEAST_TOTAL = 1e-3
-_MANY_FAILURES = 2000
+_MANY_FAILURES, _MANY_COEFFICIENTS = 2000, 40
 
 
 class Piece(NamedTuple):
@@ -55,9 +55,10 @@ def rows_for(plan: Plan, data: Lifetimes) -> tuple[Plan, packing.Rows]:
 
 
 def widened(plan: Plan, data: Lifetimes) -> Plan:
-    """A lone sample can afford the wide search. A regression on very many failures gets what it needs."""
-    is_ample = plan.chart is not None and np.sum(~data.is_right) >= max(_MANY_FAILURES, 50 * plan.free.sum())
-    return plan if plan.starts is not None or is_ample else replace(plan, starts=WIDE_SEARCH)
+    """A lone sample can afford the wide search. A large regression is searched only as widely as it needs."""
+    k = int(plan.free.sum())
+    is_large = np.sum(~data.is_right) >= max(_MANY_FAILURES, 50 * k) or k > _MANY_COEFFICIENTS
+    return plan if plan.starts is not None or (is_large and plan.chart) else replace(plan, starts=WIDE_SEARCH)
 
 
 def single_chunk(plan: Plan, rows: packing.Rows) -> Chunk:

@@ -102,7 +102,7 @@ def explain(plan: Plan, data: Lifetimes, estimates: Estimates) -> str:
     best = optima.chosen
     if status == CONVERGED:
         warning = _flaw_beyond_the_data(plan, subject, estimates.u[0]) or _second_thoughts(plan, subject, optima, data)
-        note = _irregularity(plan, estimates)
+        warning, note = warning or _level_held_by_the_family(plan, subject, data), _irregularity(plan, estimates)
         return f"{warning} {note}".strip() if warning else note
     if status == BOUNDARY:
         problem = (
@@ -134,6 +134,18 @@ def _against_a_moving_end(plan: Plan, subject: str, estimates: Estimates) -> str
     if estimates.status[0] == BOUNDARY:
         return f"{subject} has no estimate (boundary): the likelihood is infinite {where}. {advice}"
     return f"{subject} failed: it stopped {where}. The optimum may be such a corner, which covariates move. {advice}"
+
+
+def _level_held_by_the_family(plan: Plan, subject: str, data: Lifetimes) -> str:
+    """Without a true intercept, a baseline level that has no failures need not send a coefficient to infinity."""
+    chart = plan.chart
+    if chart is None or chart.own.any() or len(chart.centred) == len(chart.model.blocks):
+        return ""
+    if not (empty := levels_without_failures(chart, data)):
+        return ""
+    return (
+        f"{subject} converged, but no unit with {empty[0]} has failed. Its estimate rests on the family's form alone."
+    )
 
 
 def _far_intercept(plan: Plan, estimates: Estimates) -> Note:

@@ -27,7 +27,7 @@ def fisher_information(
     unless the density vanishes there faster than linearly. Failure modes count as known unless the design is `Masked`.
 
     For a regression, pass `model(params)` and its units as `covariates`. The result is the mean over those, in the
-    order of `model.parameters(covariates)`.
+    order of `model.parameter_names(covariates)`.
 
     >>> jl.fisher_information(jl.exponentiated_gamma(power=2.0, rate=1.0)).round(4)
     array([[ 0.25  , -0.75  ],

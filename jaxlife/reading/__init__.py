@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from functools import partial
 from typing import Any
 
 from jaxlife.data.lifetimes import Lifetimes
@@ -125,7 +124,7 @@ def read(
         _refuse_unused("a text file", sheet=sheet)
         grid = split(decode(content, encoding, options.columns.values()), options)
     table = arrange(grid, options)
-    return with_covariates(table, options, partial(cell_values, table, options))
+    return with_covariates(table, options, cell_values(table, options))
 
 
 def _from_frame(frame: Any, options: Options) -> Lifetimes:

@@ -39,12 +39,15 @@ def with_covariates(table: Table, options: Options, column_at: Callable[[int], A
     return data
 
 
-def cell_values(table: Table, options: Options, index: int) -> Callable[[], np.ndarray]:
+def cell_values(table: Table, options: Options) -> Callable[[int], Callable[[], np.ndarray]]:
     """A file's column is parsed only if it is used."""
     others = [cell for column in islice(table.columns, 50) for cell in column[:_SAMPLE]]
-    return partial(
-        _parsed, _Column(table.columns[index], table.selector(index), others), options.decimal, table.point_may_group
-    )
+
+    def column_at(index: int) -> Callable[[], np.ndarray]:
+        column = _Column(table.columns[index], table.selector(index), others)
+        return partial(_parsed, column, options.decimal, table.point_may_group)
+
+    return column_at
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from jaxlife.data.chunks import Chunk
+from jaxlife.distributions.regression import RegressionModel
 from jaxlife.estimators.kinds import LikelihoodLike, VanishingDistance
 from jaxlife.numerics.matrices import invert_free
 from jaxlife.search import scouts
@@ -160,7 +161,8 @@ def _first_parties(
     wide = _LONG if one_axis else _WIDE
     if plan.starts is not None:
         # Many starts have covered a small family whose start is in closed form.
-        covered = len(plan.free) <= 2 and not plan.model.pieces and not is_looked_up
+        family = plan.model.base if isinstance(plan.model, RegressionModel) and not plan.model.varied else plan.model
+        covered = len(family.space) <= 2 and not family.pieces and not is_looked_up
         return [] if covered else [(wide, np.arange(len(rows)))]
 
     per_parameter = chunk.outline.distinct_failures[rows] / plan.free.sum()

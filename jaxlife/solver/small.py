@@ -22,6 +22,8 @@ from jaxlife.solver.steppers import Newton
 
 # Coordinates that are held pad a small family to one size, so that the steps compile once.
 _COORDINATES = 3
+# With more, a step's own arithmetic repays optimising.
+_MOST_QUICKLY = 40
 
 
 def _shape(k: int) -> tuple[int, int]:
@@ -76,7 +78,7 @@ def solve_on_host(
     start, (budget, data) = _packed(_first_pool(size, dtype), np), jax.device_put((budget, data))
 
     shapes = start, np.zeros((3 * size + 1, width), dtype), np.int32(0), found, budget
-    static = {"rules": problem.rules, "lanes": QUICKLY}
+    static = {"rules": problem.rules, "lanes": QUICKLY if k <= _MOST_QUICKLY else 1}
     if not _step.is_ready(*shapes, **static):
         meanwhile(lambda: _step.ready(*shapes, **static))
     derivatives = _derivatives.ready(u, row, np.int32(0), data, problem=problem, lanes=lanes)

@@ -39,6 +39,7 @@ def examples():
             jl.Penalized(),
             jl.RankRegression(),
             jl.Masked(),
+            jl.Regression(jl.weibull, aft="x"),
         ),
         *(fit, fit.bootstrap(2), fit.estimate(lambda d: d.sf(1.0)), jl.fit_batch(jl.weibull, [times])),
         *(report, report.checks[0], jl.exact_moments(jl.burr_x(1.0, 1.0), 5), jl.papers.Report("", {}, {}, {})),
