@@ -18,21 +18,23 @@ from jaxlife.data.sample import Sample
 from jaxlife.distributions.model import Model, twice_differentiable
 from jaxlife.distributions.regression import FEW_COLUMNS, RegressionModel
 from jaxlife.estimators.loglik import negative_loglik
+from jaxlife.runtime.placement import current
 from jaxlife.runtime.programs import one_row
 from jaxlife.solver.problem import Problem, differentiate
 
-# The working arrays of this many rows stay in the cache.
-_BLOCK = 4096
+# The working arrays of this many rows stay in a CPU's cache. An accelerator prefers few kernels.
+_BLOCK, _BLOCK_ON_A_CARD = 4096, 1 << 17
 
 
 def expanded(model: RegressionModel, u: list[Array], sample: Sample) -> Array:
     """Minus the log-likelihood at plain coordinates, as its Taylor series: right in its first two derivatives."""
     point = jnp.stack(u)
     centre, rows = lax.stop_gradient(point), _only_rows(sample)
-    if (width := len(sample.x)) <= 2 * _BLOCK:
+    most = _BLOCK if current().card is None else _BLOCK_ON_A_CARD
+    if (width := len(sample.x)) <= 2 * most:
         value, gradient, hessian = _summed(model, centre, rows)
     else:
-        size = math.gcd(width, _BLOCK)
+        size = math.gcd(width, most)
 
         def block(start: Array) -> tuple[Array, Array, Array]:
             return _summed(
