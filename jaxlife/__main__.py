@@ -76,9 +76,12 @@ def _fit(arguments: argparse.Namespace) -> int:
     families: list[Any] = _families(arguments.family[0])
     fixed = dict(arguments.fix)
     options = {name: getattr(arguments, name) for name in _READ_OPTIONS if getattr(arguments, name) is not None}
-    formulas = {
-        label: text for label, text in [("aft", arguments.aft), ("ph", arguments.ph), *arguments.formula] if text
+    given = [*(("aft", text) for text in arguments.aft), *(("ph", text) for text in arguments.ph), *arguments.formula]
+    formulas: dict[str, Any] = {
+        label: " + ".join(text for other, text in given if other == label) for label, _ in given
     }
+    if len(dict(arguments.at)) < len(arguments.at):
+        raise ValueError("--at gives one setting, so it names each column once.")
     if formulas:  # a model of no matter, to learn which columns they name
         each = (jl.Regression(jl.exponential, aft=text) for text in formulas.values())
         options["covariates"] = [
@@ -192,8 +195,8 @@ def _parser() -> argparse.ArgumentParser:
     fit.add_argument("--fix", type=_assignment, action="append", default=[], metavar="NAME=NUMBER")
     fit.add_argument("--robust", action="store_true", help="sandwich standard errors")
     terms = fit.add_argument_group("covariates", "Formulas of the file's columns, such as 'arrhenius(celsius) + rig'.")
-    terms.add_argument("--aft", metavar="FORMULA", help="accelerated failure time")
-    terms.add_argument("--ph", metavar="FORMULA", help="proportional hazards")
+    terms.add_argument("--aft", action="append", default=[], metavar="FORMULA", help="accelerated failure time")
+    terms.add_argument("--ph", action="append", default=[], metavar="FORMULA", help="proportional hazards")
     terms.add_argument("--formula", type=_pair, action="append", default=[], metavar="PARAMETER=FORMULA")
     terms.add_argument(
         "--at",

@@ -49,7 +49,7 @@ class Conditional:
         return distribution_at(*self.internal.inner(encoded), settings.z, settings.is_lone)
 
     def __getattr__(self, name: str) -> Any:
-        hint = f" It depends on the covariates: use .at(...).{name}." if hasattr(Distribution, name) else ""
+        hint = f" It depends on the covariates: use fit.at(...).dist.{name}." if hasattr(Distribution, name) else ""
         raise AttributeError(f"A regression has no {name!r}.{hint}")
 
     def __repr__(self) -> str:
@@ -66,17 +66,16 @@ class Valued:
         self.count: np.ndarray | None = None
 
     def on(self, covariates: Any) -> Encoded:
-        """These rows; by default its own units."""
+        """These rows, with any levels and knots that it has learnt."""
+        return self.specification.encode(covariates) if self.encoded is None else self.encoded.on(covariates)
+
+    def units(self, covariates: Any) -> Encoded:
+        """Those of a test plan; by default its own."""
         if covariates is not None:
-            return self.specification.encode(covariates) if self.encoded is None else self.encoded.on(covariates)
+            return self.on(covariates).as_units()
         if self.encoded is None:
             raise ValueError("A regression needs its units: pass covariates=, with a row for each.")
-        if self.count is None or (self.count == 1).all():
-            return self.encoded
-        if (self.count % 1).any():
-            raise ValueError("The data have fractional counts, so they list no units. Pass covariates=.")
-        rows = np.repeat(np.arange(len(self.count)), self.count.astype(int))
-        return self.encoded._replace(covariates=self.encoded.covariates.take(rows), z=self.encoded.z[:, rows])
+        return self.encoded.as_units() if self.count is None else self.encoded.repeated(self.count)
 
     def values(self, encoded: Encoded) -> list[Any]:
         """Checked, and in order. They may be traced."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,8 @@ class Encoding:
     # By covariate: its levels, or None for numbers.
     levels: dict[str, list[Any] | None]
     specs: tuple[Any, ...]
+    # A few rows of the data, and the columns that they had there.
+    known: tuple[Any, np.ndarray] | None = None
 
     @property
     def names(self) -> list[list[str]]:
@@ -40,6 +43,11 @@ class Encoding:
 
     def __call__(self, covariates: Covariates) -> np.ndarray:
         """A row for each coefficient, and a column for each row of `covariates`."""
+        if self._across_rows:
+            raise DataError(
+                f"The term {self._across_rows} depends on the other rows, so it would mean something else at a new "
+                "setting. Use center(x) or scale(x), which remember the data, or write the number itself."
+            )
         columns = {}
         for name, levels in self.levels.items():
             columns[name] = column = covariates.checked(name, as_levels=levels is not None)
@@ -50,6 +58,16 @@ class Encoding:
         found = self.evaluated(_frame(columns, len(covariates)), self.specs)[0]
         self.require_finite(found, covariates)
         return found
+
+    @cached_property
+    def _across_rows(self) -> str:
+        """A term, such as x - x.mean(), that a row alone does not give back."""
+        frame, z = self.known or ((), np.zeros((0, 0)))
+        for row, wanted in enumerate(z.T):
+            alone = self.evaluated(frame.iloc[[row]], self.specs)[0][:, 0]  # type: ignore[union-attr]
+            if (differs := ~(np.abs(alone - wanted) <= 1e-9 * np.abs(z).max(axis=1) + 1e-12)).any():
+                return [name for names in self.names for name in names][differs.argmax()]
+        return ""
 
     def evaluated(self, frame: Any, recipes: Sequence[Any]) -> tuple[np.ndarray, tuple[Any, ...]]:
         from formulaic.errors import DataMismatchWarning
@@ -105,10 +123,15 @@ def learn(
                 problem = f"is {levels[name][0]!r} in every row, so its effect cannot be told"
             raise DataError(f"The covariate {name!r} {problem}.")
     blank = Encoding(formulas, functions, levels, ())
-    z, specs = blank.evaluated(_frame(columns, rows), [terms.parsed(list(columns)) for terms in formulas])
+    z, specs = blank.evaluated(frame := _frame(columns, rows), [terms.parsed(list(columns)) for terms in formulas])
     if len(z) > MOST_COEFFICIENTS:
         raise DataError(f"The formulas have {len(z):,} coefficients, and the limit is {MOST_COEFFICIENTS}.")
-    return Encoding(formulas, functions, levels, specs), z
+    known = None
+    if len(z) and any("(" in terms.text or "{" in terms.text for terms in formulas):
+        extremes = np.unique([z.argmin(axis=1), z.argmax(axis=1)])
+        chosen = extremes[:: -(-len(extremes) // 8)]
+        known = frame.iloc[chosen].copy(), z[:, chosen]
+    return Encoding(formulas, functions, levels, specs, known), z
 
 
 def _frame(columns: dict[str, Any], rows: int) -> Any:

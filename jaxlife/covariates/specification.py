@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,10 +13,13 @@ from jaxlife.covariates.columns import Columns
 from jaxlife.covariates.encoding import Encoding, checked_columns, learn
 from jaxlife.covariates.terms import Terms
 from jaxlife.data.covariates import Covariates, as_covariates
+from jaxlife.data.validation import column
 from jaxlife.distributions.effects import AFT, PH
 from jaxlife.distributions.family import FamilyModel
 from jaxlife.distributions.regression import Block, RegressionModel
 from jaxlife.errors import DataError, or_error
+
+_COUNTS = ("count", "counts")
 
 
 class Encoded(NamedTuple):
@@ -30,6 +33,21 @@ class Encoded(NamedTuple):
     def on(self, covariates: Any) -> Encoded:
         """Other rows, with the same levels and knots."""
         return self._replace(covariates=(rows := as_covariates(covariates)), z=self.encoding(rows))
+
+    def repeated(self, count: np.ndarray) -> Encoded:
+        if (count % 1).any() or (count < 0).any() or not count.any():
+            raise DataError("To list units, counts must be whole numbers that are not negative, and not all 0.")
+        rows = np.repeat(np.arange(len(count)), count.astype(int))
+        return self._replace(covariates=self.covariates.take(rows), z=self.z[:, rows])
+
+    def as_units(self) -> Encoded:
+        """A test plan, with a row for each unit. It may have a column of counts, as data may."""
+        spare = (name for name in self.covariates.columns if name not in self.encoding.levels)
+        if (name := next((name for name in spare if name.casefold() in _COUNTS), None)) is None:
+            return self
+        units = self.repeated(column(name, self.covariates.checked(name, as_levels=False)))
+        kept = {other: values for other, values in units.covariates.columns.items() if other != name}
+        return units._replace(covariates=replace(units.covariates, columns=kept))
 
     def chart(self, free: np.ndarray, own: np.ndarray | None = None, count: np.ndarray | None = None) -> Chart:
         """For fitting the `free` coordinates. Raises if their columns are collinear."""

@@ -14,6 +14,7 @@ from jaxlife.errors import DataError, as_sentence
 # 1 / Boltzmann's constant, in kelvin for each electronvolt, as the reliability literature rounds it.
 _KELVIN_PER_EV, _ZERO_CELSIUS = 11605, 273.15
 _NO_COLUMNS = {"np", "contr", "Treatment", "Poly", "Sum", "Helmert", "Diff"}
+_BACKTICKS = "Put a name with spaces or signs in `backticks`."
 _ANY = "any column at all"
 _QUOTED = re.compile(r"""`([^`]*)`|"[^"]*"|'[^']*'""")
 _DOT = re.compile(rf"{_QUOTED.pattern}|(?P<dot>(?<![\w.)\]`])\.(?![\w.]))")
@@ -51,6 +52,7 @@ class Terms(NamedTuple):
                 "data: in a DataFrame, or as jl.Lifetimes(time, event, covariates=array), whose columns '.' stands for."
             )
         found = cls(label, text := text.strip(), (), frozenset(), any(each["dot"] for each in _DOT.finditer(text)))
+        _refuse_arithmetic(label, text)
         columns: dict[str, None] = {}
         levels: set[str] = set()
         for factor in (factor for term in found.parsed([]) for factor in term.factors):
@@ -69,7 +71,7 @@ class Terms(NamedTuple):
             formula = Formula(_DOT.sub(lambda found: whole if found["dot"] else found[0], self.text))
         except Exception as error:  # Python's own parser is behind formulaic's
             said = re.sub(r"\x1b\[[\d;]*m", "", str(error)).partition("\n")[0]
-            raise ValueError(f"{self.label}={self.text!r} is no formula: {as_sentence(said)}") from error
+            raise ValueError(f"{self.label}={self.text!r} is no formula: {as_sentence(said)} {_BACKTICKS}") from error
         if not isinstance(formula, SimpleFormula):
             raise ValueError(f"{self.label}={self.text!r} must be the right side alone, with no response and no '|'.")
         if "1" not in map(str, formula):
@@ -78,6 +80,23 @@ class Terms(NamedTuple):
                 "To do without it, hold one of those with fixed=."
             )
         return formula
+
+
+def _refuse_arithmetic(label: str, text: str) -> None:
+    """Outside a call, / nests and ^ crosses. So 1/x and x^2 are legal, and both mean x."""
+    inside, brackets, bare = "", list[bool](), _QUOTED.sub("q", text)
+    outside = ""
+    for before, character in zip(f" {bare}", bare, strict=False):
+        if character in "({":
+            brackets.append(character == "{" or before.isalnum() or before == "_")
+        inside, outside = (inside + character, outside) if any(brackets) else (inside, outside + character)
+        if character in ")}" and brackets:
+            brackets.pop()
+    if re.search(r"/|\w\s*(\^|\*\*)", outside) or "^" in inside:
+        raise ValueError(
+            f"In {label}={text!r}, / and ^ are not arithmetic. Write a quotient as I(1 / x), a power as I(x ** 2), "
+            "and b nested in a as a + a:b."
+        )
 
 
 def _names_in(code: str, known: Collection[str]) -> Iterator[str]:

@@ -55,7 +55,8 @@ class Covariates:
         """Numbers, text or a pandas Categorical, with nothing missing. Numbers are floats, unless they are levels."""
         import pandas as pd
 
-        column = pd.Series(self.column(name), copy=False)
+        spelt = getattr(self.columns.get(name), "as_levels", None) if as_levels else None
+        column = pd.Series(spelt() if spelt else self.column(name), copy=False)
         if column.dtype.kind in "mMc":
             raise DataError(f"The covariate {name!r} holds {column.dtype} values. Turn them into numbers first.")
         is_category = isinstance(column.dtype, pd.CategoricalDtype)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxlife.covariates.chart import Chart
-from jaxlife.covariates.conditional import distribution_at, refuse_covariates
+from jaxlife.covariates.conditional import Conditional, distribution_at, refuse_covariates
 from jaxlife.covariates.regression import Regression
 from jaxlife.covariates.specification import Encoded
 from jaxlife.data.lifetimes import Lifetimes
@@ -32,13 +32,15 @@ def columns_of(models: Iterable[Any]) -> tuple[str, ...] | None:
 
 def model_and_units(family: Any, covariates: Any) -> tuple[Model, Encoded | None]:
     """From the `family` and `covariates` arguments of a simulation."""
+    if isinstance(family, Conditional):
+        return (units := family.internal.units(covariates)).model, units
     if not isinstance(family, Regression):
         model = model_of(family)
         refuse_covariates(covariates, family)
         return model, None
     if covariates is None:
         raise ValueError("A regression needs its units: pass covariates=, with a row for each.")
-    return (units := family.internal.encode(covariates)).model, units
+    return (units := family.internal.encode(covariates).as_units()).model, units
 
 
 def plan_for(family: Regression, data: Lifetimes, planner: Planner) -> Plan:

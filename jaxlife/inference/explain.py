@@ -291,9 +291,14 @@ def course(plan: Plan, edge: Optima) -> str:
 
 def _way_out(plan: Plan, edge: Optima, data: Lifetimes) -> str:
     if plan.chart is not None and as_the_user_sees(plan, edge).running[len(plan.chart.model.base.space) :].any():
+        if any(plan.chart.intercept_of(block) is None for block in plan.chart.model.blocks):
+            origin = "In this family the origin of the terms matters too: try center(x). "
+        else:
+            origin = ""
         empty = levels_without_failures(plan.chart, data)
         cause = f"No unit with {' or '.join(empty[:5])} has failed, so ever longer lives fit it better. " * bool(empty)
-        return f"{cause}Merge levels, leave the term out, or shrink its coefficient with jl.Penalized({{name: sd}})."
+        remedy = "Merge levels, leave the term out, or shrink its coefficient with jl.Penalized({name: sd})."
+        return cause + origin + remedy
     if edge.at_wall.any() and isinstance(plan.method, Likelihood):
         is_unbounded = (exponents(plan.model, edge.u) < 1 - TOLERANCE).any()
         cause = "There the density is infinite, and so is the likelihood. " * bool(is_unbounded)

@@ -46,7 +46,7 @@ def fisher_information(
 
 
 def _of_regression(dist: Conditional, scheme: Scheme, n: int | None, covariates: Any) -> np.ndarray:
-    units = dist.internal.on(covariates)
+    units = dist.internal.units(covariates)
     (chart, v), space = dist.internal.inner(units), units.model.space
     require_sound_units(chart, v, units.z, scheme)
     inner = regression_information(units.model, v, chart.inner(units.z), scheme, repeats_of(units, n))

@@ -47,7 +47,7 @@ def simulate(
     require_float64()
     replicates, scheme, columns = whole_number("replicates", replicates), as_design(design).internal, None
     if isinstance(dist, Conditional):
-        units = dist.internal.on(covariates)
+        units = dist.internal.units(covariates)
         (chart, v), n = dist.internal.inner(units), repeats_of(units, n)
         require_sound_units(chart, v, units.z, scheme)
         values = np.array([dist.params[name] for name in units.model.space.names], float)

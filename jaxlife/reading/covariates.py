@@ -1,8 +1,8 @@
 """The columns of a table that describe the units, and not their outcomes."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -11,9 +11,10 @@ import numpy as np
 from jaxlife.data.covariates import Covariates, by_name, unknown_column
 from jaxlife.data.lifetimes import Lifetimes
 from jaxlife.data.validation import MISSING
-from jaxlife.errors import DataError
+from jaxlife.errors import DataError, DataWarning, warn_caller
 from jaxlife.reading.assembly import assemble
-from jaxlife.reading.columns import find_column
+from jaxlife.reading.columns import STATUS, find_column
+from jaxlife.reading.names import hints_at, role_of
 from jaxlife.reading.numerals import has_plus, infer_decimal, parse, parse_plain
 from jaxlife.reading.options import Options
 from jaxlife.reading.tables import Cell, Table, Uncalculated, show
@@ -30,6 +31,7 @@ def with_covariates(table: Table, options: Options, column_at: Callable[[int], A
         raise unknown_column(name, [each for each in table.names if each])
     table.covariates = [index for index, name in enumerate(table.names) if name in named]
     data, chosen = assemble(table, options)
+    _warn_of_roles(table, chosen, options)
     left_out = {*chosen.values(), *(find_column(table, "ignore", name) for name in options.ignore)}
     kept = [(name, j) for j, name in enumerate(table.names) if name and (name in named or j not in left_out)]
     if any(table.names):
@@ -39,13 +41,32 @@ def with_covariates(table: Table, options: Options, column_at: Callable[[int], A
     return data
 
 
+def _warn_of_roles(table: Table, chosen: dict[str, int], options: Options) -> None:
+    """Where an outcome may have been taken for a covariate, or a covariate for the counts."""
+    given = {*options.columns, *options.absent}
+    named = {role_of(table.names[index]) for index in chosen.values()}
+    for index in table.covariates:
+        role, column = role_of(table.names[index]), table.selector(index)
+        if role == "time" and "time" in chosen and "time" not in given | named:
+            times = table.column(chosen["time"])
+            warn_caller(f"Column {column} is a covariate, so the times are taken from {times}.", DataWarning)
+        if role in STATUS and (STATUS | {"lower", "end"}).isdisjoint({*chosen, *given}):
+            warn_caller(f"Column {column} is a covariate, so it does not say which units failed.", DataWarning)
+    if options.covariates and "count" in chosen.keys() - given and hints_at("measure", table.names[chosen["count"]]):
+        column = table.selector(chosen["count"])
+        warn_caller(
+            f"Column {column} is read as the number of units in each row. To settle that, pass count={column} or "
+            "count='none' to jl.read.",
+            DataWarning,
+        )
+
+
 def cell_values(table: Table, options: Options) -> Callable[[int], Callable[[], np.ndarray]]:
     """A file's column is parsed only if it is used."""
     others = [cell for column in islice(table.columns, 50) for cell in column[:_SAMPLE]]
 
     def column_at(index: int) -> Callable[[], np.ndarray]:
-        column = _Column(table.columns[index], table.selector(index), others)
-        return partial(_parsed, column, options.decimal, table.point_may_group)
+        return _Column(table.columns[index], table.selector(index), others, options.decimal, table.point_may_group)
 
     return column_at
 
@@ -56,6 +77,19 @@ class _Column:
     selector: str
     # Cells from across the file, which may show its decimal mark.
     others: list[Cell]
+    decimal: str | None
+    point_may_group: bool
+
+    def __call__(self) -> np.ndarray:
+        return _parsed(self, self.decimal, self.point_may_group)
+
+    def as_levels(self) -> np.ndarray:
+        """Codes such as 01, or 1.1 beside 1.10, stay text."""
+        found, distinct = self(), set(self.cells)
+        if found.dtype.kind != "f" or np.isnan(found).any():
+            return found
+        is_code = len(np.unique(found)) < len(distinct) or any(re.match(r"0\d", str(cell)) for cell in distinct)
+        return np.array(self.cells, object) if is_code else found
 
 
 def _parsed(column: _Column, decimal: str | None, point_may_group: bool) -> np.ndarray:
@@ -77,5 +111,5 @@ def _parsed(column: _Column, decimal: str | None, point_may_group: bool) -> np.n
 
 
 def _is_code(cell: Cell) -> bool:
-    """Among words, "01" keeps its zero."""
-    return isinstance(cell, str) and cell.isdecimal()
+    """Among words, "01" and "1.10" keep their zeros."""
+    return isinstance(cell, str) and bool(re.fullmatch(r"[\d.]+([eE]\d+)?", cell)) and cell != "."

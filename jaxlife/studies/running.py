@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxlife.covariates.conditional import Conditional
 from jaxlife.covariates.regression import Regression
 from jaxlife.designs.designs import Design, as_design
 from jaxlife.distributions.distribution import require_sound
@@ -35,8 +36,8 @@ from jaxlife.studies.study import Study
 
 @on_the_host
 def monte_carlo(
-    family: Family | Regression,
-    params: Mapping[str, Any] | Iterable[Mapping[str, Any]],
+    family: Family | Regression | Conditional,
+    params: Mapping[str, Any] | Iterable[Mapping[str, Any]] | None = None,
     sizes: int | Iterable[int] | None = None,
     methods: MethodLike | Iterable[MethodLike] = "mle",
     replicates: int = 1000,
@@ -62,7 +63,8 @@ def monte_carlo(
     and starts never use the true values.
 
     Args:
-        params: True values. A dict of lists is a full grid; a list of dicts names the cells.
+        params: True values. A dict of lists is a full grid; a list of dicts names the cells. They may be left out for
+            a regression fit's `dist`, which brings its estimates, levels and knots.
         sizes: The numbers of units. For a regression they are multiples of the rows of `covariates`, by default one.
         known: Parameters to hold at their true values.
         design: How the samples are censored or ranked. The default is `Complete()`.
@@ -81,6 +83,9 @@ def monte_carlo(
     1  50  shape        1000       1000
     """
     model, units = model_and_units(family, covariates)
+    if params is None and not isinstance(family, Conditional):
+        raise TypeError("monte_carlo needs params, the true values.")
+    params = family.params if params is None else params  # type: ignore[union-attr]
     cells, sizes = grid.cells(model, params), grid.sample_sizes(sizes, units)
     replicates, scheme = whole_number("replicates", replicates), as_design(design).internal
     is_known = grid.known_mask(model, known)

@@ -90,6 +90,17 @@ def test_a_study_fits_the_simulated_samples_as_fit_does(tmp_path):
             jl.monte_carlo(MODEL, TRUTH, checkpoint=tmp_path / "chunks", **options | extras | change)
 
 
+def test_a_plan_may_have_counts_and_a_fit_keeps_its_centre():
+    counted = PLAN.value_counts().reset_index()
+    np.testing.assert_allclose(*(jl.fisher_information(MODEL(TRUTH), covariates=each) for each in (PLAN, counted)))
+    (data,) = jl.simulate(MODEL(TRUTH), covariates=counted)
+    assert data.n == 60
+    fit = jl.fit(jl.Regression(jl.weibull, aft="center(x) + rig"), data)
+    median, use = {"median": lambda d: d.quantile(0.5)}, {"x": 3.0, "rig": "a"}
+    table = jl.monte_carlo(fit.dist, covariates=PLAN.assign(x=PLAN.x + 5), targets=median, at=use, replicates=5).table()
+    assert table["truth"].iloc[-1] == pytest.approx(fit.at(use).dist.quantile(0.5))
+
+
 def test_each_sample_of_a_list_has_its_own_covariates():
     frames = [PLAN.assign(time=data.time) for data in jl.simulate(MODEL(TRUTH), covariates=PLAN, replicates=5)]
     frames[1] = frames[1].assign(x=1e4 + 3 * PLAN.x)[10:]

@@ -50,7 +50,7 @@ def test_ph_and_a_formula_for_scale_are_the_same_weibull_model(frame):
     assert aft.table()["pvalue"][3] == pytest.approx(2 * stats.norm.sf(abs(rig) / aft.stderr["aft:rig[T.b]"]))
 
 
-@pytest.mark.parametrize("model", [AFT, PH], ids=["aft", "ph"])
+@pytest.mark.parametrize("model", [AFT, pytest.param(PH, marks=pytest.mark.slow)], ids=["aft", "ph"])
 @pytest.mark.parametrize(("factor", "shift"), [(1e6, 0), (1e-6, 0), (1, 1e4), (1e6, -1e10)])
 def test_the_scale_and_origin_of_a_covariate_change_no_prediction(frame, model, factor, shift):
     plain, moved = jl.fit(model, frame), jl.fit(model, frame.assign(x=frame.x * factor + shift))
@@ -69,6 +69,7 @@ def test_the_scale_and_origin_of_a_covariate_change_no_prediction(frame, model, 
     assert ("float64 cannot hold scale" in moved.message) == (shift != 0)
 
 
+@pytest.mark.slow
 def test_profiles_are_where_the_likelihood_has_dropped(frame):
     fit = jl.fit(AFT, frame)
     bounds, total = fit.confint(kind="profile"), lambda *u: by_scipy(frame, *u).sum()
@@ -106,6 +107,7 @@ def test_the_sandwich_is_that_of_the_rows_scores(frame):
     assert jl.fit(jl.exponential, times, information="robust").stderr["scale"] == pytest.approx(times.std() / 60**0.5)
 
 
+@pytest.mark.slow
 def test_every_kind_of_row_at_once():
     rng = np.random.default_rng(1)
     x, kind, count = rng.normal(size=60), np.arange(60) % 4, rng.integers(1, 4, 60)
@@ -136,6 +138,7 @@ def test_every_kind_of_row_at_once():
     assert [slopes[name] for name in point] == pytest.approx(wanted, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_many_columns_give_the_least_squares_fit():
     rng = np.random.default_rng(2)
     z = rng.normal(size=(10_000, 12)) * 10.0 ** np.arange(-6, 6) + 10.0 ** np.arange(-5, 7)
@@ -149,6 +152,7 @@ def test_many_columns_give_the_least_squares_fit():
     np.testing.assert_allclose(fit.at(z[:3]).dist.quantile(0.5), np.exp(design[:3] @ slopes), rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_held_and_penalised_coefficients_are_on_the_users_scale(frame):
     total = lambda *u: by_scipy(frame, *u).sum()
     held = jl.fit(AFT, frame, fixed={"aft:x": -0.5})
@@ -179,6 +183,7 @@ def test_a_level_with_no_failures_is_boundary(frame, model, level, rows, way):
     assert jl.fit_batch(model, [frame]).status.tolist() == ["boundary"]
 
 
+@pytest.mark.slow
 def test_likelihood_ratios_and_compare(frame):
     small, large, plain = (
         jl.fit(jl.Regression(jl.weibull, aft="x"), frame),
@@ -204,6 +209,7 @@ def test_residuals_are_the_rows_cumulative_hazards(frame):
     assert fit.residuals().sum() == pytest.approx(frame.event.sum())  # the score equation of the scale
 
 
+@pytest.mark.slow
 def test_plots_draw_the_fit_and_keep_names_as_text(frame):
     frame = frame.assign(rig=frame.rig.map({"a": "$a_1$ & <b>", "b": "=1+1"}), x=frame.x.round())
     fit = jl.fit(AFT, frame)
@@ -258,6 +264,8 @@ def test_new_data_and_new_names_compile_nothing(frame, compilations):
         ({"aft": "rig"}, lambda f: f.assign(rig="a"), "'rig' is 'a' in every row"),
         ({"aft": "x - 1"}, None, "leaves out the intercept"),
         ({"aft": "time ~ x"}, None, "right side alone"),
+        ({"aft": "1/x"}, None, "not arithmetic"),
+        ({"aft": "x + x^2"}, None, "not arithmetic"),
         ({"aft": "x +"}, None, "is no formula"),
         ({"aft": "lg(x)"}, None, "name 'lg' is not defined"),
         ({"aft": np.ones((60, 2))}, None, "takes a formula"),
@@ -273,6 +281,7 @@ def test_bad_requests_are_named(frame):
     fit = jl.fit(AFT, frame)
     for call, message in [
         (lambda: fit.at(x=1, rig="c"), "'rig' has the unknown level 'c'. Its levels: 'a', 'b'"),
+        (lambda: jl.fit(jl.Regression(jl.weibull, aft="I(x - x.mean()) + rig"), frame).at(x=1, rig="a"), "other rows"),
         (lambda: fit.at(x=1), "needs a value for 'rig'"),
         (lambda: fit.at(x=1, rig="a", volts=3), "no covariate 'volts'"),
         (lambda: fit.at(x="hot", rig="a"), "'x' must be a number"),

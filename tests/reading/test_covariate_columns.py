@@ -46,6 +46,27 @@ def test_errors_point_into_the_file():
         jl.fit(jl.Regression(jl.exponential, aft="count"), jl.read(io.StringIO("time,count\n1,2\n3,4\n")))
 
 
+@pytest.mark.parametrize("codes", [["1.1", "1.10", "beta"], ["1.1", "1.10", "2"], ["01", "02", "10"]])
+def test_codes_stay_text(codes):
+    rows = "".join(f"{3 + j},{code}\n" for j, code in enumerate(codes * 2))
+    data = jl.read(io.StringIO(f"time,fw\n{rows}"), covariates="fw")
+    names = jl.Regression(jl.weibull, aft="C(fw)").parameter_names(data.columns)
+    assert names[2:] == tuple(f"aft:C(fw)[T.{code}]" for code in codes[1:])
+
+
+@pytest.mark.parametrize(
+    ("other", "named", "message"),
+    [
+        ("age", "time", "taken from column 'age'"),
+        ("age", "event", "which units failed"),
+        ("frequency", ".", "number of"),
+    ],
+)
+def test_a_role_that_may_be_mistaken_warns(other, named, message):
+    with pytest.warns(jl.DataWarning, match=message):
+        jl.read(pd.DataFrame({"time": [1.0, 3, 5], "event": [1, 0, 1], other: [50, 60, 50]}), covariates=named)
+
+
 def test_the_command_line(tmp_path, capsys):
     (path := tmp_path / "test.csv").write_text("hours,failed,count\n1,1,0\n3,1,0\n5,1,1\n7,1,1\n", encoding="utf-8")
     arguments = ["fit", str(path), "--no-cache", "--family", "exponential"]

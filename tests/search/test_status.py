@@ -61,6 +61,7 @@ def test_a_fit_with_no_estimate_warns_once_and_says_what_to_do():
     assert jl.fit(EW, x, "mle_penalized").status == "converged"
 
 
+@pytest.mark.slow
 def test_a_local_maximum_below_an_edge_warns():
     samples = stats.exponweib(2, 2).rvs((60, 10), random_state=0)
     with warnings.catch_warnings(action="ignore", category=jl.FitWarning):

@@ -78,6 +78,7 @@ class FlakyFile:
 
 @pytest.mark.parametrize("times", [1, 10**6], ids=["passing", "lasting"])
 @pytest.mark.parametrize("begun", ["not at all", "in part", "in version 1"])
+@pytest.mark.slow
 def test_an_error_at_each_call_loses_nothing(begun, times, tmp_path, monkeypatch, fitted):
     start, folder = tmp_path / "start", tmp_path / "drive"
     if begun == "in version 1":
