@@ -118,10 +118,10 @@ def study_layout(rows: int, samples: int) -> Layout:
     return layout_for(bucket(max(rows, 64)), samples)
 
 
-def study_layouts(sizes: Iterable[int], replicates: int, series: int) -> dict[int, Layout]:
-    """By size, for a study with this many `series` of replicates at each. A long one pads less."""
+def study_layouts(sizes: Iterable[int], replicates: int, series: int, long: int = LONG_STUDY) -> dict[int, Layout]:
+    """By size, for a study with this many `series` of replicates at each. A `long` one pads less."""
     descending = sorted(set(sizes), reverse=True)
-    if (fits := replicates * series * len(descending)) < LONG_STUDY:
+    if (fits := replicates * series * len(descending)) < long:
         return {n: study_layout(n, fits) for n in descending}
     layouts, band, width = {}, 0, 0
     for n in descending:

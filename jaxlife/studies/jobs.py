@@ -11,7 +11,7 @@ import jax
 import numpy as np
 
 from jaxlife.runtime.devices import in_rounds, own_share, run_everywhere, split_evenly
-from jaxlife.runtime.layout import Layout, study_layouts
+from jaxlife.runtime.layout import LONG_BATCH, LONG_STUDY, Layout, study_layouts
 from jaxlife.runtime.memory import within_memory
 from jaxlife.runtime.placement import site_for, within
 from jaxlife.runtime.progress import activity, advance
@@ -99,7 +99,9 @@ def run_jobs(
         return within_memory(run, own_settings, job.layout, len(job.indices)).reshape(len(own_settings), -1)
 
     with within(site), activity("monte_carlo", show=progress and jax.process_index() == 0) as own:
-        layouts = study_layouts(sizes, replicates, methods * len(settings) // len(set(sizes)))
+        # A regression's study has few programs, so a width of its own pays as soon as a batch's does.
+        long = LONG_STUDY if experiment.chart is None else LONG_BATCH
+        layouts = study_layouts(sizes, replicates, methods * len(settings) // len(set(sizes)), long)
         jobs = _jobs(experiment, settings, replicates, layouts)
         own.expect(methods * sum(len(job.settings) * len(job.indices) for job in own_share(jobs)))
         blocks = run_everywhere(work, range(len(jobs)))
