@@ -118,7 +118,7 @@ def study_layout(rows: int, samples: int) -> Layout:
     return layout_for(bucket(max(rows, 64)), samples)
 
 
-def study_layouts(sizes: Iterable[int], replicates: int, series: int, long: int = LONG_STUDY) -> dict[int, Layout]:
+def study_layouts(sizes: Iterable[int], replicates: int, series: int, long: int) -> dict[int, Layout]:
     """By size, for a study with this many `series` of replicates at each. A `long` one pads less."""
     descending = sorted(set(sizes), reverse=True)
     if (fits := replicates * series * len(descending)) < long:

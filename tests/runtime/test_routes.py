@@ -10,7 +10,7 @@ from scipy import optimize, stats
 
 import jaxlife as jl
 from jaxlife.runtime import layout
-from jaxlife.studies import running
+from jaxlife.studies import experiment, jobs, running
 from jaxlife.theory.flow import coupled_flow
 
 EW = jl.exponentiated_weibull
@@ -47,10 +47,12 @@ def test_a_long_study_has_the_samples_and_estimates_of_a_short_one(monkeypatch):
         )
 
     short = run().estimates()
-    for module in (layout, running):
+    for module in (jobs, running):
         monkeypatch.setattr(module, "LONG_STUDY", 1)
-    assert layout.study_layouts([21], 50, 2)[21].width == 24
+    widths, load = [], experiment.load
+    monkeypatch.setattr(experiment, "load", lambda *given: widths.append(given[-1].width) or load(*given))
     np.testing.assert_allclose(run().estimates()["estimate_power"], short["estimate_power"], rtol=1e-9)
+    assert set(widths) == {24}
 
 
 def test_families_that_are_fitted_side_by_side_compile_nothing_twice(compilations):
