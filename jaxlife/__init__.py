@@ -4,7 +4,7 @@ The public interface is what this module exports, with `jaxlife.papers`. Importi
 64-bit mode, unless `JAX_ENABLE_X64` is set.
 """
 
-from jaxlife import datasets
+from jaxlife import datasets, priors
 from jaxlife._version import __version__
 from jaxlife.catalog.classic import burr_xii, frechet, gompertz, loglogistic, lognormal, lomax, signed_gompertz
 from jaxlife.catalog.gamma_type import exponentiated_gamma, gamma, generalized_gamma, lindley
@@ -46,6 +46,7 @@ from jaxlife.distributions.generator import Generator
 from jaxlife.distributions.parts import competing, mixture
 from jaxlife.distributions.shifting import shifted
 from jaxlife.errors import DataError, DataWarning, FitWarning
+from jaxlife.estimators.bayes import Bayes
 from jaxlife.estimators.estimator import Estimator
 from jaxlife.estimators.matching import Moments
 from jaxlife.estimators.penalized import Penalized
@@ -75,6 +76,7 @@ _enable_float64()
 
 __all__ = [
     "METHODS",
+    "Bayes",
     "Complete",
     "DataError",
     "DataWarning",
@@ -146,6 +148,7 @@ __all__ = [
     "plot",
     "poisson_g",
     "positive",
+    "priors",
     "rayleigh",
     "read",
     "real",

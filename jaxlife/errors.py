@@ -26,6 +26,14 @@ class FitWarning(UserWarning):
     """A fit did not converge, or converged to a point that needs a second look."""
 
 
+class Note(str):
+    """A message about a sound fit, which is not worth a warning."""
+
+
+class Default(str):
+    """A default argument that can be told from the same text given on purpose."""
+
+
 def warn_caller(message: str, category: type[Warning]) -> None:
     """Warn at the user's own line, however deep the call."""
     frame, level = inspect.currentframe(), 1

@@ -58,7 +58,7 @@ def binding(walls: Sequence[Wall]) -> list[Wall]:
     return [wall for wall in walls if wall.place is not None]
 
 
-def _each(walls: Sequence[Wall], u: list[Array], limits: Any) -> Any:
+def each_wall(walls: Sequence[Wall], u: list[Array], limits: Any) -> Any:
     """Each wall with whether it is in use, its place at `u` as that is by then, and its floor."""
     walls = binding(walls)
     in_use: list[Any] = [False] * len(u)
@@ -70,15 +70,18 @@ def _each(walls: Sequence[Wall], u: list[Array], limits: Any) -> Any:
         yield wall, is_on, place, floor
 
 
+def gap_at(wall: Wall, inward: Array, floor: Array) -> Array:
+    # Beyond the floor nothing changes, so a run toward an unbounded likelihood stalls there at once.
+    inward = jnp.where(inward < (least := logspace.log(floor)), least, inward)
+    # A parameter on a log or logit scale has such a scale already, far from the wall.
+    return jnp.exp(inward) if wall.is_real else logspace.softplus(inward)
+
+
 def from_gaps(walls: Sequence[Wall], v: Coordinates | Array, limits: Any) -> list[Array]:
     """The plain coordinates. `limits` has each binding wall's time, NaN if it is not in use, and its least gap."""
     u = list(v)
-    for wall, is_on, place, floor in _each(walls, u, limits):
-        inward = wall.side * jnp.where(is_on, u[wall.parameter], 0)
-        # Beyond the floor nothing changes, so a run toward an unbounded likelihood stalls there at once.
-        inward = jnp.where(inward < (least := logspace.log(floor)), least, inward)
-        # A parameter on a log or logit scale has such a scale already, far from the wall.
-        gap = jnp.exp(inward) if wall.is_real else logspace.softplus(inward)
+    for wall, is_on, place, floor in each_wall(walls, u, limits):
+        gap = gap_at(wall, wall.side * jnp.where(is_on, u[wall.parameter], 0), floor)
         u[wall.parameter] = jnp.where(is_on, place + wall.side * gap, u[wall.parameter])
     return u
 
@@ -86,7 +89,7 @@ def from_gaps(walls: Sequence[Wall], v: Coordinates | Array, limits: Any) -> lis
 def to_gaps(walls: Sequence[Wall], u: Array, limits: Any, spare: Array) -> list[Array]:
     """The inverse of `from_gaps`. A parameter that is beyond its wall is put the `spare` gap before it."""
     plain, v = list(u), list(u)
-    for number, (wall, is_on, place, floor) in enumerate(_each(walls, plain, limits)):
+    for number, (wall, is_on, place, floor) in enumerate(each_wall(walls, plain, limits)):
         j = wall.parameter
         gap = wall.side * (plain[j] - place)
         gap = jnp.where(gap > -floor, jnp.maximum(gap, 2 * floor), spare[number])

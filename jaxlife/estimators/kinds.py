@@ -54,7 +54,7 @@ class Method:
         if not isinstance(self, MaximumLikelihood | PenalisedLikelihood):
             raise ValueError(
                 f"The method {self.name} needs identically distributed data, and with covariates each row has a "
-                "distribution of its own. Use mle or mle_penalized."
+                "distribution of its own. Use mle, mle_penalized or jl.Bayes."
             )
         if "ranked" in features:
             raise DataError("Ranked sets need identically distributed units, so a regression cannot use them.")
@@ -178,6 +178,10 @@ class PenalisedLikelihood(Likelihood):
 
     def objective(self, model: Model) -> Objective:
         return PenalisedObjective(model, self.function, self.penalty)
+
+    def penalised(self, model: Model) -> list[int]:
+        """The coordinates that the penalty is on."""
+        return [index for index, _, _ in self.penalty]
 
     def ignores_unit(self, model: Model, flow: Flow) -> bool:
         moving = np.pad(flow.moving, (len(model.space) - len(flow.moving), 0))

@@ -49,6 +49,10 @@ class AtSettings:
             gradients = gradients.reshape(*coordinates.shape[:2], math.prod(self.derived.shape), m) @ slopes
         return values.reshape(len(u), *self.shape), gradients.reshape(len(u), *self.shape, u.shape[1])
 
+    def values(self, u: np.ndarray) -> np.ndarray:
+        coordinates = self.chart.at(u, self.z)[0]
+        return self.derived.values(coordinates.reshape(-1, coordinates.shape[2])).reshape(len(u), *self.shape)
+
     def ranges(self, u: np.ndarray, n: float) -> np.ndarray:
         found = self.derived.ranges(self.chart.at(u[None], self.z[:, :1])[0][0, 0], n)
         return np.broadcast_to(found, (self.z.shape[1], *found.shape)).reshape(*self.shape, 2)
@@ -97,6 +101,10 @@ class Acceleration:
             ratios, rates = lives[:, :1] / lives[:, 1:], gradients / lives[..., None]
             gradients = ratios[..., None] * (rates[:, :1] - rates[:, 1:])
         return ratios.reshape(len(u), *self.shape), gradients.reshape(len(u), *self.shape, u.shape[1])
+
+    def values(self, u: np.ndarray) -> np.ndarray:
+        lives = self.lives.values(u)
+        return (lives[:, :1] / lives[:, 1:]).reshape(len(u), *self.shape)
 
     def ranges(self, u: np.ndarray, n: float) -> np.ndarray:
         return np.broadcast_to([0, np.inf], (*self.shape, 2))

@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxlife.errors import DataError, central_level, normal_quantile
+from jaxlife.estimators.posterior import Bayesian
+from jaxlife.inference import bayesian, intervals
 from jaxlife.inference.batching import rows_for, single_chunk
 from jaxlife.inference.criteria import Criteria
 from jaxlife.inference.explain import beyond_float64_note, explain, require_distinct_values, spurious_note, unsound_note
@@ -56,8 +58,35 @@ class FitBatch(Criteria, Displayed):
         """Which samples have an estimate."""
         return self.status == "converged"
 
-    def confint(self, level: float = 0.95, *, side: str = "both") -> dict[str, tuple[np.ndarray, np.ndarray]]:
-        """Wald intervals that stay in range, as {name: (lows, highs)}. `side` is as in `Fit.confint`."""
+    @property
+    def mcse(self) -> dict[str, np.ndarray]:
+        """For `Bayes`, as on a `Fit`."""
+        return dict(zip(self.params, bayesian.errors(self._plan, self._estimates).T, strict=True))
+
+    @property
+    def log_marginal_likelihood(self) -> np.ndarray:
+        """For `Bayes`, as on a `Fit`."""
+        return bayesian.log_marginals(self._plan, self._estimates)
+
+    @property
+    def diagnostics(self) -> dict[str, np.ndarray]:
+        """For `Bayes`, as on a `Fit`."""
+        return bayesian.diagnostics(self._plan, self._estimates)
+
+    def confint(
+        self, level: float = 0.95, kind: str = intervals.USUAL, *, side: str = "both"
+    ) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        """Wald intervals that stay in range, as {name: (lows, highs)}. `side` is as in `Fit.confint`.
+
+        `Bayes` gives credible intervals, of the `kind` "equal_tailed" or "hpd", at levels from 0.5 to 0.99.
+        """
+        if isinstance(self._plan.method, Bayesian):
+            low, high = bayesian.kept_intervals(self._plan, self._estimates, level, kind, side)
+            return dict(zip(self.params, zip(low.T, high.T, strict=True), strict=True))
+        if kind != "wald":
+            raise ValueError(
+                f"A batch by {self.method} has Wald intervals, and not {kind!r}. Each of its fits has more kinds."
+            )
         z = normal_quantile(central_level(level, side))
         return {
             name: one_sided(within.wald(self.params[name], self.stderr[name], z), (within.low, within.high), side)
@@ -65,10 +94,17 @@ class FitBatch(Criteria, Displayed):
         }
 
     def table(self) -> pd.DataFrame:
-        """One row for each sample: `status`, `n`, `estimate_<name>`, `stderr_<name>` and `loglik`."""
+        """One row for each sample: `status`, `n`, `estimate_<name>`, `stderr_<name>` and `loglik`.
+
+        `Bayes` adds `mcse_<name>`, `log_marginal_likelihood` and the `diagnostics`.
+        """
         estimates = {f"estimate_{name}": values for name, values in self.params.items()}
         errors = {f"stderr_{name}": values for name, values in self.stderr.items()}
-        table = as_table({"status": self.status, "n": self.n, **estimates, **errors, "loglik": self.loglik})
+        columns = {"status": self.status, "n": self.n, **estimates, **errors, "loglik": self.loglik}
+        if isinstance(self._plan.method, Bayesian):
+            columns |= {f"mcse_{name}": values for name, values in self.mcse.items()}
+            columns |= {"log_marginal_likelihood": self.log_marginal_likelihood, **self.diagnostics}
+        table = as_table(columns)
         return table.astype({"n": "Float64" if (self.n % 1 > 0).any() else "Int64"})
 
     def __len__(self) -> int:

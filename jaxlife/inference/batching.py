@@ -16,12 +16,13 @@ from jaxlife.data.lifetimes import Lifetimes, features_under, is_balanced
 from jaxlife.data.sample import Sample
 from jaxlife.errors import DataError
 from jaxlife.estimators.kinds import Likelihood, MaximumLikelihood
+from jaxlife.estimators.posterior import Bayesian
 from jaxlife.runtime.devices import split_evenly
 from jaxlife.runtime.layout import LONG_BATCH, Layout, bucket, job_layout
 from jaxlife.runtime.memory import within_memory
 from jaxlife.runtime.placement import Site, site_for, within
 from jaxlife.runtime.progress import activity
-from jaxlife.search import WIDE_SEARCH, Estimates, Plan, Wanted, estimate
+from jaxlife.search import WIDE_SEARCH, Estimates, Plan, Wanted, estimate, no_estimates
 
 Stack = Callable[[np.ndarray, int, int], Sample]
 # Below this, all log-likelihoods are equal to within what the search can tell apart.
@@ -79,7 +80,7 @@ def matrix_pieces(plan: Plan, samples: Matrix) -> list[Piece]:
     """Rows that cannot be fitted are left out."""
     usable, n = samples.is_usable(plan.model.support), samples.times.shape[1]
     censored = np.zeros(len(samples), bool) if samples.event is None else np.array(~samples.event.all(axis=1))
-    if isinstance(plan.method, MaximumLikelihood) and censored.any():
+    if isinstance(plan.method, MaximumLikelihood | Bayesian) and censored.any():
         censored[:] = True  # one program serves all
     pieces: list[Piece] = []
     for kind in np.unique(censored[usable]).tolist() or [False]:
@@ -151,9 +152,9 @@ def _singly_packed(samples: dict[int, tuple[Plan, Lifetimes]]) -> list[Piece]:
     ]
 
 
-def fit_pieces(pieces: Sequence[Piece], count: int, k: int, wanted: Wanted, runner: Callable) -> Estimates:
+def fit_pieces(pieces: Sequence[Piece], count: int, plan: Plan, wanted: Wanted, runner: Callable) -> Estimates:
     """Samples that are in no piece stay invalid."""
-    estimates = Estimates.invalid(count, k)
+    estimates = no_estimates(plan, count, wanted)
 
     def fit_members(piece: Piece, members: np.ndarray, layout: Layout) -> np.ndarray:
         chunk = load(piece.stack(members, layout.width, layout.capacity), len(members), layout)

@@ -53,7 +53,7 @@ def charted(plans: list[Plan], encoded: Encoded, count: np.ndarray | None = None
     free, own = plans[0].free, np.zeros(len(plans[0].free), bool)
     for plan in plans:
         if isinstance(method := plan.for_data(frozenset()).method, PenalisedLikelihood):
-            own[[index for index, _, _ in method.penalty]] = True
+            own[method.penalised(plan.model)] = True
     chart = encoded.chart(free, own, count)
     return [replace(plan, chart=chart, starts=_inner_starts(plan, chart)) for plan in plans]
 

@@ -134,7 +134,7 @@ def _refit_resamples(fit: Fitted, rng: np.random.Generator, replicates: int) -> 
         pieces = matrix_pieces(plan, Matrix(rng.choice(data.time, (replicates, len(data)))))
     else:
         pieces = list_pieces(plan, [_resample(data, rng) for _ in range(replicates)])
-    return fit_pieces(pieces, replicates, len(fit.values), REFITS, run_locally).matrix
+    return fit_pieces(pieces, replicates, plan, REFITS, run_locally).matrix
 
 
 def _resample(data: Lifetimes, rng: np.random.Generator) -> Lifetimes:

@@ -16,6 +16,7 @@ from jaxlife.covariates.specification import Encoded
 from jaxlife.data.lifetimes import Lifetimes, masked_share
 from jaxlife.distributions.family import Family, model_of
 from jaxlife.errors import DataError, DataWarning, unknown_name, warn_caller
+from jaxlife.estimators.posterior import Bayesian
 from jaxlife.estimators.registry import MethodLike, as_methods
 from jaxlife.formulas.formula import FormulaError
 from jaxlife.inference import goodness
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
 
 _CRITERIA = ("aic", "aicc", "bic", "hqc")
 _MEASURES = ("loglik", *_CRITERIA, *goodness.TESTS)
+_EVIDENCE = "log_marginal_likelihood"
 _USUAL_FAMILIES = (exponential, weibull, gamma, lognormal, loglogistic, exponentiated_weibull)
 
 
@@ -54,7 +56,8 @@ def compare(
     `note`. It stops no other.
 
     Args:
-        by: "aic", "aicc", "bic", "hqc", "loglik", or one of the distances "ks", "cvm" and "ad".
+        by: "aic", "aicc", "bic", "hqc", "loglik", or one of the distances "ks", "cvm" and "ad". With a `Bayes`
+            method, also "log_marginal_likelihood". Its priors may name the parameters of all the families.
         fixed: Values to hold, in every family that has a parameter of that name.
 
     >>> table = jl.compare(jl.datasets.carbon_fibers(), [jl.lognormal, jl.weibull])
@@ -67,8 +70,10 @@ def compare(
     data = as_lifetimes(data, columns_of(chosen))
     if not chosen:
         raise ValueError("Give at least one family.")
-    if by not in _MEASURES:
-        raise unknown_name("criterion", by, _MEASURES)
+    estimators = as_methods(methods)
+    measures = (*_MEASURES, *[_EVIDENCE] * any(isinstance(method, Bayesian) for method in estimators))
+    if by not in measures:
+        raise unknown_name("criterion", by, measures)
     if by in goodness.TESTS and not data.features <= {"right-censored"}:
         raise DataError(f"{by} needs complete or right-censored data with whole counts. Rank by aic instead.")
     encoded = [
@@ -78,7 +83,6 @@ def compare(
     names = list(dict.fromkeys(name for model in models for name in model.space.names))
     if stray := [name for name in fixed or {} if name not in names]:
         raise unknown_name("parameter", stray[0], names)
-    estimators = as_methods(methods)
     if len({bool(model.modes) for model in models}) > 1 and masked_share(data) < 1:
         data = data.with_modes(None)
         warn_caller(
@@ -91,7 +95,7 @@ def compare(
         for model in models
         for method in estimators
     ]
-    columns = ["family", "method", "status", "k", *_MEASURES, *(f"estimate_{name}" for name in names), "note"]
+    columns = ["family", "method", "status", "k", *measures, *(f"estimate_{name}" for name in names), "note"]
     # The slowest to compile begin first.
     order = sorted(range(len(plans)), key=lambda i: (-_cost(plans[i]), -len(plans[i].free)))
     with activity("compare") as own:
@@ -104,7 +108,7 @@ def compare(
 
         rows = run_locally(row, order)
     table = as_table([rows[position] for position in np.argsort(order)]).reindex(columns=columns)
-    score = (table[by] * (-1 if by == "loglik" else 1)).astype(float)
+    score = (table[by] * (-1 if by in ("loglik", _EVIDENCE) else 1)).astype(float)
     table.insert(0, "rank", score.where(table["status"] == "converged").rank(method="min").astype("Int64"))
     return table.iloc[np.lexsort((score, table["rank"].isna()))].reset_index(drop=True)
 
@@ -124,6 +128,8 @@ def _row(plan: Plan, encoded: Encoded | None, data: Lifetimes) -> dict[str, Any]
         return row | {"status": "invalid" if isinstance(error, ValueError) else "failed", "note": str(error)}
     row |= {"status": fit.status, "loglik": fit.loglik, "note": fit.message}
     row |= {"aic": fit.aic, "aicc": fit.aicc, "bic": fit.bic, "hqc": fit.hqc}
+    if isinstance(plan.method, Bayesian):
+        row[_EVIDENCE] = fit.log_marginal_likelihood
     if goodness.has_statistics(fit.internal):
         with suppress(FormulaError):  # a likelihood may be right where the CDF is not
             row |= dict(zip(goodness.TESTS, goodness.observed_statistics(fit.internal), strict=True))

@@ -25,15 +25,18 @@ from jaxlife.numerics.autodiff import TRACING
 from jaxlife.numerics.constraints import Constraint, interval, positive, real, unit
 from jaxlife.runtime.cache import digest_of
 from jaxlife.runtime.compiling import program
-from jaxlife.runtime.layout import bucket, cpu_layout, lanes_for
+from jaxlife.runtime.layout import QUICKLY, bucket, cpu_layout, lanes_for, power_of_two
 from jaxlife.runtime.programs import map_rows, over_rows
 
-_FEW_ROWS = 128
+_FEW_ROWS, _FEW_VALUES = 128, 8192
 
 
 @dataclass(frozen=True)
 class Quantity:
-    """An estimate with its standard error and interval. Each is an array if the quantity is one."""
+    """An estimate with its standard error and interval. Each is an array if the quantity is one.
+
+    For a Bayes estimate, `stderr` is the posterior deviation, and `mcse` the Monte Carlo error of `value`.
+    """
 
     value: Any
     stderr: Any
@@ -41,6 +44,7 @@ class Quantity:
     high: Any
     level: float
     side: str = "both"
+    mcse: Any = None
 
     def __repr__(self) -> str:
         def show(values: Any) -> str:
@@ -50,7 +54,8 @@ class Quantity:
         bounds = {"lower": f"lower bound {low}", "upper": f"upper bound {high}"}.get(
             self.side, f"interval {low} to {high}"
         )
-        return f"{value} (standard error {stderr}; {100 * self.level:g}% {bounds})"
+        spread = "standard error" if self.mcse is None else "posterior deviation"
+        return f"{value} ({spread} {stderr}; {100 * self.level:g}% {bounds})"
 
 
 class Estimand(Protocol):
@@ -61,6 +66,7 @@ class Estimand(Protocol):
     @property
     def traced(self) -> OfCoordinates: ...
     def evaluate(self, u: np.ndarray, n: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]: ...
+    def values(self, u: np.ndarray) -> np.ndarray: ...
     def ranges(self, u: np.ndarray, n: float) -> np.ndarray: ...
     def vetted(self, fit: Fitted) -> np.ndarray | None: ...
     def profiles(self, fit: Fitted) -> Iterator[tuple[Fitted, Estimand]]: ...
@@ -128,6 +134,14 @@ class Derived:
         sizes = np.broadcast_to(np.asarray(n, float), len(u))
         return over_rows(partial(_with_gradient, derived=self), width, (lanes, capacity), u, sizes)
 
+    def values(self, u: np.ndarray) -> np.ndarray:
+        """Alone, at the many draws from a posterior."""
+        size = math.prod(self.shape)
+        lanes = QUICKLY if len(u) * size * self.model.cost() ** 2 <= _FEW_VALUES else power_of_two(256 / size)
+        return over_rows(
+            partial(_without_gradient, derived=self), 64 * size, (lanes, power_of_two(_FEW_VALUES / size) * 2), u
+        )
+
     def ranges(self, u: np.ndarray, n: float) -> np.ndarray:
         """The narrowest usual range that holds each element while the parameters move far from u.
 
@@ -155,6 +169,11 @@ def _with_gradient(u: Array, n: Array, count: Array, *, derived: Derived, lanes:
         return value, gradient
 
     return map_rows(one, count, lanes, u, n)
+
+
+@program
+def _without_gradient(u: Array, count: Array, *, derived: Derived, lanes: int) -> Array:
+    return map_rows(lambda u: derived.function(u, jnp.ones(())), count, lanes, u)
 
 
 def delta_stderr(gradient: np.ndarray, covariance: np.ndarray, free: np.ndarray) -> np.ndarray:

@@ -10,10 +10,12 @@ from jaxlife.data.lifetimes import Lifetimes
 from jaxlife.distributions.soundness import Flaw, Kind
 from jaxlife.distributions.vetting import flaws_at
 from jaxlife.distributions.walls import binding
-from jaxlife.errors import DataError
+from jaxlife.errors import DataError, Note
 from jaxlife.estimators.kinds import CorrectedLikelihood, Equations, Likelihood, LikelihoodLike, PenalisedLikelihood
 from jaxlife.estimators.own import OwnMethod
+from jaxlife.estimators.posterior import Bayesian
 from jaxlife.inference.batching import rows_for, single_chunk
+from jaxlife.inference.explain_bayes import explain_posterior
 from jaxlife.inference.limits import is_spike, limiting_law
 from jaxlife.inference.runaways import along_flat_directions, as_the_user_sees, levels_without_failures
 from jaxlife.search import (
@@ -37,12 +39,10 @@ from jaxlife.theory.contact import TOLERANCE, exponents, irregular
 from jaxlife.theory.flow import in_other_unit
 
 
-class Note(str):
-    """A message about a sound fit, which is not worth a warning."""
-
-
 def require_distinct_values(plan: Plan, chunk: Chunk) -> None:
     """Say why the chunk's one sample cannot be fitted, if it cannot."""
+    if isinstance(plan.method, Bayesian):  # the prior makes up for them
+        return
     have, needed = int(plan.method.distinct_values(chunk.outline)[0]), int(plan.free.sum())
     if not chunk.outline.distinct_failures[0]:
         raise DataError(
@@ -79,6 +79,8 @@ def explain(plan: Plan, data: Lifetimes, estimates: Estimates) -> str:
         chunk = single_chunk(*rows_for(plan, data))
         cause = objections(plan, chunk, np.zeros(1, int), estimates.u, np.ones(1, bool)).get(0, "it is no distribution")
         return f"{subject} failed: at {_values(plan, estimates.u[0])}, {cause}."
+    if isinstance(plan.method, Bayesian):
+        return explain_posterior(plan, plan.method, estimates)
     if estimates.reason[0] == LOOSE_END and plan.chart is not None:
         return _against_a_moving_end(plan, subject, estimates)
     if estimates.reason[0] == LOOSE_END:

@@ -16,7 +16,7 @@ from jaxlife.distributions.distribution import require_sound
 from jaxlife.distributions.model import Competition
 from jaxlife.distributions.vetting import unvetted
 from jaxlife.errors import DataError, confidence_level, unknown_name
-from jaxlife.inference import intervals
+from jaxlife.inference import intervals, posterior_plots
 from jaxlife.inference.fitted import Fitted
 from jaxlife.inference.profile import profile_curve
 from jaxlife.inference.residuals import residual_sample
@@ -240,6 +240,7 @@ _KINDS: dict[str, Callable[[_Scene], tuple[str, str]]] = {
     "residuals": _residuals,
     "ttt": _ttt,
     "profile": _profile,
+    "posterior": lambda scene: posterior_plots.draw(*scene),
     "modes": _modes,
     "incidence": _incidence,
 }
@@ -264,7 +265,7 @@ def draw(
         raise unknown_name("kind of plot", kind, _KINDS)
     scene = _Scene(plots.axes(ax), labelled, None if level is None else confidence_level(level), parameter)
     for fit in labelled.values():
-        if fit.converged and kind != "profile":
+        if fit.converged and kind not in ("profile", "posterior"):
             require_sound(fit.rows(), "logpdf" if kind == "density" else "tails", fit.data.time)
     with unvetted():
         return plots.finish(scene.ax, *_KINDS[kind](scene))

@@ -20,7 +20,8 @@ from jaxlife.distributions.distribution import Distribution, require_sound
 from jaxlife.distributions.model import Model
 from jaxlife.inference.batching import rows_for, single_chunk
 from jaxlife.numerics.matrices import transformed
-from jaxlife.search import STATUSES, Estimates, Plan
+from jaxlife.posterior.report import Kept
+from jaxlife.search import STATUSES, Estimates, Plan, Wanted, estimate
 
 
 @dataclass(eq=False)
@@ -69,6 +70,13 @@ class Fitted:
             covariates = chart.model.face.internal.given(self.data.columns, len(self.data))
             return of_fit(chart, self.u, self.by_name(self.values), covariates, self.data.count)
         return self.plan.method.predict(self.model.at_values(self.values), self.n)
+
+    @cached_property
+    def kept(self) -> Kept | None:
+        """A Bayes method's draws, if they are sound. A batch keeps none, so there they are made again."""
+        if self.estimates.optima is not None or np.isnan(self.estimates.report.beliefs.verdict).all():
+            return self.estimates.kept
+        return estimate(self.plan, self.chunk(), Wanted(optima=True)).kept
 
     def chunk(self) -> Chunk:
         chunk = single_chunk(*rows_for(self.plan, self.data))

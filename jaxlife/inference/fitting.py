@@ -11,12 +11,12 @@ from jaxlife.data.lifetimes import Lifetimes
 from jaxlife.designs.assumed import assumed_design
 from jaxlife.designs.designs import Design, as_design
 from jaxlife.distributions.family import Family, model_of
-from jaxlife.errors import FitWarning, unknown_name, warn_caller
+from jaxlife.errors import FitWarning, Note, unknown_name, warn_caller
 from jaxlife.estimators.kinds import Likelihood, PenalisedLikelihood
 from jaxlife.estimators.registry import MethodLike, as_method
 from jaxlife.inference.batching import rows_for, single_chunk, widened
 from jaxlife.inference.binding import columns_of, plan_for
-from jaxlife.inference.explain import Note, explain, require_distinct_values, require_reachable
+from jaxlife.inference.explain import explain, require_distinct_values, require_reachable
 from jaxlife.inference.fitted import Fitted
 from jaxlife.inference.result import Fit
 from jaxlife.inference.sandwich import sandwich
@@ -48,7 +48,7 @@ def fit(
     Args:
         data: Failure times, `Lifetimes`, a DataFrame with a file's columns, or `scipy.stats.CensoredData`.
             For a regression it holds the covariates too, and a dict of columns stands for a DataFrame.
-        method: A name such as "mle" or "lse", an `Estimator`, or an objective function.
+        method: A name such as "mle" or "lse", an `Estimator` such as `Bayes`, or an objective function.
         fixed: Parameters to hold, with their values.
         design: How the data were censored or ranked. Expected information, the parametric bootstrap
             and the tests of fit use it. By default, right censoring is taken as random.

@@ -78,7 +78,7 @@ def fit_batch(
             # A method that refuses the whole batch is a wrong argument, not a bad sample.
             plan.for_data(features_under(plan.model.modes, parsed[0]))
             renumbering(parsed[0].modes if plan.model.modes else (), plan.model.modes)
-    estimates = fit_pieces(pieces, len(parsed), len(plan.fixed), Wanted(), run_everywhere)
+    estimates = fit_pieces(pieces, len(parsed), plan, Wanted(), run_everywhere)
     return FitBatch(plan, parsed, estimates, plans)
 
 

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from jaxlife.distributions.distribution import Distribution
-from jaxlife.errors import FitWarning, central_level, normal_quantile, unknown_name, warn_caller
+from jaxlife.errors import Default, FitWarning, central_level, normal_quantile, unknown_name, warn_caller
+from jaxlife.estimators.posterior import Bayesian, Loss
+from jaxlife.inference import bayesian
 from jaxlife.inference.at_settings import Acceleration, AtSettings
 from jaxlife.inference.bootstrap import Bootstrap, bootstrap, percentiles, reflected
 from jaxlife.inference.cornered import reaches
@@ -17,12 +19,18 @@ from jaxlife.inference.profile import profile_bounds, quantity_bounds
 from jaxlife.numerics.constraints import interval, one_sided
 
 _KINDS = ("wald", "profile", "bootstrap")
+# A Bayes method has a default of its own.
+USUAL = Default("wald")
 
 
 def of_parameters(
     fit: Fitted, level: float, kind: str, replicates: int, seed: int, side: str = "both"
 ) -> dict[str, tuple[float, float]]:
     z, space, free = normal_quantile(central_level(level, side)), fit.model.space, fit.plan.free
+    if isinstance(fit.plan.method, Bayesian):
+        return dict(
+            zip(space.names, map(tuple, bayesian.of_parameters(fit, level, kind, side).T.tolist()), strict=True)
+        )
     if kind not in _KINDS:
         raise unknown_name("kind of interval", kind, _KINDS)
     if kind == "bootstrap" and fit.converged:
@@ -42,13 +50,18 @@ def of_quantity(
     fit: Fitted,
     quantity: Callable[[Distribution], Any] | Estimand,
     level: float,
-    kind: str = "wald",
+    kind: str = USUAL,
     bounds: tuple[float, float] | None = None,
     replicates: int = 1000,
     seed: int = 0,
     side: str = "both",
+    loss: Loss | None = None,
 ) -> Quantity:
+    """With no `loss`, a Bayes method gives the median, as the band of a plot needs."""
     central, derived = central_level(level, side), _estimand(fit, quantity)
+    if isinstance(fit.plan.method, Bayesian):
+        ends = bounds or (None if side == "both" else np.moveaxis(derived.ranges(np.nan_to_num(fit.u), fit.n), -1, 0))
+        return bayesian.of_quantity(fit, derived, loss, level, kind, side, ends)
     if kind not in _KINDS:
         raise unknown_name("kind of interval", kind, _KINDS)
     value, gradient = derived.evaluate(fit.u[None], fit.n)

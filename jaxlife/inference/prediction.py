@@ -11,7 +11,7 @@ import numpy as np
 from jaxlife.covariates.conditional import distribution_at
 from jaxlife.covariates.settings import Settings, settings_of
 from jaxlife.distributions.distribution import Distribution
-from jaxlife.inference import intervals, regression_plots
+from jaxlife.inference import bayesian, intervals, regression_plots
 from jaxlife.inference.at_settings import Acceleration, AtSettings
 from jaxlife.inference.derived import Quantity
 from jaxlife.inference.fitted import Fitted
@@ -39,16 +39,19 @@ class FitAt:
         self,
         quantity: Callable[[Distribution], Any],
         level: float = 0.95,
-        kind: str = "wald",
+        kind: str = intervals.USUAL,
         *,
         bounds: tuple[float, float] | None = None,
         replicates: int = 1000,
         seed: int = 0,
         side: str = "both",
+        loss: str | None = None,
+        c: float | None = None,
     ) -> Quantity:
         """As `Fit.estimate`. `quantity` sees one setting at a time, and several settings make the first axis."""
         estimand = AtSettings.of(quantity, self._fit.chart, self._settings.z, self._settings.is_lone)
-        return intervals.of_quantity(self._fit, estimand, level, kind, bounds, replicates, seed, side)
+        own = bayesian.loss_for(self._fit, loss, c)
+        return intervals.of_quantity(self._fit, estimand, level, kind, bounds, replicates, seed, side, own)
 
     @entry("plot")
     def plot(self, kind: str | None = None, ax: Axes | None = None, *, level: float | None = 0.95) -> Axes:

@@ -11,7 +11,8 @@ import numpy as np
 from jaxlife.covariates.settings import settings_of
 from jaxlife.data.lifetimes import Lifetimes
 from jaxlife.distributions.distribution import Distribution
-from jaxlife.inference import fit_plots, goodness, intervals, regression_plots, summary
+from jaxlife.estimators.posterior import Bayesian
+from jaxlife.inference import bayesian, fit_plots, goodness, intervals, regression_plots, summary
 from jaxlife.inference.bootstrap import Bootstrap, bootstrap
 from jaxlife.inference.criteria import Criteria
 from jaxlife.inference.derived import Quantity
@@ -88,20 +89,49 @@ class Fit(Criteria, Displayed):
         """For a `competing` family: by label, the life that a unit would have if that mode were the only one."""
         return self.dist.modes
 
+    @property
+    def posterior(self) -> dict[str, np.ndarray]:
+        """For `Bayes`: equally weighted draws of each free parameter, by chain and draw, as ArviZ takes them."""
+        with entry("posterior"):
+            return bayesian.draws(self.internal)
+
+    @property
+    def mcse(self) -> dict[str, float]:
+        """For `Bayes`: the Monte Carlo error of each estimate."""
+        return self.internal.by_name(bayesian.errors(self.internal.plan, self.internal.estimates)[0])
+
+    @property
+    def log_marginal_likelihood(self) -> float:
+        """For `Bayes`: the log of the likelihood's mean under the prior. NaN if that prior is improper."""
+        return float(bayesian.log_marginals(self.internal.plan, self.internal.estimates)[0])
+
+    @property
+    def diagnostics(self) -> dict[str, Any]:
+        """For `Bayes`: the `sampler`, its `effective_draws`, the weights' `pareto_k`, and for MCMC `r_hat`."""
+        found = bayesian.diagnostics(self.internal.plan, self.internal.estimates)
+        return {name: values[0].item() for name, values in found.items()}
+
     def cumulative_incidence(self, t: Any, mode: Any = None) -> Any:
         """The fitted probability of failure by t from one mode, or a dict of all. `estimate` gives its interval."""
         return self.dist.cumulative_incidence(t, mode)
 
     @entry("confint")
     def confint(
-        self, level: float = 0.95, kind: str = "wald", *, replicates: int = 1000, seed: int = 0, side: str = "both"
+        self,
+        level: float = 0.95,
+        kind: str = intervals.USUAL,
+        *,
+        replicates: int = 1000,
+        seed: int = 0,
+        side: str = "both",
     ) -> dict[str, tuple[float, float]]:
         """Intervals for the parameters, as {name: (low, high)}. NaN if the fit did not converge.
 
         Args:
             kind: "wald" works on the log or logit scale, so it stays in range. "profile" (for `mle`)
                 inverts the likelihood ratio, and gives the end of the range where the profile never
-                closes. "bootstrap" gives percentiles of `replicates` refits.
+                closes. "bootstrap" gives percentiles of `replicates` refits. A fit by `Bayes` has
+                "equal_tailed", its default, and "hpd", the shortest interval with that probability.
             side: "lower" or "upper" gives a one-sided bound at that level, and the range's end for the other.
         """
         return intervals.of_parameters(self.internal, level, kind, replicates, seed, side)
@@ -117,12 +147,14 @@ class Fit(Criteria, Displayed):
         self,
         quantity: Callable[[Distribution], Any],
         level: float = 0.95,
-        kind: str = "wald",
+        kind: str = intervals.USUAL,
         *,
         bounds: tuple[float, float] | None = None,
         replicates: int = 1000,
         seed: int = 0,
         side: str = "both",
+        loss: str | None = None,
+        c: float | None = None,
     ) -> Quantity:
         """Any function of the distribution, scalar or over a grid, with its standard error and interval.
 
@@ -131,6 +163,9 @@ class Fit(Criteria, Displayed):
         `bounds` states it instead. "profile" (for `mle`) inverts the likelihood ratio, which is best with few
         failures. "bootstrap" uses the deviation and percentiles of refits. `side` is as in `confint`.
 
+        A fit by `Bayes` gives the quantity's own Bayes estimate and credible interval, under the fit's loss or
+        under `loss` and `c`.
+
         >>> fit = jl.fit(jl.weibull, jl.datasets.carbon_fibers())
         >>> b10 = fit.estimate(lambda d: d.quantile(0.1))
         >>> print(f"{b10.value:.3f} ({b10.low:.3f}, {b10.high:.3f})")
@@ -138,7 +173,8 @@ class Fit(Criteria, Displayed):
         >>> print(f"{fit.estimate(lambda d: d.quantile(0.1), 0.9, 'profile', side='lower').low:.3f}")
         1.176
         """
-        return intervals.of_quantity(self.internal, quantity, level, kind, bounds, replicates, seed, side)
+        own = bayesian.loss_for(self.internal, loss, c)
+        return intervals.of_quantity(self.internal, quantity, level, kind, bounds, replicates, seed, side, own)
 
     @entry("at")
     def at(self, setting: Any = None, /, **named: Any) -> FitAt:
@@ -159,7 +195,7 @@ class Fit(Criteria, Displayed):
         test: Any,
         use: Any,
         level: float = 0.95,
-        kind: str = "wald",
+        kind: str = intervals.USUAL,
         *,
         p: float = 0.5,
         replicates: int = 1000,
@@ -170,8 +206,8 @@ class Fit(Criteria, Displayed):
 
         The life is the `p` quantile, which makes no difference under `aft` alone. The rest is as in `estimate`.
         """
-        ratio = acceleration(self.internal, test, use, p)
-        return intervals.of_quantity(self.internal, ratio, level, kind, None, replicates, seed, side)
+        ratio, loss = acceleration(self.internal, test, use, p), bayesian.loss_for(self.internal, None, None)
+        return intervals.of_quantity(self.internal, ratio, level, kind, None, replicates, seed, side, loss)
 
     @entry("residuals")
     def residuals(self) -> np.ndarray:
@@ -220,7 +256,8 @@ class Fit(Criteria, Displayed):
         """One row for each parameter, with its standard error and Wald interval.
 
         A regression's coefficients also have `z` and `pvalue`, against 0, and `ratio`, their exponential, with its
-        interval: a time ratio for `aft`, and a hazard ratio for `ph`.
+        interval: a time ratio for `aft`, and a hazard ratio for `ph`. A fit by `Bayes` has credible intervals and
+        `mcse`, and no tests.
         """
         return as_table(self._rows(level))
 
@@ -230,6 +267,9 @@ class Fit(Criteria, Displayed):
             | {"low": low, "high": high, "status": "fixed" if name in self.fixed else self.status}
             for name, (low, high) in self.confint(level).items()
         ]
+        if isinstance(self.internal.plan.method, Bayesian):
+            for row in rows:
+                row |= {"mcse": self.mcse[row["parameter"]], "status": row.pop("status")}
         return rows if self.internal.plan.chart is None else summary.with_tests(self.internal, rows)
 
     def summary(self) -> Text:
@@ -275,10 +315,10 @@ def plot(
             "weibull" or "lognormal" (probability paper), "ttt" (total time on test), "residuals" (Cox-Snell) or
             "profile"; and for competing modes "modes" (each on Weibull paper) or "incidence". The default is
             "density" for complete data and "survival" otherwise. A regression has "survival" and the papers by group,
-            "life" (against a covariate), "residuals" and "profile".
+            "life" (against a covariate), "residuals" and "profile". A fit by `Bayes` also has "posterior".
         ax: Axes to draw on. Data that are already there are not drawn again.
         level: Of the pointwise bands and of the profile's cut-off. None leaves them out.
-        parameter: The one to profile; by default the first that is free.
+        parameter: The one to profile, or whose posterior to draw; by default the first that is free.
         by: For a regression, the covariates that form the groups, or the one that life is drawn against.
         at: Further settings to draw, such as the one of use. For "life", also the values of the other covariates.
         p: For "life", the quantiles to draw. The first has the band.
@@ -289,7 +329,7 @@ def plot(
         if not isinstance(fit, Fit):
             raise TypeError(f"plot takes results of jl.fit, not a {type(fit).__name__}.")
     records = [(key, fit.internal) for key, fit in keyed]
-    if any(record.plan.chart for _, record in records) and kind not in ("profile", "residuals"):
+    if any(record.plan.chart for _, record in records) and kind not in ("profile", "residuals", "posterior"):
         return regression_plots.draw(records, kind, ax, level, by, at, p)
     if by is not None or at is not None:
         raise ValueError("by= and at= are for a regression's plots of groups and of life.")

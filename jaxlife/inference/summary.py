@@ -12,6 +12,7 @@ from jaxlife.estimators.kinds import (
     Likelihood,
     PenalisedLikelihood,
 )
+from jaxlife.estimators.posterior import Bayesian
 from jaxlife.inference.criteria import Criteria
 from jaxlife.inference.fitted import Fitted
 from jaxlife.numerics.constraints import positive, unit
@@ -38,7 +39,9 @@ def notes(fit: Fitted, by: Criteria) -> list[str]:
         return [fit.message]
     criteria = {"log-likelihood": fit.loglik, "AIC": by.aic, "AICc": by.aicc, "BIC": by.bic, "HQC": by.hqc}
     lines = [", ".join(f"{name} {value:.3f}" for name, value in criteria.items())]
-    if fit.converged:
+    if isinstance(fit.plan.method, Bayesian):
+        lines = _of_posterior(fit, fit.plan.method)
+    elif fit.converged:
         lines.append(_source_of_errors(fit))
     if fit.plan.chart is not None:
         lines += _of_coefficients(fit.chart)
@@ -47,6 +50,23 @@ def notes(fit: Fitted, by: Criteria) -> list[str]:
     if fit.design is not None:
         lines.append(f"Design{'' if fit.given_design else ' (assumed)'}: {fit.design!r}.")
     return [*lines, fit.message] if fit.message else lines
+
+
+def _of_posterior(fit: Fitted, method: Bayesian) -> list[str]:
+    report, lines = fit.estimates.report, [f"Prior: {method.prior.label}."]
+    if np.isnan(report.beliefs.verdict).all():
+        return lines
+    sampler = (
+        f"Importance sampling (Pareto k {report.pareto_k[0]:.2f})"
+        if np.isnan(report.r_hat[0])
+        else f"MCMC (R-hat {report.r_hat[0]:.3f})"
+    )
+    lines.append(f"Estimates under {method.loss}, with posterior deviations and 95% equal-tailed intervals.")
+    lines.append(f"{sampler}: {report.effective[0]:.0f} effective draws of {method.effort.draws}.")
+    if not np.isnan(report.log_marginal[0]):
+        proviso = ", if the prior is normalised" * (method.prior.joint is not None)
+        lines.append(f"Log marginal likelihood {report.log_marginal[0]:.2f}{proviso}.")
+    return lines
 
 
 def _kind_of_ratio(chart: Chart, block: Block) -> str | None:
@@ -73,7 +93,7 @@ def with_tests(fit: Fitted, rows: Rows) -> Rows:
     """A regression's table: each coefficient has its Wald test against 0, and its ratio."""
     model, k = fit.chart.model, len(fit.chart.model.base.space)
     has_ratio = [False] * k + [bool(_kind_of_ratio(fit.chart, block)) for block in model.blocks for _ in block.columns]
-    found = []
+    found, has_tests = [], not isinstance(fit.plan.method, Bayesian)
     for j, row in enumerate(rows):
         z = row["estimate"] / row["stderr"] if j >= k and row["stderr"] > 0 else math.nan
         with np.errstate(over="ignore"):
@@ -81,8 +101,9 @@ def with_tests(fit: Fitted, rows: Rows) -> Rows:
         added = zip(
             ("z", "pvalue", "ratio", "ratio_low", "ratio_high"), (z, math.erfc(abs(z) / 2**0.5), *ratios), strict=True
         )
+        kept = {name: value for name, value in added if has_tests or name.startswith("ratio")}
         found.append(
-            {name: value for name, value in row.items() if name != "status"} | dict(added) | {"status": row["status"]}
+            {name: value for name, value in row.items() if name != "status"} | kept | {"status": row["status"]}
         )
     return found
 

@@ -33,3 +33,17 @@ def invert_free(matrices: np.ndarray, free: np.ndarray) -> np.ndarray:
             work -= column[:, None] * work[j]
         inverse[block] = work * scales
     return np.moveaxis(inverse, (0, 1), (-2, -1))
+
+
+def definite_root(matrices: np.ndarray, least: np.ndarray) -> np.ndarray:
+    """Upper triangles R with R'R = the matrix. A pivot counts by its size, and as no less than `least` of its row."""
+    work = np.moveaxis(np.nan_to_num(matrices, posinf=0, neginf=0), (-2, -1), (0, 1)).copy()
+    sizes, root = np.abs(work[np.diag_indices(len(work))]), np.zeros_like(work)
+    with np.errstate(all="ignore"):
+        for j in range(len(work)):
+            root[j, j] = np.sqrt(np.fmax(np.abs(work[j, j]), np.fmax(1e-13 * sizes[j], least[..., j])))
+            # In a definite matrix no element is beyond this.
+            bound = np.sqrt(sizes[j + 1 :])
+            root[j, j + 1 :] = row = np.clip(work[j, j + 1 :] / root[j, j], -bound, bound)
+            work[j + 1 :, j + 1 :] -= row[:, None] * row
+    return np.moveaxis(root, (0, 1), (-2, -1))

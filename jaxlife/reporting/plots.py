@@ -57,6 +57,16 @@ def curve(ax: Axes, x: Any, y: Any, label: str, band: tuple[Any, Any] | None = N
             each.set(facecolor="none", edgecolor=colour, alpha=0.7, linewidth=0.7, linestyle=":")
 
 
+def dashes(ax: Axes, x: Any, y: Any, label: str, colour: Any) -> None:
+    ax.plot(x, y, "--", linewidth=1.1, color=colour, label=for_matplotlib(label))
+
+
+def shade(ax: Axes, x: np.ndarray, y: np.ndarray, ends: Any, label: str, colour: Any) -> None:
+    """Under a curve, between two values of x."""
+    inside = np.clip(x, *ends)
+    ax.fill_between(inside, np.interp(inside, x, y), color=colour, alpha=0.18, linewidth=0, label=for_matplotlib(label))
+
+
 def dots(ax: Axes, x: Any, y: Any, label: str, colour: Any = None) -> None:
     ax.plot(x, y, "o", markersize=3.5, alpha=0.75, markeredgewidth=0, color=colour, label=for_matplotlib(label))
 

@@ -3,9 +3,11 @@
 `estimate` is the one entry. The other names are the records that go in and come out.
 """
 
-from jaxlife.search.entry import REFITS, Wanted, estimate
+from jaxlife.search.bayes import Quantities
+from jaxlife.search.entry import REFITS, Wanted, estimate, no_estimates
 from jaxlife.search.estimates import Estimates
 from jaxlife.search.labels import in_order
+from jaxlife.search.naming import log_priors
 from jaxlife.search.optima import Optima
 from jaxlife.search.parts import FEWEST_FAILURES
 from jaxlife.search.plan import SEARCH_VERSION, Pinned, Plan, Pulled, Starts, make_plan
@@ -17,7 +19,12 @@ from jaxlife.search.status import (
     BOUNDARY,
     CONVERGED,
     EMPTY_MODE,
+    IMPRECISE,
+    IMPROPER,
     LOOSE_END,
+    NO_DENSITY,
+    NO_EXPECTATION,
+    POOR_DRAWS,
     SPURIOUS,
     STATUSES,
     UNIDENTIFIED,
@@ -34,7 +41,12 @@ __all__ = [
     "CONVERGED",
     "EMPTY_MODE",
     "FEWEST_FAILURES",
+    "IMPRECISE",
+    "IMPROPER",
     "LOOSE_END",
+    "NO_DENSITY",
+    "NO_EXPECTATION",
+    "POOR_DRAWS",
     "REFITS",
     "SEARCH_VERSION",
     "SPURIOUS",
@@ -47,12 +59,15 @@ __all__ = [
     "Pinned",
     "Plan",
     "Pulled",
+    "Quantities",
     "Starts",
     "Wanted",
     "count_statuses",
     "estimate",
     "in_order",
+    "log_priors",
     "make_plan",
+    "no_estimates",
     "objections",
     "prepare_starts",
     "status_names",

@@ -7,8 +7,11 @@ import numpy as np
 from jaxlife.data.chunks import Chunk, split_by_mode
 from jaxlife.estimators.evaluation import logliks
 from jaxlife.estimators.kinds import AdjustedLikelihood, CorrectedLikelihood, Likelihood, MaximumLikelihood
+from jaxlife.estimators.posterior import Bayesian
 from jaxlife.numerics.matrices import invert_free, transformed
+from jaxlife.posterior.report import Report
 from jaxlife.search import status
+from jaxlife.search.bayes import Quantities, by_posterior
 from jaxlife.search.corners import onto_corners
 from jaxlife.search.estimates import Estimates
 from jaxlife.search.gaps import is_gap, outward_with_slopes, with_walls
@@ -29,6 +32,8 @@ class Wanted(NamedTuple):
     optima: bool = False  # for a lone sample
     # Whether an estimate fails if it overflows on the natural scale. Refits live on u, and lose nothing by that.
     natural: bool = True
+    # For a Bayes method, quantities to estimate beside the parameters.
+    targets: Quantities | None = None
 
 
 REFITS = Wanted(loglik=False, covariance=False, natural=False)
@@ -37,7 +42,7 @@ REFITS = Wanted(loglik=False, covariance=False, natural=False)
 def estimate(plan: Plan, chunk: Chunk, wanted: Wanted, samples: np.ndarray | None = None) -> Estimates:
     """Fit each sample of the chunk, or each that `samples` lists. `plan` must come from `Plan.for_data`."""
     samples = np.arange(chunk.count) if samples is None else samples
-    estimates = Estimates.invalid(len(samples), len(plan.free))
+    estimates = no_estimates(plan, len(samples), wanted)
     estimates.n[:] = chunk.outline.n[samples]
     if (valid := status.is_valid(plan, chunk)[samples]).any():
         of_valid = _estimate_valid(plan, chunk, wanted, samples[valid])
@@ -45,6 +50,12 @@ def estimate(plan: Plan, chunk: Chunk, wanted: Wanted, samples: np.ndarray | Non
             return of_valid
         estimates.matrix[valid] = of_valid.matrix
     return estimates
+
+
+def no_estimates(plan: Plan, count: int, wanted: Wanted) -> Estimates:
+    """Those of invalid samples, as wide as any others."""
+    quantities = int(plan.free.sum()) + (wanted.targets.count if wanted.targets else 0)
+    return Estimates.invalid(count, len(plan.free), Report.width(quantities) * isinstance(plan.method, Bayesian))
 
 
 def _estimate_valid(plan: Plan, chunk: Chunk, wanted: Wanted, rows: np.ndarray) -> Estimates:
@@ -58,6 +69,8 @@ def _estimate_valid(plan: Plan, chunk: Chunk, wanted: Wanted, rows: np.ndarray) 
     else:
         scaled = with_pilot(scaled_plan, scaled)
     scaled = with_walls(scaled_plan, scaled)
+    if isinstance(plan.method, Bayesian):
+        return by_posterior(plan, chunk, scaled, rows, wanted.targets, wanted.optima)
     # A search that moves its walls cannot be shared.
     found = (scaled if model.walls else chunk).shared(
         (plan.problem, rows.tobytes()), lambda: search(scaled_plan, scaled, rows)

@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxlife.covariates.chart import Chart
 from jaxlife.numerics.matrices import transformed
+from jaxlife.posterior.report import Kept, Report
 from jaxlife.search.optima import Optima
 from jaxlife.search.plan import Plan
 from jaxlife.search.status import INVALID
@@ -16,6 +17,7 @@ class Estimates:
 
     # If they were wanted. They do not travel with the matrix.
     optima: Optima | None = None
+    kept: Kept | None = None
 
     def __init__(self, matrix: np.ndarray, k: int) -> None:
         self.matrix = matrix
@@ -23,17 +25,22 @@ class Estimates:
         self.steps = matrix[:, 4:6]
         self.corners = matrix[:, 6]  # a bit for each parameter that puts an end of the support on the data
         self.u = matrix[:, 7 : 7 + k]
-        self.covariance = matrix[:, 7 + k :].reshape(-1, k, k)  # of u
+        self.covariance = matrix[:, 7 + k : 7 + k + k * k].reshape(-1, k, k)  # of u
+        self.further = matrix[:, 7 + k + k * k :]  # a Bayes method's report
 
     @classmethod
-    def invalid(cls, count: int, k: int) -> Estimates:
-        blank = cls(np.full((count, 7 + k + k * k), np.nan, order="F"), k)
+    def invalid(cls, count: int, k: int, further: int = 0) -> Estimates:
+        blank = cls(np.full((count, 7 + k + k * k + further), np.nan, order="F"), k)
         blank.code[:], blank.reason[:], blank.steps[:], blank.corners[:] = INVALID, 0, 0, 0
         return blank
 
     @property
     def status(self) -> np.ndarray:
         return self.code.astype(int)
+
+    @property
+    def report(self) -> Report:
+        return Report(self.further)
 
     @property
     def is_cornered(self) -> np.ndarray:
@@ -53,7 +60,15 @@ class Estimates:
         """On the natural scale. Fixed values come back exactly as they were given."""
         return np.where(plan.free, plan.model.space.natural(self.u), plan.fixed)
 
+    def of_parameters(self, plan: Plan, values: np.ndarray) -> np.ndarray:
+        """From a report's quantities to all the parameters, with 0 for those that are held."""
+        found = np.zeros((*self.u.shape, *values.shape[2:]))
+        found[:, plan.free] = values[:, : plan.free.sum()]
+        return found
+
     def stderr(self, plan: Plan) -> np.ndarray:
+        if self.further.size:  # a posterior can have a deviation where the loss has no estimate
+            return self.of_parameters(plan, self.report.beliefs.stderr)
         with np.errstate(invalid="ignore", over="ignore"):
             deviation = np.sqrt(np.diagonal(self.covariance, axis1=1, axis2=2))
             if self.corners.any():  # their errors are one-sided, and far from normal

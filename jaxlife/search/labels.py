@@ -3,7 +3,7 @@
 from collections import defaultdict
 from dataclasses import replace
 from functools import partial
-from itertools import product
+from itertools import cycle, islice, permutations, product
 
 import jax.numpy as jnp
 import numpy as np
@@ -48,12 +48,12 @@ def _alike(whole: Piece, fixed: np.ndarray, varied: tuple[int, ...]) -> list[lis
 
 
 def in_order(
-    model: Model, fixed: np.ndarray, u: np.ndarray, is_named: np.ndarray, like: np.ndarray | None = None
+    model: Model, fixed: np.ndarray, u: np.ndarray, is_named: np.ndarray, like: np.ndarray | None = None, turn: int = 0
 ) -> tuple[np.ndarray, np.ndarray]:
     """Plain coordinates with their parts in order, and the column that each came from.
 
     `is_named` says, by row and mode, whether the data name it, so that it keeps its place. The order is that of rising
-    medians, or that which the medians have at the coordinates `like`.
+    medians, or that which the medians have at the coordinates `like`. A `turn` counts on through the other orders.
     """
     u, source, sign = u.copy(), np.tile(np.arange(u.shape[1]), (len(u), 1)), np.ones(u.shape)
     for whole in (piece for piece in model.descend() if len(piece.model.pieces) > 1):
@@ -61,7 +61,8 @@ def in_order(
         for group in _alike(whole, fixed, model.varied):
             part, columns = pieces[group[0]].model, np.array([np.arange(len(own.T))[pieces[j].span] for j in group])
             ranks = _ranks(part, own[:, columns])
-            wanted = np.arange(len(group)) if like is None else _ranks(part, like[None, whole.span][:, columns])
+            wanted = np.array(next(islice(cycle(permutations(range(len(group)))), turn, None)))
+            wanted = wanted if like is None else _ranks(part, like[None, whole.span][:, columns])
             stays = is_named[:, group] if model.modes and whole == model.parted else np.zeros(ranks.shape, bool)
             order, own_place = np.empty_like(ranks), len(group) + np.arange(len(group))
             places, parts = (np.argsort(np.where(stays, own_place, each), axis=1) for each in (wanted, ranks))

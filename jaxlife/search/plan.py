@@ -19,6 +19,7 @@ from jaxlife.estimators.kinds import (
     Method,
 )
 from jaxlife.estimators.objectives import OfCoordinates
+from jaxlife.estimators.posterior import Bayesian
 from jaxlife.numerics.precision import require_float64
 from jaxlife.solver.problem import Problem
 from jaxlife.solver.steppers import as_stepper
@@ -119,6 +120,8 @@ class Plan:
         cost *= (16 if self.free_of_family.sum() > 2 else 1) * (4 if isinstance(method, Equations) else 1)
         cost *= 1 + int((self.free & ~self.free_of_family).sum()) // 2
         plan = replace(self, method=method, cost=cost)
+        if isinstance(method, Bayesian):  # its trails need the Hessian in full, whatever was asked for the others
+            plan = replace(plan, cost=4 * cost, solver=None, precision="float64")
         as_stepper(self.solver, plan.problem.twice_differentiable)
         return plan
 

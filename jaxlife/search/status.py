@@ -16,7 +16,9 @@ from jaxlife.distributions.distribution import Distribution
 from jaxlife.distributions.walls import Touches
 from jaxlife.estimators.evaluation import of_fits
 from jaxlife.estimators.kinds import Equations, Likelihood, LikelihoodLike, PenalisedLikelihood
+from jaxlife.estimators.posterior import Bayesian
 from jaxlife.numerics.matrices import largest
+from jaxlife.posterior.expectations import DIVERGES, UNRESOLVED
 from jaxlife.search.gaps import outward
 from jaxlife.search.parts import empty_modes, is_spurious
 from jaxlife.search.plan import Pinned, Plan, Pulled
@@ -34,6 +36,10 @@ BEYOND_FLOAT64, ADJUSTMENT_TOO_LARGE, UNSOUND_FORMULA = 1, 2, 3
 EMPTY_MODE, SPURIOUS = 4, 5
 # It has failed against an end of the support that no wall follows.
 LOOSE_END = 6
+# Of a posterior: it is nowhere finite, or has no finite mass, or was not sampled well.
+NO_DENSITY, IMPROPER, POOR_DRAWS = 7, 8, 9
+# Of a Bayes estimate: its expectation does not exist, or is not known closely enough.
+NO_EXPECTATION, IMPRECISE = 10, 11
 
 _FAR_ALONG_A_PLATEAU, _TRUSTED_REACH = 3.0, 4.0
 _PUSHES = np.array([[-4, -12], [4, 12]])
@@ -81,7 +87,14 @@ def is_valid(plan: Plan, chunk: Chunk) -> np.ndarray:
     """Which samples are worth a search. The others are INVALID."""
     # A draw can underflow.
     has_logs = (chunk.outline.ends[:, 0] >= np.finfo(float).tiny) | (plan.model.support.low < 0)
-    return has_logs & (plan.method.distinct_values(chunk.outline) >= max(1, plan.free.sum()))
+    if isinstance(plan.method, Bayesian):  # the prior makes up for too few failures
+        return has_logs & np.isfinite(chunk.outline.ends).all(axis=1)
+    return has_logs & has_enough(plan, chunk)
+
+
+def has_enough(plan: Plan, chunk: Chunk) -> np.ndarray:
+    """Which samples can be started from."""
+    return plan.method.distinct_values(chunk.outline) >= max(1, plan.free.sum())
 
 
 def judge_alone(runs: Runs) -> Judged:
@@ -212,6 +225,20 @@ def judge_formula(plan: Plan, chunk: Chunk, rows: np.ndarray, codes: np.ndarray,
     if plan.search_version == 1 or isinstance(plan.starts, Pinned | Pulled):
         return {}
     return objections(plan, chunk, rows, u, codes == CONVERGED)
+
+
+def judge_posterior(
+    is_sound: np.ndarray, verdicts: np.ndarray, of_deviations: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The statuses and reasons of Bayes estimates, from the draws and the verdict on each parameter's integrals."""
+    cases = [
+        ~is_sound,
+        (verdicts >= DIVERGES).any(axis=1),
+        ((verdicts == UNRESOLVED) | (of_deviations == UNRESOLVED)).any(axis=1),
+    ]
+    return np.select(cases, [FAILED, BOUNDARY, FAILED], CONVERGED), np.select(
+        cases, [POOR_DRAWS, NO_EXPECTATION, IMPRECISE]
+    )
 
 
 def trusted_loss(plan: Plan) -> float:

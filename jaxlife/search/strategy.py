@@ -1,6 +1,6 @@
 """How widely each sample is searched. That depends on the model, the method and the sample, and not on its batch."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -94,11 +94,26 @@ def _first_starts(plan: Plan) -> tuple[np.ndarray, np.ndarray | float]:
     return offsets(plan.starts if isinstance(plan.starts, int) else 1, len(plan.free)), np.nan
 
 
-def _search(plan: Plan, chunk: Chunk, rows: np.ndarray) -> Found:
+def all_optima(plan: Plan, chunk: Chunk, rows: np.ndarray) -> tuple[np.ndarray, Judged]:
+    """The best run on each sample and every other optimum, with the position in `rows` of the sample of each."""
+    others: list[tuple[np.ndarray, Judged]] = []
+
+    def keep(part: np.ndarray, runs: Judged) -> None:
+        at = np.nonzero(runs.status == CONVERGED)
+        others.append((part[at[0]], runs.select(at)))
+
+    best = _explore(plan, chunk, rows, keep).best
+    owners, runs = zip((np.arange(len(rows)), best), *others, strict=True)
+    return np.concatenate(owners), Judged(*map(np.concatenate, zip(*runs, strict=True)))
+
+
+def _explore(plan: Plan, chunk: Chunk, rows: np.ndarray, watch: Callable[[np.ndarray, Judged], None]) -> Found:
+    """The first starts and the scouts. `watch` is shown their runs, side by side, with their samples' positions."""
     offset, held = _first_starts(plan)
     budget = _ALONG_A_GAP if toward_data(plan.model).any() and plan.free.sum() <= 3 else THOROUGH
     tried, home = try_starts(plan, chunk, rows, offset, budget, held)
     best = choose_confirmed(plan, chunk, rows, tried, home)
+    watch(np.arange(len(rows)), tried)
     for party, chosen in _parties(plan, chunk, rows, best, home):
         if not chosen.size:
             continue
@@ -109,8 +124,15 @@ def _search(plan: Plan, chunk: Chunk, rows: np.ndarray) -> Found:
             runs = _join(first.select(np.s_[:, None]), scouts.send(party, plan, chunk, rows[part], first, home[part]))
             for field, new in zip(best, choose_confirmed(plan, chunk, rows[part], runs, home[part]), strict=True):
                 field[part] = new
+            watch(part, runs)
             if len(rows) == 1:
                 tried = _join(tried, runs)
+    return Found(best, home, tried)
+
+
+def _search(plan: Plan, chunk: Chunk, rows: np.ndarray) -> Found:
+    best, home, tried = _explore(plan, chunk, rows, lambda *_: None)
+    assert tried is not None
     # A run that needed a long way to drift is on a ridge that flattens slowly, and may yet turn.
     distance = best.distance_from(home)
     press_on(plan, chunk, rows, best, THOROUGH._replace(steps=100.0, drift=600.0), (distance > 30) & plan.seeks_best)

@@ -64,14 +64,19 @@ def audit(results: Results, experiment: Experiment, replicates: int, level: floa
     widely = {"starts": _STARTS, "search_version": SEARCH_VERSION, "solver": None, "precision": "float64"}
     wide = experiment.with_plans([replace(plan, **widely) for plan in experiment.plans])  # type: ignore[arg-type]
     settings = list(zip(records.true_values, records.n.tolist(), strict=True))
-    status, estimate, _ = run_jobs(wide, settings, count, None, progress)
+    refitted = run_jobs(wide, settings, count, None, progress)
+    status, estimate = refitted["status"], refitted["estimate"]
 
-    old = replace(records, **{name: getattr(records, name)[:, :, :count] for name in ("status", "estimate", "stderr")})
+    old = replace(records, **{name: getattr(records, name)[:, :, :count] for name in refitted})
     had, has = old.status == CONVERGED, status == CONVERGED
     moved = had & has
     for setting, (truth, _) in enumerate(settings):
         both = moved[setting].copy()
         moved[setting, both] = _differ(experiment, truth, old.estimate[setting, both], estimate[setting, both])
+    for place, name in enumerate(results.description.bayes):  # other modes bring other draws
+        method, size = results.description.methods.index(name), experiment.free.sum()
+        error = np.hypot(old.mcse, refitted["mcse"])[:, place, :, :size]  # type: ignore[arg-type]
+        moved[:, method] &= (np.abs(estimate - old.estimate)[:, method, :, :size] > 6 * error).any(axis=2)
     changed = moved | (had != has)
     new = replace(old, status=status, estimate=np.where(changed[..., None], estimate, old.estimate))
 

@@ -98,7 +98,8 @@ class Checkpoint:
         for key, values in probes.items():
             if not fingerprint.same(manifest["probes"].get(key, values), values):
                 either = ", or its covariates have" if experiment.chart and key in ("family", "targets") else ""
-                raise self._foreign(f"the formula of its {key} has changed{either}")
+                what = "prior, loss, seed or sampler" if key.removeprefix("method ") in description.bayes else "formula"
+                raise self._foreign(f"the {what} of its {key} has changed{either}")
         if probes.keys() - manifest["probes"].keys():
             manifest["probes"] = probes | manifest["probes"]
             archive.write(path, _MANIFEST_KIND, manifest, {}, self.version)

@@ -6,6 +6,7 @@ import copy
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import jax.numpy as jnp
@@ -19,16 +20,21 @@ from jaxlife.distributions.distribution import Distribution
 from jaxlife.estimators.kinds import (
     Method,
 )
+from jaxlife.estimators.posterior import Bayesian
 from jaxlife.inference.at_settings import AtSettings
 from jaxlife.inference.derived import Derived, Estimand, asymptotic_stderr, delta_stderr
+from jaxlife.posterior.expectations import REMOTE
 from jaxlife.runtime.layout import Layout
 from jaxlife.search import (
+    CONVERGED,
     SPURIOUS,
     Plan,
+    Quantities,
     Wanted,
     estimate,
     in_order,
 )
+from jaxlife.studies import posteriors
 from jaxlife.studies.records import Description
 from jaxlife.theory.information import asymptotic_covariance, regression_information, unit_information
 
@@ -58,7 +64,11 @@ class Experiment:
         # For each chunk fitted so far, its fits at a spurious optimum. Threads append to it.
         self.spurious: list[int] = []
         self.model, self.free, self.scheme, self.seed = plans[0].model, plans[0].free, scheme, seed
-        self.plans = [plan.for_data(scheme.features_under(self.model.modes)) for plan in plans]
+        # The methods and targets whose expectation diverges beyond the draws. None stands for the posterior itself.
+        self.remote: set[tuple[str, str | None]] = set()
+        self.plans = posteriors.with_companions(
+            [plan.for_data(scheme.features_under(self.model.modes)) for plan in plans]
+        )
         self.chart, self.settings = plans[0].chart, _settings(plans[0], targets, at)
         self._check_targets(targets)
         self.truth_of = self._derive(targets, None)
@@ -73,6 +83,7 @@ class Experiment:
             (*names[self.free].tolist(), *self._names(targets)),
             seed,
             plans[0].search_name,
+            tuple(plan.method.name for plan in plans if isinstance(plan.method, Bayesian)),
         )
 
     def with_plans(self, plans: list[Plan]) -> Experiment:
@@ -155,13 +166,21 @@ class Experiment:
             + in_order(self.model, np.where(self.free, np.nan, truth), u, unnamed)[1].tobytes()
         )
 
+    def width(self, method: int) -> int:
+        """Of the rows that `fit` gives."""
+        targets = len(self.description.targets)
+        further = sum(map(math.prod, posteriors.shapes(targets).values()))
+        return 1 + 2 * targets + further * isinstance(self.plans[method].method, Bayesian)
+
     def fit(self, method: int, truth: np.ndarray, chunk: Chunk) -> np.ndarray:
         """One row for each sample: its status, the estimate of each target, then their standard errors.
 
-        Only the known values and the order of the parts are taken from `truth`.
+        A Bayes method has more columns. Only the known values and the order of the parts are taken from `truth`.
         """
         plan = replace(self.plans[method], fixed=np.where(self.free, np.nan, truth))
         plan = replace(plan, ordered_like=self.coordinates(truth))
+        if isinstance(plan.method, Bayesian):
+            return self._by_posterior(plan, chunk)
         estimates = estimate(plan, chunk, Wanted(loglik=False, covariance=self.intervals))
         self.spurious.append(int(np.sum(estimates.reason == SPURIOUS)))
         reported = estimates.reported(self.chart)
@@ -171,3 +190,15 @@ class Experiment:
             values.append(np.where(np.isnan(estimates.u[:, :1]), np.nan, own))
             errors.append(delta_stderr(gradient, estimates.covariance, self.free) if self.intervals else own * np.nan)
         return np.column_stack([estimates.code, *values, *errors])
+
+    def _by_posterior(self, plan: Plan, chunk: Chunk) -> np.ndarray:
+        size, derived = int(self.free.sum()), self.truth_of
+        targets = None if derived is None else Quantities(derived.values, derived.shape[0])
+        estimates = estimate(plan, chunk, Wanted(loglik=False, targets=targets))
+        found = estimates.report.beliefs
+        is_remote = (found.verdict == REMOTE)[estimates.code == CONVERGED].any(axis=0)
+        self.remote.update((plan.method.name, name) for name in compress(self.description.targets, is_remote))
+        if not np.isnan(estimates.report.edge[estimates.code == CONVERGED]).all():
+            self.remote.add((plan.method.name, None))
+        values = estimates.values(plan)[:, self.free], found.value[:, size:]
+        return np.column_stack([estimates.code, *values, *posteriors.columns(estimates.report, self.intervals)])

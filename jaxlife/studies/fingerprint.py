@@ -13,8 +13,10 @@ from jaxlife.distributions.distribution import invert, log_tails
 from jaxlife.distributions.model import Model
 from jaxlife.estimators.kinds import Equations, Method, PenalisedLikelihood
 from jaxlife.estimators.own import OwnMethod
+from jaxlife.estimators.posterior import LOSSES, Bayesian
 from jaxlife.numerics import points
 from jaxlife.numerics.constraints import unit
+from jaxlife.search import log_priors
 from jaxlife.studies.experiment import Experiment
 from jaxlife.theory.rescaling import spread_points
 
@@ -72,6 +74,8 @@ def of_design(experiment: Experiment, n: int) -> list[float]:
 
 def of_method(model: Model, method: Method, centre: np.ndarray) -> list[float]:
     """Empty for a built-in method without options, which its name identifies."""
+    if isinstance(method, Bayesian):
+        return _of_bayes(model, method, centre)
     if not isinstance(method, OwnMethod | PenalisedLikelihood | Equations):
         return []
     if isinstance(method, PenalisedLikelihood) and not model.identical_rows:
@@ -80,6 +84,24 @@ def of_method(model: Model, method: Method, centre: np.ndarray) -> list[float]:
     values = jax.jit(jax.vmap(lambda u: method.objective(model).at(u, sample)))(_probes(model, centre))
     with np.errstate(divide="ignore"):
         return np.ravel([np.sign(values), np.log(np.abs(values))]).tolist()
+
+
+def _of_bayes(model: Model, method: Bayesian, centre: np.ndarray) -> list[float]:
+    """A prior matters far from the true values too. Whole numbers are split, since they are compared as floats."""
+    prior, k = method.prior, len(centre)
+    moves = (
+        np.vstack([np.geomspace(1e-3, 30, 32)[:, None] * (2 * spread_points(33, k)[1:] - 1), np.zeros(k)]) * prior.free
+    )
+    with np.errstate(all="ignore"):
+        values = np.append(log_priors(prior, model.space.unconstrained(centre) + moves), prior.ends)
+    options = [
+        LOSSES.index(method.loss.name),
+        method.loss.c,
+        prior.is_jeffreys,
+        method.effort.draws,
+        method.effort.is_by_chains,
+    ]
+    return [*map(float, [*options, *str(method.effort.seed)]), *np.arcsinh(values).tolist()]
 
 
 def same(stored: list[float], current: list[float]) -> bool:

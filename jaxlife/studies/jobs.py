@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 from typing import NamedTuple
 
 import jax
@@ -15,11 +17,14 @@ from jaxlife.runtime.layout import LONG_BATCH, LONG_STUDY, Layout, study_layouts
 from jaxlife.runtime.memory import within_memory
 from jaxlife.runtime.placement import site_for, within
 from jaxlife.runtime.progress import activity, advance
+from jaxlife.studies import posteriors
 from jaxlife.studies.checkpoint import Checkpoint
 from jaxlife.studies.experiment import Experiment
 from jaxlife.theory.symmetry import is_symmetric, nearest_images
 
 Settings = list[tuple[np.ndarray, int]]
+# A posterior is a few hundred times the work of a fit.
+_LONG_BY_BAYES = 500
 
 
 class _Job(NamedTuple):
@@ -51,25 +56,32 @@ def _jobs(experiment: Experiment, settings: Settings, replicates: int, layouts: 
     return jobs
 
 
+def _by_method(experiment: Experiment, block: np.ndarray) -> list[np.ndarray]:
+    return np.split(
+        block, np.cumsum([experiment.width(m) for m in range(len(experiment.plans) - 1)], dtype=int), axis=2
+    )
+
+
 def _run(
     experiment: Experiment, store: Checkpoint | None, first: int, settings: Settings, indices: range, layout: Layout
 ) -> np.ndarray:
-    """By setting, method and replicate, as `Experiment.fit` gives them. The `first` method goes first."""
-    methods, targets, chunks = len(experiment.plans), len(experiment.description.targets), {}
-    block = np.full((len(settings), methods, len(indices), 1 + 2 * targets), np.nan)
-    for method in np.roll(range(methods), -first).tolist():
+    """By setting and replicate, the rows of `Experiment.fit` for each method in turn. The `first` one goes first."""
+    methods, chunks = range(len(experiment.plans)), {}
+    block = np.full((len(settings), len(indices), sum(map(experiment.width, methods))), np.nan)
+    for method in np.roll(methods, -first).tolist():
+        own = _by_method(experiment, block)[method]
         done = tuple(
-            0 if store is None else store.read(method, *setting, indices, rows[method])
-            for setting, rows in zip(settings, block, strict=True)
+            0 if store is None else store.read(method, *setting, indices, rows)
+            for setting, rows in zip(settings, own, strict=True)
         )
         if todo := [(i, indices[count:]) for i, count in enumerate(done) if count < len(indices)]:
             if done not in chunks:
                 chunks = {done: experiment.chunk([(*settings[i], rest) for i, rest in todo], layout)}
             found = experiment.fit(method, settings[0][0], chunks[done])
             for i, rest in todo:
-                block[i, method, done[i] :], found = np.split(found, [len(rest)])
+                own[i, done[i] :], found = np.split(found, [len(rest)])
                 if store is not None:
-                    store.write(method, *settings[i], rest, block[i, method, done[i] :])
+                    store.write(method, *settings[i], rest, own[i, done[i] :])
         advance(len(settings) * len(indices))
     return block
 
@@ -80,14 +92,14 @@ def _run_within_memory(
     """The caller divides several settings. A lone one is divided here, by its replicates."""
     if len(settings) > 1:
         return run(settings, indices, layout)
-    return within_memory(lambda *part: run(settings, *part)[0].swapaxes(0, 1), indices, layout).swapaxes(0, 1)[None]
+    return within_memory(lambda *part: run(settings, *part)[0], indices, layout)[None]
 
 
 def run_jobs(
     experiment: Experiment, settings: Settings, replicates: int, store: Checkpoint | None, progress: bool
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The status, estimates and standard errors of every replicate, as `Records` holds them."""
-    methods, targets = len(experiment.plans), len(experiment.description.targets)
+) -> dict[str, np.ndarray]:
+    """The fields of `Records` that have a value for every replicate."""
+    methods = len(experiment.plans)
     sizes, cost = [n for _, n in settings], sum(plan.cost for plan in experiment.plans) // methods
     site = site_for(methods * len(settings) * replicates, sum(sizes) // len(sizes), cost)
 
@@ -101,20 +113,47 @@ def run_jobs(
     with within(site), activity("monte_carlo", show=progress and jax.process_index() == 0) as own:
         # A regression's study has few programs, so a width of its own pays as soon as a batch's does.
         long = LONG_STUDY if experiment.chart is None else LONG_BATCH
+        long = _LONG_BY_BAYES if experiment.description.bayes else long
         layouts = study_layouts(sizes, replicates, methods * len(settings) // len(set(sizes)), long)
         jobs = _jobs(experiment, settings, replicates, layouts)
         own.expect(methods * sum(len(job.settings) * len(job.indices) for job in own_share(jobs)))
         blocks = run_everywhere(work, range(len(jobs)))
-    status = np.empty((len(settings), methods, replicates), "int8")
-    estimate, stderr = np.empty((2, *status.shape, targets))
-    for job in reversed(jobs):
-        block = blocks.pop().reshape(len(job.settings), methods, len(job.indices), -1)
-        where = (job.settings, slice(None), slice(job.indices.start, job.indices.stop))
-        status[where], estimate[where], stderr[where] = block[..., 0], *np.split(block[..., 1:], 2, axis=-1)
+    found = _gathered(experiment, jobs, blocks, len(settings), replicates)
     if experiment.plans[0].search_version > 1 and is_symmetric(experiment.model, experiment.free):
-        for setting, (truth, _) in enumerate(settings):
-            _name_as_the_truth(experiment, truth, *(each[setting].reshape(-1, targets) for each in (estimate, stderr)))
-    return status, estimate, stderr
+        names = experiment.description
+        # A posterior's draws have been named already.
+        for setting, method in product(range(len(settings)), np.flatnonzero(~np.isin(names.methods, names.bayes))):
+            _name_as_the_truth(
+                experiment, settings[setting][0], *(found[name][setting, method] for name in ("estimate", "stderr"))
+            )
+    return found
+
+
+def _gathered(
+    experiment: Experiment, jobs: list[_Job], blocks: list[np.ndarray], settings: int, replicates: int
+) -> dict[str, np.ndarray]:
+    """Each block is let go once it is copied."""
+    names, targets = experiment.description, len(experiment.description.targets)
+    shapes = {"status": (), "estimate": (targets,), "stderr": (targets,)}
+    further = posteriors.shapes(targets) if names.bayes else {}
+    found = {
+        name: np.empty(
+            (settings, len(names.bayes if name in further else names.methods), replicates, *shape),
+            "int8" if name == "status" else float,
+        )
+        for name, shape in (shapes | further).items()
+    }
+    ends = np.cumsum([math.prod(shape) for shape in (shapes | further).values()])
+    for job in reversed(jobs):
+        block = blocks.pop().reshape(len(job.settings), len(job.indices), -1)
+        for method, rows in zip(names.methods, _by_method(experiment, block), strict=True):
+            for (name, whole), part in zip(found.items(), np.split(rows, ends[:-1], axis=2), strict=True):
+                if part.size:
+                    place = (names.bayes if name in further else names.methods).index(method)
+                    whole[job.settings, place, job.indices.start : job.indices.stop] = part.reshape(
+                        *rows.shape[:2], *whole.shape[3:]
+                    )
+    return found
 
 
 def _name_as_the_truth(experiment: Experiment, truth: np.ndarray, estimate: np.ndarray, stderr: np.ndarray) -> None:

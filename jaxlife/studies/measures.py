@@ -68,7 +68,10 @@ class Series:
         is_parameter: np.ndarray,
         used: np.ndarray,
         z: float,
+        credible: Callable[[], np.ndarray] | None = None,
     ) -> None:
+        """`credible` gives a Bayes method's intervals, by replicate, target and end."""
+        self.credible = credible
         self.estimate, self.stderr, self.truth = estimate, stderr, truth
         self.ranges, self.is_parameter, self.used, self.z = ranges, is_parameter, used, z
         self.error = np.ascontiguousarray((estimate - truth).T)
@@ -84,6 +87,9 @@ class Series:
 
     @cached_property
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        if self.credible is not None:
+            low, high = self.credible().T
+            return low, high
         if np.isnan(self.stderr).all():
             return self.stderr.T, self.stderr.T
         low, high = wald_bounds(self.estimate, self.stderr, self.ranges, self.z, self.is_parameter)

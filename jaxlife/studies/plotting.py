@@ -37,7 +37,7 @@ def _settings_of(study: Results, cell: int | Mapping[str, float]) -> np.ndarray:
 
 
 def plot(
-    study: Results, measure: str, target: str, cell: int | Mapping[str, float], ax: Axes | None, common: bool
+    study: Results, measure: str, target: str, cell: int | Mapping[str, float], ax: Axes | None, common: bool, kind: str
 ) -> Axes:
     if measure not in (valid := (*MEASURES, *TOTALS, "converged", "distribution")):
         raise unknown_name("measure", measure, valid)
@@ -45,7 +45,7 @@ def plot(
     records, ax = study.records, plots.axes(ax)
     n, truth = records.n[settings], records.truth[settings[0], t]
     by_method: list[list[Series]] = [[] for _ in study.description.methods]
-    for _, method, series in study.series(0.95, common, settings):
+    for _, method, series in study.series(0.95, common, settings, kind):
         by_method[method].append(series)
     labelled = {
         _legend(name, each, measure): each for name, each in zip(study.description.methods, by_method, strict=True)

@@ -15,6 +15,7 @@ class Description:
     targets: tuple[str, ...]  # the free parameters, then the user's targets
     seed: int
     search: str  # "best", "nearest", "best, with N starts" or "version 1"
+    bayes: tuple[str, ...] = ()  # those of the methods that are Bayes methods
 
 
 @dataclass(frozen=True)
@@ -29,3 +30,7 @@ class Records:
     status: np.ndarray  # (S, M, R), indices into STATUSES
     estimate: np.ndarray  # (S, M, R, T)
     stderr: np.ndarray  # (S, M, R, T)
+    # If there are Bayes methods, of which B is the number.
+    mcse: np.ndarray | None = None  # (S, B, R, T)
+    intervals: np.ndarray | None = None  # (S, B, R, T, kind, level, end)
+    diagnostics: np.ndarray | None = None  # (S, B, R, 4)

@@ -2,15 +2,18 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from jaxlife.errors import normal_quantile, unknown_name
 from jaxlife.inference.explain import beyond_float64_note
+from jaxlife.posterior.credible import kept_at, kind_of
 from jaxlife.search import CONVERGED, STATUSES, count_statuses
 from jaxlife.studies.experiment import Experiment
 from jaxlife.studies.measures import Series
+from jaxlife.studies.posteriors import DIAGNOSTICS
 from jaxlife.studies.records import Description, Records
 
 
@@ -38,17 +41,36 @@ class Results:
         return beyond_float64_note(int(beyond.any(axis=1).sum()))
 
     def series(
-        self, level: float, common: bool, settings: Iterable[int] | None = None
+        self, level: float, common: bool, settings: Iterable[int] | None = None, kind: str = "equal_tailed"
     ) -> Iterator[tuple[int, int, Series]]:
         records, free, z = self.records, self.chosen(None), normal_quantile(level)
+        names, kind = self.description, kind_of(kind)
         for setting in range(len(records.n)) if settings is None else settings:
             converged = records.status[setting] == CONVERGED
             for method in range(len(self.description.methods)):
                 used = converged.all(axis=0) if common else converged[method]
                 estimate, stderr = records.estimate[setting, method], records.stderr[setting, method]
+                credible = None
+                if records.intervals is not None and names.methods[method] in names.bayes:
+                    credible = partial(
+                        kept_at, records.intervals[setting, names.bayes.index(names.methods[method])], level, kind
+                    )
                 with np.errstate(all="ignore"):
-                    series = Series(estimate, stderr, records.truth[setting], records.ranges[setting], free, used, z)
+                    series = Series(
+                        estimate, stderr, records.truth[setting], records.ranges[setting], free, used, z, credible
+                    )
                 yield setting, method, series
+
+    def of_posteriors(self, setting: int, method: int) -> dict[str, np.ndarray]:
+        """For each replicate, if the study has a Bayes method. They are NaN for the other methods."""
+        names, records = self.description, self.records
+        if records.mcse is None or records.diagnostics is None:
+            return {}
+        columns = [*(f"mcse_{name}" for name in names.targets), *DIAGNOSTICS]
+        if names.methods[method] not in names.bayes:
+            return dict.fromkeys(columns, np.full(self.replicates, np.nan))
+        here = setting, names.bayes.index(names.methods[method])
+        return dict(zip(columns, [*records.mcse[here].T, *records.diagnostics[here].T], strict=True))
 
     def labels(self, setting: int, method: int) -> dict[str, Any]:
         truth = zip(self.description.parameters, self.records.true_values[setting], strict=True)

@@ -16,6 +16,7 @@ from jaxlife.designs.designs import Design, as_design
 from jaxlife.distributions.distribution import require_sound
 from jaxlife.distributions.family import Family
 from jaxlife.errors import FitWarning, warn_caller, whole_number
+from jaxlife.estimators.posterior import Bayesian
 from jaxlife.estimators.registry import MethodLike, as_methods
 from jaxlife.inference.binding import charted, model_and_units, require_sound_units
 from jaxlife.inference.explain import spurious_note
@@ -25,7 +26,7 @@ from jaxlife.runtime.tracing import on_the_host
 from jaxlife.search import (
     make_plan,
 )
-from jaxlife.studies import grid
+from jaxlife.studies import grid, posteriors
 from jaxlife.studies.checkpoint import Checkpoint, Folder
 from jaxlife.studies.experiment import Experiment, Targets
 from jaxlife.studies.jobs import run_jobs
@@ -95,7 +96,9 @@ def monte_carlo(
     plans = [replace(plan, is_long=len(cells) * len(sizes) * len(plans) * replicates >= LONG_STUDY) for plan in plans]
     plans = charted(plans, units) if units else plans
     width = len(model.space.names) - len(held) + len(targets or {})
-    _require_room(len(cells) * len(sizes) * len(plans), replicates, width, max(sizes))
+    # With its intervals, a Bayes method keeps about twelve times as much.
+    series = len(cells) * len(sizes) * sum(12 if isinstance(plan.method, Bayesian) else 1 for plan in plans)
+    _require_room(series, replicates, width, max(sizes))
     for n in sizes:
         if n < (free := int((~is_known).sum())):
             raise ValueError(f"Samples of {n} are too small for {free} free parameters.")
@@ -121,10 +124,11 @@ def monte_carlo(
         np.repeat(truths, len(sizes), axis=0),
         np.concatenate(variances),
         np.repeat(ranges, len(sizes), axis=0),
-        *outcomes,
+        **outcomes,
     )
     results = Results(experiment.description, records, experiment)
-    for note in filter(None, [results.overflow_note(), spurious_note(sum(experiment.spurious))]):
+    notes = posteriors.notes(experiment.description, records, experiment.remote)
+    for note in filter(None, [results.overflow_note(), spurious_note(sum(experiment.spurious)), *notes]):
         warn_caller(note, FitWarning)
     return Study(results)
 

@@ -45,7 +45,12 @@ class Study(Displayed):
         self.replicates, self.search = results.replicates, description.search
 
     def table(
-        self, level: float = 0.95, *, common: bool = False, measures: str | Iterable[str] | None = None
+        self,
+        level: float = 0.95,
+        *,
+        common: bool = False,
+        measures: str | Iterable[str] | None = None,
+        kind: str = "equal_tailed",
     ) -> pd.DataFrame:
         """One row for each cell, size, method and target, with every measure and its `_mcse`.
 
@@ -53,6 +58,8 @@ class Study(Displayed):
         one. `total_deviation` and `average_mse` are over the free parameters. `asymptotic_variance`
         is that of maximum likelihood, on every row: the bound to judge each method by.
         To name only some `measures` saves time in a large study.
+
+        A `Bayes` method's intervals are credible ones, of the `kind` "equal_tailed" or "hpd".
         """
         valid = (*MEASURES, *TOTALS)
         wanted = valid if measures is None else [measures] if isinstance(measures, str) else list(measures)
@@ -60,7 +67,7 @@ class Study(Displayed):
             raise unknown_name("measure", stray[0], valid)
         records, free = self.internal.records, self.internal.chosen(None)
         blocks = []
-        for setting, method, series in self.internal.series(level, common):
+        for setting, method, series in self.internal.series(level, common, kind=kind):
             block = {
                 "target": self.targets,
                 "truth": records.truth[setting],
@@ -81,7 +88,8 @@ class Study(Displayed):
         """One row for each replicate and method, converged or not.
 
         The columns are `true_<name>`, `n`, `method`, `replicate`, `status`, `estimate_<name>` and
-        `stderr_<name>`. A fit that did not converge shows its last point.
+        `stderr_<name>`. A fit that did not converge shows its last point. With a `Bayes` method there are also
+        `mcse_<name>`, `log_marginal_likelihood`, `effective_draws`, `pareto_k` and `r_hat`.
         """
         records, blocks = self.internal.records, []
         for setting, method in np.ndindex(records.status.shape[:2]):
@@ -91,7 +99,7 @@ class Study(Displayed):
                 columns = dict(zip(self.targets, values[setting, method].T, strict=True))
                 columns |= {name: labels[f"true_{name}"] * (prefix == "estimate") for name in self.known}
                 block |= {f"{prefix}_{name}": columns[name] for name in dict.fromkeys(self.parameters + self.targets)}
-            blocks.append(labels | block)
+            blocks.append(labels | block | self.internal.of_posteriors(setting, method))
         return _joined(blocks, self.replicates)
 
     def ranks(
@@ -102,6 +110,7 @@ class Study(Displayed):
         common: bool = False,
         overall: bool = False,
         level: float = 0.95,
+        kind: str = "equal_tailed",
     ) -> pd.DataFrame:
         """The methods in order, in each cell and size, and overall.
 
@@ -113,10 +122,11 @@ class Study(Displayed):
             by: A measure of `table`. Biases count by their size, coverage by its distance from `level`.
             over: The targets to average over (or add, for "total_deviation"). Default: the free parameters.
             overall: Return one row for each method instead.
+            kind: As in `table`.
         """
         chosen, z, rows = self.internal.chosen(over), normal_quantile(level), []
         for setting in range(len(self.internal.records.n)):
-            each = [series for _, _, series in self.internal.series(level, common, [setting])]
+            each = [series for _, _, series in self.internal.series(level, common, [setting], kind)]
             with np.errstate(all="ignore"):
                 losses = [ranking.loss(series, by, chosen, level) for series in each]
                 ranks, sharing = ranking.rank_with_ties(losses, z)
@@ -194,16 +204,19 @@ class Study(Displayed):
         digits: int = 4,
         caption: str | None = None,
         label: str | None = None,
+        kind: str = "equal_tailed",
     ) -> str:
         """A booktabs table: rows of cells, sizes and methods, and the measures under each target.
 
         With `mcse`, each figure has its Monte Carlo standard error in brackets. With a `caption`, the
-        table is wrapped in a float. Names and the caption are escaped.
+        table is wrapped in a float. Names and the caption are escaped. `kind` is as in `table`.
         """
         names = (
             self.targets if targets is None else tuple(np.array(self.targets)[self.internal.chosen(targets)].tolist())
         )
-        body = tabulating.latex_table(self.internal, self.table(common=common), measures, names, mcse, digits)
+        body = tabulating.latex_table(
+            self.internal, self.table(common=common, kind=kind), measures, names, mcse, digits
+        )
         return tabulating.captioned(body, caption, label)
 
     def plot(
@@ -214,6 +227,7 @@ class Study(Displayed):
         ax: Axes | None = None,
         *,
         common: bool = False,
+        kind: str = "equal_tailed",
     ) -> Axes:
         """One target in one cell against n, by method. It returns the axes.
 
@@ -222,8 +236,11 @@ class Study(Displayed):
                 the share of fits that converged; or "distribution" for boxes of the estimates.
             target: By default the first.
             cell: Its position, or true values that pick it out. By default the first.
+            kind: As in `table`.
         """
-        return plotting.plot(self.internal, measure, self.targets[0] if target is None else target, cell, ax, common)
+        return plotting.plot(
+            self.internal, measure, self.targets[0] if target is None else target, cell, ax, common, kind
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole study to one file, atomically. `jl.load_study` opens it without the family's code."""

@@ -25,14 +25,14 @@ def _swaps(kinds: Sequence[object], order: tuple[int, ...] = ()) -> Iterator[tup
 
 
 @cache
-def _symmetries(model: Model, free: tuple[bool, ...]) -> list[Image]:
+def symmetries(model: Model, free: tuple[bool, ...]) -> list[Image]:
     """The maps of the free coordinates that leave the distribution as it is, the identity first."""
     k, is_bounded = len(free), np.isfinite(model.space.ends).all(axis=0) & free
     found = [(tuple(range(k)), (1,) * k)]
     if isinstance(model.operation, Effects) and not model.varied:
         (piece,) = model.pieces
         rest = tuple(range(piece.span.stop, k))
-        return [(order + rest, sign + (1,) * len(rest)) for order, sign in _symmetries(piece.model, free[piece.span])]
+        return [(order + rest, sign + (1,) * len(rest)) for order, sign in symmetries(piece.model, free[piece.span])]
     if not model.typed_parts or model.parted or not 1 < k <= _MOST_PARAMETERS or not model.identical_rows:
         return found
     kinds = [within if free[j] else j for j, within in enumerate(model.space.constraints.values())]
@@ -54,7 +54,7 @@ def _symmetries(model: Model, free: tuple[bool, ...]) -> list[Image]:
 
 def nearest_images(model: Model, free: np.ndarray, u: np.ndarray, centre: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each row of u, the columns and signs under which it is the same distribution, and nearest to `centre`."""
-    order, sign = map(np.array, zip(*_symmetries(model, tuple(free)), strict=True))
+    order, sign = map(np.array, zip(*symmetries(model, tuple(free)), strict=True))
     choice, spread = np.zeros(len(u), int), np.ones(len(free))
     if len(order) > 1 and (is_finite := np.isfinite(u).all(axis=1)).any():
         gaps = np.abs(u[is_finite][:, order] * sign - centre)
@@ -66,4 +66,4 @@ def nearest_images(model: Model, free: np.ndarray, u: np.ndarray, centre: np.nda
 
 
 def is_symmetric(model: Model, free: np.ndarray) -> bool:
-    return len(_symmetries(model, tuple(free))) > 1
+    return len(symmetries(model, tuple(free))) > 1

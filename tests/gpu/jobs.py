@@ -30,6 +30,14 @@ def study(family, replicates, methods="mle", truth=None, **options):
     return lambda: jl.monte_carlo(family, truth, 50, methods, replicates, progress=False, **options)
 
 
+def on_the_card(job):
+    def run():
+        with jax.default_device(jax.devices()[0]):
+            job()
+
+    return run
+
+
 def a_million_rows():
     lives = np.random.default_rng(0).weibull(2, 10**6)
     with jax.default_device(jax.devices()[0]):
@@ -83,6 +91,7 @@ W = jl.weibull
 SHIFTED = {"shape": 2.0, "scale": 1.0, "threshold": 0.5}
 MIXED = {"weight_1": 0.4, "shape_1": 2.0, "scale_1": 3.0, "shape_2": 5.0, "scale_2": 12.0}
 MODES = {"shape_1": 0.8, "scale_1": 30.0, "shape_2": 4.0, "scale_2": 12.0}
+PRIORS = dict.fromkeys(TRUTH, jl.priors.gamma(3, rate=2))
 JOBS = {
     **{
         f"{count:,} fits": Job(study(EW, count), is_quick=count < 10**6, has_lane_limit=True)
@@ -107,6 +116,9 @@ JOBS = {
         regression(jl.gamma, "ph", {"shape": 2.0, "scale": 1.0}, jl.RandomCensoring(censored=0.3))
     ),
     "regression, 20 covariates": Job(twenty_covariates),
+    "Bayes": Job(study(EW, 3000, [jl.Bayes(PRIORS), jl.Bayes(PRIORS, "linex")], targets=TARGETS)),
+    "Bayes, by chains": Job(on_the_card(study(W, 20, jl.Bayes(PRIORS, sampler="mcmc")))),
+    "Bayes, Jeffreys": Job(on_the_card(study(W, 200, jl.Bayes("jeffreys", "absolute")))),
     **{f"family {name}": Job(study(family, 20_000)) for name, family in FAMILIES.items()},
     **{f"notebook {path.stem}": Job(notebook(path)) for path in sorted(NOTEBOOKS.glob("*.ipynb"))},
 }

@@ -37,6 +37,7 @@ def examples():
             jl.Estimator("own", min),
             jl.Moments(),
             jl.Penalized(),
+            jl.Bayes("jeffreys"),
             jl.RankRegression(),
             jl.Masked(),
             jl.Regression(jl.weibull, aft="x"),
