@@ -102,6 +102,11 @@ class _Rows:
     def __call__(self) -> Any:
         return self.whole.column(self.name)[self.rows]
 
+    def as_levels(self) -> Any:
+        """As a file spelt them, if they are from one."""
+        spelt = getattr(self.whole.columns[self.name], "as_levels", None)
+        return spelt()[self.rows] if spelt else self()
+
 
 def _is_numeral(cell: Any) -> bool:
     try:

@@ -52,6 +52,8 @@ def test_codes_stay_text(codes):
     data = jl.read(io.StringIO(f"time,fw\n{rows}"), covariates="fw")
     names = jl.Regression(jl.weibull, aft="C(fw)").parameter_names(data.columns)
     assert names[2:] == tuple(f"aft:C(fw)[T.{code}]" for code in codes[1:])
+    repeated = data.columns.take(np.arange(12) % 6)
+    assert jl.Regression(jl.weibull, aft="C(fw)").parameter_names(repeated) == names
 
 
 @pytest.mark.parametrize(
