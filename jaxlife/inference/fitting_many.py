@@ -42,7 +42,8 @@ def fit_batch(
     """Fit a family to many samples at once, on all cores, devices and hosts.
 
     A sample that cannot be used is `invalid`, and changes no other; `fits[i].message` says why.
-    Nothing warns: read `status`.
+    Nothing warns: read `status`. A regression's levels and knots are learnt from all the samples together, so there
+    one that lacks a level of another is `invalid`.
 
     Args:
         samples: An (R, n) array with one sample in each row, or a list of anything that `fit` takes.
