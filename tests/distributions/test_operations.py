@@ -88,6 +88,7 @@ def test_well_separated_parts_have_the_information_of_labelled_ones():
 
 
 @pytest.mark.parametrize("mixture", [True, False])
+@pytest.mark.slow
 def test_cured_units_never_fail(mixture):
     dist = jl.cured(W, mixture)(shape=2.0, scale=1.0, cure=0.7)
     assert dist.sf(np.inf) == pytest.approx(0.7)
@@ -106,6 +107,7 @@ def test_signed_gompertz_has_a_cured_share_where_its_hazard_falls():
     assert (level.sf(np.inf), level.mean()) == (0, pytest.approx(1 / 0.3))
 
 
+@pytest.mark.slow
 def test_cumulative_incidence_is_the_integral_of_a_modes_hazard_times_survival():
     family = jl.competing({"wear": jl.shifted(W), "shock": W})
     dist, wear, shock = family(1.3, 4.0, 6.0, 0.5, 50.0), stats.weibull_min(1.3, 6, 4), stats.weibull_min(0.5, 0, 50)
@@ -120,6 +122,7 @@ def test_cumulative_incidence_is_the_integral_of_a_modes_hazard_times_survival()
         dist.cumulative_incidence(1.0, "Wear")
 
 
+@pytest.mark.slow
 def test_simulated_samples_carry_their_modes():
     dist = jl.competing({"a": jl.exponential, "b": jl.exponential, "c": jl.exponential})(1.0, 2.0, 2.0)
     (data,) = jl.simulate(dist, 10_000, design=jl.Masked(0.2, jl.TypeII(observed=0.9)))

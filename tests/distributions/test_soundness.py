@@ -88,6 +88,7 @@ def test_units_that_never_fail(dist):
     assert draws[np.isfinite(draws)].max() < 1e6
 
 
+@pytest.mark.slow
 def test_such_units_have_gradients_and_need_censoring():
     gradient = jax.grad(lambda p: cure(p, 2.0, 1.5).sf(jnp.array([2.0, jnp.inf])).sum())(0.3)
     assert gradient == pytest.approx(np.expm1(-1) - 1)

@@ -87,6 +87,7 @@ def test_a_closed_form_quantile_is_used_and_repaired_in_the_far_tail():
     np.testing.assert_allclose(lossy(2.0).isf(np.array([0.3, 1e-30])), [2 / 0.3 - 2, 2e30], rtol=1e-10)
 
 
+@pytest.mark.slow
 def test_jaxs_incomplete_gamma_works_in_a_formula():
     family = jl.Family("typed", cdf=lambda x, a: gammainc(a, x))
     assert jax.hessian(lambda a: family(a).cdf(1.0))(2.0) == pytest.approx(

@@ -163,6 +163,7 @@ def test_a_bound_from_no_failures():
         jl.zero_failure_bound(W, X, {"shape": 2.0})
 
 
+@pytest.mark.slow
 def test_no_chi_squared_p_value_at_an_edge_or_for_the_number_of_parts():
     (data,) = jl.simulate(jl.cured(W)(2.0, 10.0, 0.3), 60, design=(design := jl.TypeI(25.0)))
     plain, cured = (jl.fit(family, data, design=design) for family in (W, jl.cured(W)))

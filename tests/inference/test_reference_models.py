@@ -83,6 +83,7 @@ def cases():
 
 
 @pytest.mark.parametrize(("name", "unit"), list(cases()))
+@pytest.mark.slow
 def test_reference_fit(name, unit, shared):
     entry = ENTRIES[name]
     is_own = entry["data"] == "carbon_fibers"

@@ -38,6 +38,7 @@ def test_log_has_the_usual_special_values(dtype):
         np.testing.assert_allclose(logspace.log(jnp.asarray(values)), np.log(values), rtol=4 * np.finfo(dtype).eps)
 
 
+@pytest.mark.slow
 def test_incomplete_gamma_has_two_derivatives_in_its_shape():
     def both(shape, x):
         return jnp.stack(gamma_tails(shape, jnp.log(x)))

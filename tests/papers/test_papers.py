@@ -40,6 +40,7 @@ def al():
 
 
 @pytest.mark.parametrize("name", ["aa", "ak", "uc", "sb", "al"])
+@pytest.mark.slow
 def test_every_fit_is_counted_beside_every_mean(name, request):
     for title, table in request.getfixturevalue(name).tables.items():
         if title not in ("information", "criteria"):

@@ -52,6 +52,7 @@ def test_a_saved_study_opens_whole(name):
 
 
 @pytest.mark.parametrize("name", stored.STUDIES)
+@pytest.mark.slow
 def test_a_checkpoint_resumes_to_the_result_of_its_release(name, tmp_path, fitted):
     lacking = assert_resumes(shutil.copytree(VERSION_1 / name, tmp_path / name))
     assert sum(fitted) == lacking

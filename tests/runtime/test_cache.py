@@ -119,6 +119,7 @@ def test_the_least_recently_used_go_and_other_files_stay(tmp_path, built):
     assert (tmp_path / "thesis.tex").exists()
 
 
+@pytest.mark.slow
 def test_the_command_line_keeps_its_programs_unless_told_not_to(tmp_path):
     (tmp_path / "lives.csv").write_text("time\n1\n2\n4\n")
     code = """

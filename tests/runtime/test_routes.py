@@ -92,6 +92,7 @@ def test_censored_arrays_and_lists_agree_with_single_fits(method):
         )
 
 
+@pytest.mark.slow
 def test_a_list_of_every_kind_is_packed_as_each_sample_alone():
     rng, samples = np.random.default_rng(0), []
     for x in TIMES[:40]:

@@ -30,6 +30,7 @@ results = [*batch[::500].tolist(), *study, *table]
 """
 
 
+@pytest.mark.slow
 def test_worker_threads_keep_a_scoped_64_bit_mode():
     code = f"""
 import jax, jax.experimental, numpy as np, jaxlife as jl

@@ -116,6 +116,7 @@ def test_derivatives_that_overflow_make_no_optimum():
     assert list(jl.fit_batch(family, x).converged) == list(np.isfinite(theirs))
 
 
+@pytest.mark.slow
 def test_one_law_written_in_two_ways_has_the_same_optima():
     """On a level valley of least squares, the pivots of one form look like curvature."""
     x = stats.exponweib(3, 1).rvs((300, 20), random_state=0)

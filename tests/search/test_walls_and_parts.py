@@ -88,6 +88,7 @@ def test_the_corners_of_a_mixtures_parts_are_found_and_ordered():
     assert fit.estimate(lambda d: d.support[0]).stderr == pytest.approx(exact[1] / 25, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_bounds_at_a_corner_reach_to_the_side_of_its_error():
     x = 1000 + np.random.default_rng(0).exponential(3, 200)
     fit = jl.fit(jl.shifted(E), x)
@@ -200,6 +201,7 @@ def test_right_truncation_hides_a_cure():
         jl.fit(jl.cured(W), jl.Lifetimes(EIGHT, right_truncation=60))
 
 
+@pytest.mark.slow
 def test_a_mixture_passes_over_a_cluster_of_three():
     x = np.r_[stats.weibull_min.ppf((np.arange(30) + 0.5) / 30, 3, scale=2), 10 + np.arange(12) / 2, 30, 30.001, 30.002]
     fit = jl.fit(jl.mixture(W, W), x)
@@ -244,6 +246,7 @@ def test_three_parts_far_apart_are_their_own_samples():
     )
 
 
+@pytest.mark.slow
 def test_the_terms_of_a_typed_mixture_keep_their_names():
     typed = jl.Family(
         "typed",
@@ -272,6 +275,7 @@ def test_known_modes_are_fitted_each_with_the_others_censored(method):
         np.testing.assert_allclose(list(fit.modes[mode].params.values()), list(alone.params.values()), 1e-6)
 
 
+@pytest.mark.slow
 def test_partly_known_modes_with_inspections_match_scipy():
     lower, upper = np.r_[TIMES, 0, 6], np.r_[np.where(FAILED, TIMES, np.inf), 4, 12]
     modes = np.r_[MODES, ["s", "w"]]
