@@ -48,6 +48,8 @@ def as_method(method: MethodLike) -> Method:
         raise ValueError(f"Pass an instance, such as jl.{method.__name__}(), not the class.")
     if callable(method):
         return Estimator(getattr(method, "__name__", "custom").replace("<lambda>", "custom"), method).internal
+    if isinstance(method, str) and method.lower().startswith("bayes"):
+        raise ValueError(f"A Bayes method needs its priors: pass jl.Bayes(priors) in place of {method!r}.")
     if not isinstance(method, str) or method not in _BY_NAME:
         raise unknown_name("method", method, METHODS)
     return _BY_NAME[method]

@@ -72,7 +72,7 @@ def _pieces(plan: Plan, indices: np.ndarray, rows: int, stack: Stack, members: n
     plan, members = replace(plan, is_long=len(indices) >= LONG_BATCH), indices if members is None else members
     with within(site := site_for(len(indices), rows, plan.cost)):
         layout = job_layout(rows, len(indices), plan.cost)
-        parts = [slice(part.start, part.stop) for part in split_evenly(len(indices), layout.capacity)]
+        parts = [slice(part.start, part.stop) for part in split_evenly(len(indices), plan.at_once(layout))]
     return [Piece(indices[part], plan, layout, site, stack, members[part]) for part in parts]
 
 

@@ -130,6 +130,8 @@ def _row(plan: Plan, encoded: Encoded | None, data: Lifetimes) -> dict[str, Any]
     row |= {"aic": fit.aic, "aicc": fit.aicc, "bic": fit.bic, "hqc": fit.hqc}
     if isinstance(plan.method, Bayesian):
         row[_EVIDENCE] = fit.log_marginal_likelihood
+        if isinstance(own := fit.internal.plan.method, Bayesian) and own.prior.joint and fit.converged:
+            row["note"] = f"{fit.message} The marginal likelihood takes the joint prior to be normalised.".strip()
     if goodness.has_statistics(fit.internal):
         with suppress(FormulaError):  # a likelihood may be right where the CDF is not
             row |= dict(zip(goodness.TESTS, goodness.observed_statistics(fit.internal), strict=True))

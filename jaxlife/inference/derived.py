@@ -23,6 +23,7 @@ from jaxlife.estimators.objectives import OfCoordinates
 from jaxlife.inference.fitted import Fitted
 from jaxlife.numerics.autodiff import TRACING
 from jaxlife.numerics.constraints import Constraint, interval, positive, real, unit
+from jaxlife.numerics.graphs import nested
 from jaxlife.runtime.cache import digest_of
 from jaxlife.runtime.compiling import program
 from jaxlife.runtime.layout import QUICKLY, bucket, cpu_layout, lanes_for, power_of_two
@@ -85,6 +86,8 @@ class Derived:
     shape: tuple[int, ...]
     function: Callable[[Array, Array], Array] = field(compare=False)
     quantity: Callable[[Distribution], Any] = field(compare=False)
+    # The most elements that it works on at once. An integral has hundreds.
+    width: int = field(compare=False)
 
     @classmethod
     def of(cls, quantity: Callable[[Distribution], Any], model: Model, method: Method | None = None) -> Derived:
@@ -107,7 +110,12 @@ class Derived:
                 "A derived quantity must be written with jax.numpy: no numpy, math, float() or Python if "
                 "on the distribution's values."
             ) from error
-        return cls(model, digest_of(str(traced), traced), traced.out_avals[0].shape, function, quantity)
+        sizes = (
+            math.prod(getattr(result.aval, "shape", ())) for each in nested(traced.eqns) for result in each.outvars
+        )
+        return cls(
+            model, digest_of(str(traced), traced), traced.out_avals[0].shape, function, quantity, max([1, *sizes])
+        )
 
     def __call__(self, u: Sequence[Array] | Array, sample: Any) -> Array:
         """For a profile, which is of the distribution at the parameters themselves."""
@@ -137,9 +145,10 @@ class Derived:
     def values(self, u: np.ndarray) -> np.ndarray:
         """Alone, at the many draws from a posterior."""
         size = math.prod(self.shape)
-        lanes = QUICKLY if len(u) * size * self.model.cost() ** 2 <= _FEW_VALUES else power_of_two(256 / size)
+        is_light = len(u) * self.width * self.model.cost() ** 2 <= 8 * _FEW_VALUES
+        lanes = QUICKLY if is_light else power_of_two(min(256 / size, 2048 / self.width))
         return over_rows(
-            partial(_without_gradient, derived=self), 64 * size, (lanes, power_of_two(_FEW_VALUES / size) * 2), u
+            partial(_without_gradient, derived=self), self.width, (lanes, power_of_two(_FEW_VALUES / size) * 2), u
         )
 
     def ranges(self, u: np.ndarray, n: float) -> np.ndarray:

@@ -26,6 +26,12 @@ def explain_posterior(plan: Plan, method: Bayesian, estimates: Estimates) -> str
     """For a lone sample."""
     subject, reason, report = f"{plan.model.name} by {method.name}", estimates.reason[0], estimates.report
     names = list(compress(plan.model.space.names, plan.free))
+    more = _MORE if method.prior.is_proper else "An improper prior may be the cause. If yours is proper, raise draws=."
+    smaller = {"linex": "c may be too large for the parameter's unit. ", "entropy": "Try a c nearer 0. "}.get(
+        method.loss.name, ""
+    )
+    if plan.chart is not None:
+        more += " An intercept far from the data has a long tail, which center(x) avoids."
     if reason == NO_DENSITY:
         return (
             f"{subject} failed: the posterior is 0 at every start. The prior may rule out all values that can give "
@@ -42,7 +48,7 @@ def explain_posterior(plan: Plan, method: Bayesian, estimates: Estimates) -> str
         state = f"{report.effective[0]:.0f} effective draws" + (
             "" if np.isnan(report.r_hat[0]) else f", R-hat {report.r_hat[0]:.3g}"
         )
-        return f"{subject} failed: the draws do not cover the posterior well enough ({state}). {_MORE}"
+        return f"{subject} failed: the draws do not cover the posterior well enough ({state}). {more}"
 
     def having(verdicts: np.ndarray, verdict: int) -> str:
         return next(compress(names, verdicts[0] == verdict), "")
@@ -51,16 +57,14 @@ def explain_posterior(plan: Plan, method: Bayesian, estimates: Estimates) -> str
     if name := having(found.verdict, UNDEFINED):
         return f"{subject} has no estimate (boundary): entropy loss needs positive values, and {name} can be negative."
     if name := having(found.verdict, DIVERGES):
-        cause = f"{_expectation(method.loss, name)} is infinite, since the posterior's tail is too heavy"
-        return f"{subject} has no estimate (boundary): {cause}. {_MEDIAN}"
+        cause = f"{_expectation(method.loss, name)} is infinite or nearly so, since the posterior's tail is too heavy"
+        return f"{subject} has no estimate (boundary): {cause}. {smaller}{_MEDIAN}"
     if name := having(found.verdict, UNRESOLVED):
         cause = f"{_expectation(method.loss, name)} rests on a tail that too few draws reach"
-        return f"{subject} failed: {cause}. {_MORE} {_MEDIAN}"
+        return f"{subject} failed: {cause}. {smaller or more + ' '}{_MEDIAN}"
     if name := having(found.stderr_verdict, UNRESOLVED):
         outcome = "converged, but" if estimates.status[0] == 0 else "failed:"
-        return (
-            f"{subject} {outcome} the posterior deviation of {name} rests on a tail that too few draws reach. {_MORE}"
-        )
+        return f"{subject} {outcome} the posterior deviation of {name} rests on a tail that too few draws reach. {more}"
     if name := having(found.stderr_verdict, DIVERGES):
         return f"{subject} converged, but the posterior deviation of {name} is infinite. Go by its interval."
     if not np.isnan(report.edge[0]):

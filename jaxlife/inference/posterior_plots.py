@@ -11,7 +11,7 @@ import numpy as np
 from jaxlife.estimators.posterior import Bayesian
 from jaxlife.inference import bayesian
 from jaxlife.inference.fitted import Fitted
-from jaxlife.numerics.constraints import Constraint
+from jaxlife.numerics.constraints import Constraint, real
 from jaxlife.posterior.credible import Quantiles
 from jaxlife.reporting import plots
 
@@ -61,20 +61,27 @@ class _Sketch:
         values = list(fit.model.space.constraints.values())[self.index].natural(
             draws.plain[0, fit.plan.free[: self.index].sum()]
         )
-        self.points, self.weight = self.within.unconstrained(values).clip(-1e300, 1e300), draws.weight[0]
+        # Between two ends, the draws are mirrored in both instead.
+        self.mirrors = [self.within.low, self.within.high] if np.isfinite(self.within.high - self.within.low) else []
+        self.scale = real if self.mirrors else self.within
+        self.points, self.weight = self.scale.unconstrained(values).clip(-1e300, 1e300), draws.weight[0]
         quantiles = Quantiles(self.points[None, None], draws.weight).at(
             np.array([1e-3, *np.arange(0.05, 1, 0.1), 1 - 1e-3])
         )[0, 0]
         # The narrowest tenth stands for the spread, which two modes far apart would overstate.
         self.bandwidth = 4 * np.diff(quantiles[1:-1]).min() * draws.effective[0] ** -0.2
-        self.low, self.high = self.within.natural(quantiles[[0, -1]] + 2 * self.bandwidth * np.array([-1, 1]))
+        ends = self.scale.natural(quantiles[[0, -1]] + 2 * self.bandwidth * np.array([-1, 1]))
+        self.low, self.high = np.clip(ends, *np.nextafter([self.within.low, self.within.high], ends[::-1]))
 
     def density(self, x: np.ndarray) -> np.ndarray:
-        with np.errstate(all="ignore"):
-            heights = [
-                self.weight @ np.exp(-(((t - self.points) / self.bandwidth) ** 2) / 2)
-                for t in self.within.unconstrained(x)
-            ]
-            return np.nan_to_num(
-                np.array(heights) / (self.bandwidth * np.sqrt(2 * np.pi) * self.within.slope(x)), posinf=0, neginf=0
+        def at(t: float) -> float:
+            return sum(
+                self.weight @ np.exp(-(((each - self.points) / self.bandwidth) ** 2) / 2)
+                for each in (t, *(2 * end - t for end in self.mirrors))
             )
+
+        with np.errstate(all="ignore"):
+            heights = np.array(list(map(at, self.scale.unconstrained(x)))) / (
+                self.bandwidth * np.sqrt(2 * np.pi) * self.scale.slope(x)
+            )
+        return np.where(self.within.contains(x), np.nan_to_num(heights, posinf=0), 0)

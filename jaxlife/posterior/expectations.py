@@ -17,6 +17,7 @@ from jaxlife.posterior.sampling import Draws
 SOUND, REMOTE, UNRESOLVED, DIVERGES, UNDEFINED = range(5)
 # The most error that is accepted, in posterior deviations, at 4,096 draws or more.
 _OF_PARAMETERS, _OF_DERIVED = 0.04, 0.2
+_MOST_SPREADS = 5
 _OUT_OF_REACH, _NEGLIGIBLE = 1e-10, 1e-6
 
 
@@ -42,23 +43,29 @@ class _Integrals:
     """Of quantities that have `values` at the draws and `at_marks` at the landmarks."""
 
     def __init__(
-        self, draws: Draws, marks: Landmarks, values: np.ndarray, at_marks: np.ndarray, parameters: int
+        self, draws: Draws, marks: Landmarks, values: np.ndarray, at_marks: np.ndarray, are_parameters: bool
     ) -> None:
-        self.parameters = parameters
+        self.are_parameters = are_parameters
         self.draws, self.marks, self.at_marks, self.weight = draws, marks, at_marks, draws.weight[:, None]
-        self.is_undefined, self.is_infinite = np.zeros((2, *values.shape[:2]), bool)
+        self.is_undefined = np.zeros(values.shape[:2], bool)
         if not np.isfinite(values).all():
             self.is_undefined = np.vecdot(self.weight, np.isnan(values)) > _NEGLIGIBLE
-            self.is_infinite = np.isinf(values).any(axis=2)
             likeliest = np.take_along_axis(values, self.weight.argmax(axis=2, keepdims=True), axis=2)
             values = np.where(np.isnan(values) | (self.weight == 0), likeliest, values)
         self.values, self.quantiles = values, Quantiles(values, draws.weight)
         self.low, self.median, self.high = np.moveaxis(self.quantiles.at(np.array([0.025, 0.5, 0.975])), 2, 0)
         self.spread = np.fmax((self.high - self.low) / 4, 1e-13 * np.abs(self.median) + 1e-300)
+        if not are_parameters:
+            # A quantity may be constant on nearly all of the posterior, as the chance of a very early failure is.
+            offsets = np.abs(values - self.median[..., None])
+            usual = np.vecdot(self.weight, np.where(np.isfinite(offsets) & (self.weight > _OUT_OF_REACH), offsets, 0))
+            is_chance = ~((at_marks < 0) | (at_marks > 1)).any(axis=(2, 3)) & (offsets <= 1).all(axis=2)
+            floor = np.fmax(usual * (is_chance | (self.high <= self.low)), _NEGLIGIBLE * is_chance)
+            self.spread = np.fmax(self.spread, floor)
 
     def average(self, integrand: np.ndarray, log_bound: np.ndarray) -> tuple[_Average, np.ndarray]:
         """With its terms. `log_bound` is, at the landmarks, the log of a function that grows as the integrand does."""
-        tails = tails_of(self.marks, log_bound, self.draws.log_integral[:, None], self.parameters)
+        tails = tails_of(self.marks, log_bound, self.draws.log_integral[:, None], self.are_parameters)
         missing = tails.missing(self.draws.log_unseen)
         terms = self.weight * integrand
         if (is_remote := tails.diverges_remotely | ~np.isfinite(terms.sum(axis=2))).any():
@@ -102,6 +109,8 @@ class _Integrals:
         verdict = np.where(
             has_heavy_tail(np.abs(terms + self.weight)), np.maximum(found.verdict, UNRESOLVED), found.verdict
         )
+        # An overflow shows only that c is large.
+        verdict[np.isinf(found.value) & np.isfinite(x).all(axis=2)] = UNRESOLVED
         if in_logs:
             verdict[np.vecdot(self.weight, self.values < 0) > _NEGLIGIBLE] = UNDEFINED
         # Mass that is missing where the integrand is near 1 moves nothing.
@@ -115,17 +124,15 @@ def beliefs(
     values: np.ndarray,
     at_marks: np.ndarray,
     losses: Iterable[Loss],
-    parameters: int,
+    ends: np.ndarray | None = None,
     levels: tuple[float, ...] = LEVELS,
 ) -> dict[Loss, Beliefs]:
-    """Values are by sample, quantity, and then draw or landmark. The first may be the `parameters`.
+    """Values are by sample, quantity, and then draw or landmark. If they are the parameters, `ends` is their support.
 
     An estimate that cannot be trusted is NaN.
     """
-    integrals = _Integrals(draws, marks, values, at_marks, parameters)
-    tolerance = np.where(np.arange(values.shape[1]) < parameters, _OF_PARAMETERS, _OF_DERIVED) * max(
-        1, np.sqrt(4096 / values.shape[2])
-    )
+    integrals = _Integrals(draws, marks, values, at_marks, ends is not None)
+    tolerance = _OF_DERIVED if ends is None else _OF_PARAMETERS * max(1, np.sqrt(4096 / values.shape[2]))
     mean, deviation = integrals.mean_and_deviation()
 
     def judged(average: _Average, unit: np.ndarray) -> np.ndarray:
@@ -134,7 +141,9 @@ def beliefs(
 
     stderr_verdict = judged(deviation, 1.25 * np.fmax(deviation.value, integrals.spread / 100))
     stderr = np.select([stderr_verdict <= REMOTE, stderr_verdict == DIVERGES], [deviation.value, np.inf], np.nan)
+    # A deviation that far draws have inflated must not excuse an error as wide as the interval.
     unit = np.fmax(np.where(stderr_verdict <= UNRESOLVED, deviation.value, 0), integrals.spread)
+    unit = unit if ends is None else np.minimum(unit, _MOST_SPREADS * integrals.spread)
     intervals = np.where(integrals.is_undefined[..., None, None, None], np.nan, integrals.quantiles.intervals(levels))
     found = {}
     for loss in losses:
@@ -146,6 +155,10 @@ def beliefs(
             else integrals.middle()
         )
         verdict = judged(average, unit)
+        if loss.c and ends is not None:  # a bounded integrand cannot diverge, however it rises along a trail
+            end = ends[int(loss.c < 0)]
+            is_bounded = np.isfinite(np.log(end) if loss.name == "entropy" else end)
+            verdict = np.where(is_bounded & np.isin(verdict, (REMOTE, DIVERGES)), UNRESOLVED, verdict)
         value, mcse = (np.where(verdict <= REMOTE, each, np.nan) for each in (average.value, np.hypot(*average[1:3])))
         found[loss] = Beliefs(value, stderr, mcse, verdict, stderr_verdict, intervals)
     return found

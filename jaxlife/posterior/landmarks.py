@@ -80,17 +80,17 @@ def log_sum(logs: np.ndarray, axis: Any) -> np.ndarray:
     return np.log(np.sum(np.exp(logs - top), axis)) + np.squeeze(top, axis)
 
 
-def tails_of(marks: Landmarks, log_integrand: np.ndarray, log_total: np.ndarray, parameters: int = 0) -> Tails:
+def tails_of(marks: Landmarks, log_integrand: np.ndarray, log_total: np.ndarray, are_parameters: bool = False) -> Tails:
     """`log_integrand` is by sample, integrand, trail and step, and is taken over `log_total`.
 
-    The first integrands may be of the `parameters`, one each. How those end is for their own trails to say.
+    There may be one for each parameter. How those end is for their own trails to say.
     """
     terms = marks.log_mass[:, None] + log_integrand - log_total[..., None, None]
     terms = np.where(np.isnan(terms), -np.inf, terms)
     before, last = np.moveaxis(np.take_along_axis(log_integrand, marks.ends[:, None], axis=3), 3, 0)
     growth, distance = np.where(last == np.inf, np.inf, last - before), marks.distance[:, None]
     number, axis = np.arange(terms.shape[1])[:, None], np.arange(terms.shape[2]) // 2 % marks.point.shape[3]
-    is_own = (number >= parameters) | (number == axis)
+    is_own = (number == axis) | (not are_parameters)
     distance, is_deep = (
         np.where(is_own, distance, np.nan),
         marks.log_mass[:, None] - log_total[..., None, None] < 5 * _VALLEY,
@@ -124,7 +124,7 @@ def covering(marks: Landmarks, values: np.ndarray, first: np.ndarray) -> Proposa
     steps = np.abs(values[..., 1] - values[..., 0])
     spread = np.fmax(np.nan_to_num(steps[:, :, : 2 * size], posinf=0).max(axis=2), 1e-300)[..., None, None]
     squares = 2 * log_growth(values, centre, spread)
-    terms = tails_of(marks, squares, marks.log_total[:, None], size).log_terms
+    terms = tails_of(marks, squares, marks.log_total[:, None], True).log_terms
     terms = terms - log_sum(terms, (2, 3))[..., None, None] + np.log(size)
     need = np.exp(np.fmax(log_share, np.max(terms, axis=1)))
     # A mode stands for the first steps of all its trails.

@@ -12,7 +12,7 @@ from jaxlife.posterior.chains import CHAINS, run_chains
 from jaxlife.posterior.density import Posteriors
 from jaxlife.posterior.diagnostics import has_heavy_tail, mixing, pareto_k
 from jaxlife.posterior.landmarks import Landmarks, log_sum, tails_of
-from jaxlife.posterior.proposal import Proposal, draw, log_density, refitted
+from jaxlife.posterior.proposal import GROUPS, Proposal, draw, log_density, refitted
 
 _ADAPTATIONS, _HIGH_KURTOSIS = 3, 100
 # Of the draws, the effective share below which the proposal is adapted, and that below which it is given up.
@@ -36,6 +36,20 @@ class Draws(NamedTuple):
 
     def select(self, index: Any) -> Draws:
         return Draws(*(field[index] for field in self))
+
+    def thinned(self, factor: int) -> Draws:
+        """The first of each group, which are as evenly spread as the whole."""
+
+        def part(values: np.ndarray) -> np.ndarray:
+            groups = values.reshape(*values.shape[:-1], GROUPS, -1)
+            return groups[..., : groups.shape[-1] // factor].reshape(*values.shape[:-1], -1)
+
+        weight = part(self.weight)
+        return self._replace(
+            plain=part(self.plain),
+            weight=weight / weight.sum(axis=1, keepdims=True),
+            log_unseen=self.log_unseen / factor,
+        )
 
 
 def streams_for(seed: int, times: np.ndarray) -> list[np.random.Generator]:

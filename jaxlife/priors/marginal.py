@@ -57,6 +57,8 @@ def require_prior(name: str, given: Any) -> None:
             f"The prior of {name} must be a distribution with its values, such as jl.gamma(shape=2, scale=1), an "
             f"object with logpdf or log_prob, or a function that gives the log density. It is {given!r}."
         )
+    if getattr(given, "__name__", None) in ("pdf", "prob"):
+        raise TypeError(f"The prior of {name} is a density, and must be its log. Pass the distribution itself.")
     if isinstance(given, Distribution):
         scalar_values(given)
 

@@ -6,12 +6,14 @@ import inspect
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import compress
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jax import Array
 
 from jaxlife.distributions.model import Model
@@ -23,6 +25,9 @@ from jaxlife.numerics.constraints import Constraint, real
 from jaxlife.priors.jeffreys import require_regular
 from jaxlife.priors.marginal import Marginal, label_of, log_density_of, marginal, require_prior
 from jaxlife.runtime.cache import digest_of
+from jaxlife.runtime.compiling import program
+from jaxlife.runtime.layout import QUICKLY
+from jaxlife.runtime.programs import over_rows
 
 JEFFREYS = "jeffreys"
 
@@ -39,6 +44,8 @@ class Prior:
     space: ParameterSpace = field(compare=False)
     marginals: Mapping[int, Marginal] = field(compare=False, default_factory=dict)
     joint: _Joint | None = field(compare=False, default=None)
+    # A point of plain coordinates at which a joint prior is not 0.
+    inside: np.ndarray | None = field(compare=False, default=None)
 
     @property
     def is_jeffreys(self) -> bool:
@@ -49,12 +56,46 @@ class Prior:
         """Whether that is known."""
         return bool(self.marginals) and all(each.log_mass < math.inf for each in self.marginals.values())
 
-    @property
-    def log_mass(self) -> float:
-        """Of `log_density`. A joint prior is taken to be normalised, and an improper one has NaN."""
+    def log_mass(self, fixed: np.ndarray) -> float:
+        """Of `log_density`, or NaN if it is improper. Any other joint prior is taken as normalised."""
         if self.joint is not None:
-            return 0.0
-        return sum(each.log_mass for each in self.marginals.values()) if self.is_proper else math.nan
+            return math.nan if self._has_open_edge() else 0.0
+        if not self.is_proper:
+            return math.nan
+        shares = (self._log_share_with_room(group, fixed) for group in self.space.weights if len(group) > 1)
+        return sum(each.log_mass for each in self.marginals.values()) + sum(shares)
+
+    def _has_open_edge(self) -> bool:
+        """Whether the density fails to fall along some parameter. A real one is taken in the log of its size."""
+        ways = np.vstack([np.eye(len(self.free)), -np.eye(len(self.free))])[np.tile(self.free, 2)]
+        is_real = ways @ self.space.is_real != 0
+        heights = []
+        for reach in (15, 30):
+            u = self.peak + ways * np.where(is_real, math.exp(reach), reach)[:, None]
+            heights.append(self.at(u) + np.log(self.space.slopes(self.space.natural(u))[ways != 0]) + reach * is_real)
+        return bool((heights[1] > heights[0] - 1e-3).any())
+
+    def _log_share_with_room(self, weights: range, fixed: np.ndarray) -> float:
+        """The chance that independent weights leave some for a mixture's last part."""
+        x, bins = scipy.special.expit(np.linspace(-30, 30, 1 << 17)), 1000
+        total, own = np.ones(1), [self.marginals[j] for j in weights if self.free[j]]
+        for each in own:
+            masses = np.histogram(x, bins, (0, 1), weights=each.density(x) * x * (1 - x))[0]
+            total = np.convolve(total, masses / masses.sum())
+        room = (1 - np.nansum(fixed[weights])) * bins
+        return float(np.log(np.interp(room, np.arange(len(total)) + (len(own) + 1) / 2, np.cumsum(total))))
+
+    def at(self, u: np.ndarray) -> np.ndarray:
+        """`log_density` on the host, at rows of plain coordinates."""
+        values, (low, high) = self.space.natural(u), self.ends
+        found = over_rows(partial(_log_densities, prior=self), 16, (QUICKLY, 4096), u)
+        return np.where(((values >= low) & (values <= high)).all(axis=1) & (found < np.inf), found, -np.inf)
+
+    def around(self, u: np.ndarray) -> np.ndarray:
+        """Points by reach, from very near this one to very far. Only the free coordinates move."""
+        reaches = np.geomspace(0.01, 30, 16)[:, None, None]
+        steps = np.cbrt(np.arange(len(u)) + math.e)  # irrational, so the points never repeat
+        return u + reaches * (np.arange(16 * 2048).reshape(16, -1, 1) * steps % 2 - 1) * self.free
 
     @property
     def ends(self) -> np.ndarray:
@@ -67,6 +108,8 @@ class Prior:
     @property
     def peak(self) -> np.ndarray:
         """In plain coordinates. 0 stands in where there is none."""
+        if self.inside is not None:
+            return self.inside
         values = [self.marginals[j].peak if j in self.marginals else np.nan for j in range(len(self.free))]
         return np.nan_to_num(self.space.unconstrained(np.array(values)), posinf=0, neginf=0)
 
@@ -88,6 +131,11 @@ class Prior:
         """What makes `log_density` one of the free plain coordinates."""
         each = compress(zip(self.space.constraints.values(), u, strict=True), self.free)
         return 0.0 if self.is_jeffreys else sum(_log_slope(*pair) for pair in each)
+
+
+@program
+def _log_densities(u: Array, count: Array, *, prior: Prior, lanes: int) -> Array:
+    return jax.vmap(lambda u: prior.log_density(list(u)))(u)
 
 
 def _log_slope(within: Constraint, u: Array) -> Array | float:
@@ -178,4 +226,17 @@ def prior_for(priors: Any, model: Model, free: np.ndarray) -> Prior:
             f"The joint prior failed with {type(error).__name__}: {as_sentence(error)} It takes the parameters by "
             f"name, or one dict of them: {', '.join(map(repr, space.names))}."
         ) from error
-    return replace(prior, digest=digest_of(f"{traced} {prior.ends.tolist()}", traced))
+    prior = replace(prior, digest=digest_of(f"{traced} {prior.ends.tolist()}", traced))
+    return prior if prior.joint is None else replace(prior, inside=_inside(prior))
+
+
+def _inside(prior: Prior) -> np.ndarray:
+    """The origin if the density is positive there, and else the middle of the nearest points at which it is."""
+    origin = np.zeros(len(prior.free))
+    with np.errstate(all="ignore"):
+        if prior.at(origin[None])[0] > -np.inf:
+            return origin
+        points = prior.around(origin).reshape(-1, len(origin))
+        if not len(points := points[prior.at(points) > -np.inf][:32]):
+            return origin
+        return middle if prior.at((middle := points.mean(axis=0))[None])[0] > -np.inf else points[0]

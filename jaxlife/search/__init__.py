@@ -7,7 +7,6 @@ from jaxlife.search.bayes import Quantities
 from jaxlife.search.entry import REFITS, Wanted, estimate, no_estimates
 from jaxlife.search.estimates import Estimates
 from jaxlife.search.labels import in_order
-from jaxlife.search.naming import log_priors
 from jaxlife.search.optima import Optima
 from jaxlife.search.parts import FEWEST_FAILURES
 from jaxlife.search.plan import SEARCH_VERSION, Pinned, Plan, Pulled, Starts, make_plan
@@ -65,7 +64,6 @@ __all__ = [
     "count_statuses",
     "estimate",
     "in_order",
-    "log_priors",
     "make_plan",
     "no_estimates",
     "objections",

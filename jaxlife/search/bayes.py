@@ -26,13 +26,18 @@ from jaxlife.search.trails import STEPS, follow
 
 # The numbers that are held at once: for the trails of some samples, and for the draws of fewer.
 _FOR_TRAILS, _MOST_SAMPLES = 1 << 21, 512
+_FOR_COSTLY_TARGETS = 8
 
 
 class Quantities(NamedTuple):
-    """`values` takes rows of plain coordinates, and gives `count` quantities for each."""
+    """`values` takes rows of plain coordinates, and gives `count` quantities for each.
+
+    Those that are costly, as integrals are, are taken at a part of the draws.
+    """
 
     values: Callable[[np.ndarray], np.ndarray]
     count: int  # type: ignore[assignment]
+    is_costly: bool
 
 
 def by_posterior(
@@ -44,9 +49,9 @@ def by_posterior(
 
     def under_each_loss() -> dict[Loss, Estimates]:
         posteriors = Posteriors(method.objective(plan.model), prepared, plan.model.space.unconstrained(plan.fixed))
-        job = _Job(plan, method, posteriors, chunk, targets, is_lone)
         step = np.clip(_FOR_TRAILS // (2 * STEPS * int(plan.free.sum()) ** 3), 1, _MOST_SAMPLES)
         with np.errstate(all="ignore"):
+            job = _Job(plan, method, posteriors, chunk, targets, is_lone)
             parts = [job.estimates(rows[start : start + step]) for start in range(0, len(rows), step)]
         return (
             parts[0]
@@ -74,6 +79,7 @@ class _Job:
         self.plan, self.method, self.posteriors, self.chunk = plan, method, posteriors, chunk
         self.targets, self.is_lone, self.losses = targets, is_lone, method.companions or (method.loss,)
         self.size, self.renames = int(plan.free.sum()), ignores_names(plan, method.prior)
+        self.log_prior_mass = method.prior.log_mass(plan.fixed)
 
     def estimates(self, rows: np.ndarray) -> dict[Loss, Estimates]:
         plan, k = self.plan, len(self.plan.free)
@@ -120,10 +126,13 @@ class _Job:
             draws, marks = self._named_alike(rows, draws, marks)
         values = posteriors.natural(draws.plain), posteriors.natural(np.moveaxis(marks.plain, 3, 1))
         covariance = _covariance(values[0], draws.weight)
+        under_each = [beliefs(draws, marks, *values, self.losses, prior.ends[:, plan.free])]
         if self.targets is not None:
-            own = values_at(self.targets.values, posteriors.held, draws.plain, marks.plain, marks.log_mass > -np.inf)
-            values = tuple(np.concatenate(pair, axis=1) for pair in zip(values, own, strict=True))  # type: ignore[assignment]
-        for loss, found in beliefs(draws, marks, *values, self.losses, self.size).items():
+            some = draws.thinned(_FOR_COSTLY_TARGETS) if self.targets.is_costly else draws
+            values = values_at(self.targets.values, posteriors.held, some.plain, marks.plain, marks.log_mass > -np.inf)
+            under_each.append(beliefs(some, marks, *values, self.losses))
+        for loss in self.losses:
+            found = Beliefs(*map(np.hstack, zip(*(each[loss] for each in under_each), strict=True)))
             part = Estimates(parts[loss].matrix[at], len(plan.free))
             self._record(part, rows, draws, found, covariance, loss)
             parts[loss].matrix[at] = part.matrix
@@ -145,7 +154,7 @@ class _Job:
             is_sound, found.verdict[own], found.stderr_verdict[own] * needs_deviation
         )
         report.effective[:], report.pareto_k[:], report.r_hat[:] = draws.effective, draws.pareto_k, draws.r_hat
-        report.log_marginal[:] = np.where(is_sound, draws.log_integral - self.method.prior.log_mass, np.nan)
+        report.log_marginal[:] = np.where(is_sound, draws.log_integral - self.log_prior_mass, np.nan)
         report.keep(is_sound, found)
         values = np.tile(plan.fixed, (len(rows), 1))
         values[:, plan.free] = found.value[own]

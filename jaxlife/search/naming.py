@@ -1,17 +1,12 @@
 """The names of a posterior's parts. Every naming has its modes, and a prior may or may not tell them apart."""
 
 import math
-from functools import partial
 from itertools import combinations
 
 import numpy as np
-from jax import Array
 
 from jaxlife.data.chunks import Chunk
 from jaxlife.priors.prior import Prior
-from jaxlife.runtime.compiling import program
-from jaxlife.runtime.layout import light_layout
-from jaxlife.runtime.programs import map_rows, over_rows
 from jaxlife.search.labels import in_order
 from jaxlife.search.parts import known_failures
 from jaxlife.search.plan import Plan
@@ -32,18 +27,6 @@ def renamings(plan: Plan, u: np.ndarray) -> list[np.ndarray]:
     return found if any((one != other).any() for one, other in combinations(found, 2)) else []
 
 
-@program
-def _log_priors(u: Array, count: Array, *, prior: Prior, lanes: int) -> Array:
-    return map_rows(lambda u: prior.log_density(list(u)), count, lanes, u)
-
-
-def log_priors(prior: Prior, u: np.ndarray) -> np.ndarray:
-    """On the natural scale, at rows of plain coordinates."""
-    values = prior.space.natural(u)
-    is_inside = ((values >= prior.ends[0]) & (values <= prior.ends[1])).all(axis=1)
-    return np.where(is_inside, over_rows(partial(_log_priors, prior=prior), 16, light_layout(len(u)), u), -np.inf)
-
-
 def ignores_names(plan: Plan, prior: Prior) -> bool:
     """Whether there are parts that are alike, and the prior is the same whichever has which name."""
     if plan.model.parted is None and not is_symmetric(plan.model, plan.free):
@@ -55,8 +38,8 @@ def ignores_names(plan: Plan, prior: Prior) -> bool:
     for group in space.weights:
         u[:, group] = np.minimum(u[:, group], -np.log(len(group)) - spread[:, group])
     u = np.where(plan.free, u, space.unconstrained(plan.fixed))
-    others, here = renamings(plan, u), log_priors(prior, u)
-    return bool(others) and all(np.allclose(log_priors(prior, each), here, rtol=1e-7, atol=1e-4) for each in others)
+    others, here = renamings(plan, u), prior.at(u)
+    return bool(others) and all(np.allclose(prior.at(each), here, rtol=1e-7, atol=1e-4) for each in others)
 
 
 def named_alike(plan: Plan, chunk: Chunk, rows: np.ndarray, u: np.ndarray, like: np.ndarray) -> np.ndarray:

@@ -21,6 +21,7 @@ from jaxlife.estimators.kinds import (
 from jaxlife.estimators.objectives import OfCoordinates
 from jaxlife.estimators.posterior import Bayesian
 from jaxlife.numerics.precision import require_float64
+from jaxlife.runtime.layout import Layout
 from jaxlife.solver.problem import Problem
 from jaxlife.solver.steppers import as_stepper
 
@@ -101,6 +102,11 @@ class Plan:
         if self.search_version < SEARCH_VERSION:
             return f"version {self.search_version}"
         return "best" if self.starts is None else f"best, with {self.starts} starts" if self.seeks_best else "nearest"
+
+    def at_once(self, layout: Layout) -> int:
+        """The most samples for one job. Posteriors are slow, so threads and checkpoints need smaller ones."""
+        is_slow = isinstance(self.method, Bayesian)
+        return min(layout.capacity, 4096 if layout.is_accelerated else 128) if is_slow else layout.capacity
 
     def for_refits(self) -> Plan:
         """The same estimator for many samples: the nearest optimum if that was asked for, and else the best."""

@@ -22,7 +22,7 @@ from jaxlife.estimators.kinds import (
 )
 from jaxlife.estimators.posterior import Bayesian
 from jaxlife.inference.at_settings import AtSettings
-from jaxlife.inference.derived import Derived, Estimand, asymptotic_stderr, delta_stderr
+from jaxlife.inference.derived import Derived, asymptotic_stderr, delta_stderr
 from jaxlife.posterior.expectations import REMOTE
 from jaxlife.runtime.layout import Layout
 from jaxlife.search import (
@@ -39,6 +39,7 @@ from jaxlife.studies.records import Description
 from jaxlife.theory.information import asymptotic_covariance, regression_information, unit_information
 
 Targets = Mapping[str, Callable[[Distribution], Any]]
+_COSTLY_WIDTH = 64
 
 
 def _settings(plan: Plan, targets: Targets, at: Any) -> Settings | None:
@@ -101,7 +102,7 @@ class Experiment:
             if shape := Derived.of(function, self.chart.shown if self.chart else self.model).shape:
                 raise ValueError(f"The target {name!r} must be one number, not an array of shape {shape}.")
 
-    def _derive(self, targets: Targets, method: Method | None) -> Estimand | None:
+    def _derive(self, targets: Targets, method: Method | None) -> Derived | AtSettings | None:
         if not targets:
             return None
 
@@ -193,7 +194,10 @@ class Experiment:
 
     def _by_posterior(self, plan: Plan, chunk: Chunk) -> np.ndarray:
         size, derived = int(self.free.sum()), self.truth_of
-        targets = None if derived is None else Quantities(derived.values, derived.shape[0])
+        targets = None
+        if derived is not None:
+            traced = derived.derived if isinstance(derived, AtSettings) else derived
+            targets = Quantities(derived.values, derived.shape[0], traced.width > _COSTLY_WIDTH)
         estimates = estimate(plan, chunk, Wanted(loglik=False, targets=targets))
         found = estimates.report.beliefs
         is_remote = (found.verdict == REMOTE)[estimates.code == CONVERGED].any(axis=0)

@@ -16,7 +16,6 @@ from jaxlife.estimators.own import OwnMethod
 from jaxlife.estimators.posterior import LOSSES, Bayesian
 from jaxlife.numerics import points
 from jaxlife.numerics.constraints import unit
-from jaxlife.search import log_priors
 from jaxlife.studies.experiment import Experiment
 from jaxlife.theory.rescaling import spread_points
 
@@ -87,13 +86,12 @@ def of_method(model: Model, method: Method, centre: np.ndarray) -> list[float]:
 
 
 def _of_bayes(model: Model, method: Bayesian, centre: np.ndarray) -> list[float]:
-    """A prior matters far from the true values too. Whole numbers are split, since they are compared as floats."""
-    prior, k = method.prior, len(centre)
-    moves = (
-        np.vstack([np.geomspace(1e-3, 30, 32)[:, None] * (2 * spread_points(33, k)[1:] - 1), np.zeros(k)]) * prior.free
-    )
+    """A prior matters far from the true values too. The seed goes digit by digit, since floats are compared loosely."""
+    prior, points = method.prior, method.prior.around(model.space.unconstrained(centre))
     with np.errstate(all="ignore"):
-        values = np.append(log_priors(prior, model.space.unconstrained(centre) + moves), prior.ends)
+        heights = np.arcsinh(prior.at(points.reshape(-1, len(centre)))).reshape(len(points), -1)
+    # So many points see even a small move of a cut-off. Where the density is 0 they count, and otherwise they add up.
+    sums = np.where(np.isfinite(heights), heights, 0).mean(axis=1), np.isfinite(heights).sum(axis=1), prior.ends.ravel()
     options = [
         LOSSES.index(method.loss.name),
         method.loss.c,
@@ -101,7 +99,7 @@ def _of_bayes(model: Model, method: Bayesian, centre: np.ndarray) -> list[float]
         method.effort.draws,
         method.effort.is_by_chains,
     ]
-    return [*map(float, [*options, *str(method.effort.seed)]), *np.arcsinh(values).tolist()]
+    return [*map(float, [*options, *str(method.effort.seed)]), *np.hstack(sums).tolist()]
 
 
 def same(stored: list[float], current: list[float]) -> bool:

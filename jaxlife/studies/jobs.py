@@ -43,13 +43,12 @@ def _jobs(experiment: Experiment, settings: Settings, replicates: int, layouts: 
     jobs = []
     for (widest, _), group in groups.items():
         layout = widest.holding(replicates * max(len(others) for (like, _), others in groups.items() if like == widest))
+        room = min(plan.at_once(layout) for plan in experiment.plans)
         if len(settings) == 1:
-            parts = split_evenly(replicates, layout.capacity)
+            parts = split_evenly(replicates, room)
         else:
-            parts = [
-                range(replicates)[start : start + layout.capacity] for start in range(0, replicates, layout.capacity)
-            ]
-        needed = -(-len(group) // max(1, min(layout.sources, layout.capacity // replicates)))
+            parts = [range(replicates)[start : start + room] for start in range(0, replicates, room)]
+        needed = -(-len(group) // max(1, min(layout.sources, room // replicates)))
         # Dealt out in turn, since a small size can cost ten times as much as a large one.
         count = min(len(group), in_rounds(needed) if len(groups) == 1 else needed)
         jobs += [_Job(group[first::count], part, layout) for first in range(count) for part in parts]

@@ -116,7 +116,7 @@ JOBS = {
         regression(jl.gamma, "ph", {"shape": 2.0, "scale": 1.0}, jl.RandomCensoring(censored=0.3))
     ),
     "regression, 20 covariates": Job(twenty_covariates),
-    "Bayes": Job(study(EW, 3000, [jl.Bayes(PRIORS), jl.Bayes(PRIORS, "linex")], targets=TARGETS)),
+    "Bayes": Job(on_the_card(study(EW, 300, [jl.Bayes(PRIORS), jl.Bayes(PRIORS, "linex")], targets=TARGETS))),
     "Bayes, by chains": Job(on_the_card(study(W, 20, jl.Bayes(PRIORS, sampler="mcmc")))),
     "Bayes, Jeffreys": Job(on_the_card(study(W, 200, jl.Bayes("jeffreys", "absolute")))),
     **{f"family {name}": Job(study(family, 20_000)) for name, family in FAMILIES.items()},

@@ -5,6 +5,7 @@ import warnings
 from types import SimpleNamespace
 
 import jax
+import jax.numpy as jnp
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
@@ -75,6 +76,8 @@ def test_a_priors_support_and_mass_are_found_from_its_values(given, within, mass
         (lambda: jl.Bayes(PRIORS | {"shape": jl.gamma}), "distribution with its values"),
         (lambda: jl.Bayes(PRIORS | {"shape": (2, 1)}), "prior of shape"),
         (lambda: jl.Bayes(PRIORS | {"shape": uniform(-2, -1)}), "no density"),
+        (lambda: jl.Bayes(PRIORS | {"shape": stats.gamma(2).pdf}), "must be its log"),
+        (lambda: "bayes", "needs its priors"),
         (lambda: jl.Bayes("flat"), "jeffreys"),
         (lambda: jl.Bayes(PRIORS, "quadratic"), "Valid: squared"),
         (lambda: jl.Bayes(PRIORS, "linex", 0), "other than 0"),
@@ -260,7 +263,7 @@ def test_a_study_saves_resumes_and_notices_another_prior(tmp_path, fitted):
     study(losses(), 15, checkpoint=tmp_path / "folder")
     fitted.clear()
     resumed = study(losses(), checkpoint=tmp_path / "folder")
-    assert fitted == [25, 25]
+    assert sum(fitted) == 2 * 25
     resumed.save(tmp_path / "study.npz")
     opened, whole = jl.load_study(tmp_path / "study.npz"), study(losses())
     for table in (lambda s: s.table(kind="hpd"), lambda s: s.estimates()):
@@ -270,3 +273,49 @@ def test_a_study_saves_resumes_and_notices_another_prior(tmp_path, fitted):
             study(changed, checkpoint=tmp_path / "folder")
     with warnings.catch_warnings(action="error"):
         assert not whole.audit(10, progress=False)["changed"].any()
+
+
+@pytest.mark.slow
+def test_a_joint_prior_is_found_far_from_the_data_and_a_moved_cut_off_is_noticed(tmp_path):
+    def box(top):
+        return jl.Bayes(
+            lambda shape, scale: jnp.where((shape > 5) & (shape < 6) & (scale > 2) & (scale < top), 0, -jnp.inf)
+        )
+
+    joint, apart = (
+        jl.fit(W, SAMPLES[0], each) for each in (box(4), jl.Bayes({"shape": uniform(5, 6), "scale": uniform(2, 4)}))
+    )
+    assert abs(joint.params["scale"] - apart.params["scale"]) < 0.1 * apart.stderr["scale"]
+    arguments = W, {"shape": 5.5, "scale": 3.0}, 10
+    jl.monte_carlo(*arguments, box(4), 2, checkpoint=tmp_path, progress=False)
+    with pytest.raises(ValueError, match="has changed"):
+        jl.monte_carlo(*arguments, box(4.1), 2, checkpoint=tmp_path, progress=False)
+
+
+@pytest.mark.slow
+def test_the_marginal_likelihood_is_of_a_normalised_prior_or_nan(carbon):
+    assert np.isnan(jl.fit(W, carbon, jl.Bayes(lambda shape, scale: -shape - jnp.log(scale))).log_marginal_likelihood)
+    priors = {"weight_1": uniform(), "weight_2": uniform(), **{f"scale_{j}": PRIORS["scale"] for j in (1, 2, 3)}}
+    no_news = jl.fit(jl.mixture(*[jl.exponential] * 3), jl.Lifetimes([1e-9], [0]), jl.Bayes(priors))
+    assert no_news.log_marginal_likelihood == pytest.approx(0, abs=0.03)
+
+
+def test_a_quantity_that_is_nearly_always_0_has_its_estimate():
+    fit, law = jl.fit(BY_RATE, [1.0, 2.0, 4.5], jl.Bayes({"rate": gamma(2, rate=1)})), stats.gamma(5, scale=1 / 8.5)
+    found = fit.estimate(lambda d: jnp.stack([1.0 * (d.params["rate"] > law.isf(0.01)), d.sf(3000.0)]))
+    assert found.value == pytest.approx([0.01, 0], abs=0.001) and found.stderr[0] == pytest.approx(0.0995, rel=0.05)
+
+
+def test_a_bounded_expectation_is_never_called_infinite():
+    fits = jl.fit_batch(BY_RATE, [[1e-4, 2e-4]], jl.Bayes({"rate": gamma(50, rate=0.01)}, "linex"))
+    assert fits.status[0] == "failed" and "too large for the parameter's unit" in fits[0].message
+
+
+@pytest.mark.slow
+def test_a_target_that_is_an_integral_is_right_from_a_part_of_the_draws():
+    targets = {"mean": lambda d: d.mean()}
+    rows = jl.monte_carlo(
+        W, {"shape": 1.0, "scale": 1.0}, 20, jl.Bayes(PRIORS), 10, known=["shape"], targets=targets
+    ).estimates()
+    assert (np.abs(rows["estimate_mean"] - rows["estimate_scale"]) < 0.05 * rows["stderr_scale"]).all()
+    assert rows["mcse_mean"].mean() > 2 * rows["mcse_scale"].mean()
