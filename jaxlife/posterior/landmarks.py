@@ -105,6 +105,12 @@ def tails_of(marks: Landmarks, log_integrand: np.ndarray, log_total: np.ndarray,
     is_cut = runs_away[..., None] & (steps > height.argmin(axis=3)[..., None])
     is_near = runs_away & (height.min(axis=3) > _VALLEY)
     beyond = np.where(runs_away | np.isnan(beyond), -np.inf, beyond)
+    # What fades within a few steps is seen if the last landmark is.
+    is_local = slope * distance < -0.4
+    terms = np.where(
+        is_local[..., None] & (steps == marks.ends[:, None, :, 1:]), np.logaddexp(terms, beyond[..., None]), terms
+    )
+    beyond = np.where(is_local, -np.inf, beyond)
     return Tails(is_near.any(axis=2), runs_away.any(axis=2), np.where(is_cut, -np.inf, terms), log_sum(beyond, 2))
 
 

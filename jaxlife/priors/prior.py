@@ -24,6 +24,7 @@ from jaxlife.numerics.autodiff import TRACING
 from jaxlife.numerics.constraints import Constraint, real
 from jaxlife.priors.jeffreys import require_regular
 from jaxlife.priors.marginal import Marginal, label_of, log_density_of, marginal, require_prior
+from jaxlife.priors.survey import support_of
 from jaxlife.runtime.cache import digest_of
 from jaxlife.runtime.compiling import program
 from jaxlife.runtime.layout import QUICKLY
@@ -46,6 +47,7 @@ class Prior:
     joint: _Joint | None = field(compare=False, default=None)
     # A point of plain coordinates at which a joint prior is not 0.
     inside: np.ndarray | None = field(compare=False, default=None)
+    box: np.ndarray | None = field(compare=False, default=None)  # its `ends`
 
     @property
     def is_jeffreys(self) -> bool:
@@ -100,7 +102,7 @@ class Prior:
     @property
     def ends(self) -> np.ndarray:
         """The low ends of its support and the high ones, on the natural scale."""
-        ends = self.space.ends
+        ends = self.space.ends if self.box is None else self.box
         for j, each in self.marginals.items():
             ends[:, j] = each.support.low, each.support.high
         return ends
@@ -227,7 +229,27 @@ def prior_for(priors: Any, model: Model, free: np.ndarray) -> Prior:
             f"name, or one dict of them: {', '.join(map(repr, space.names))}."
         ) from error
     prior = replace(prior, digest=digest_of(f"{traced} {prior.ends.tolist()}", traced))
-    return prior if prior.joint is None else replace(prior, inside=_inside(prior))
+    if prior.joint is None:
+        return prior
+    with np.errstate(all="ignore"):
+        box = _box(prior, inside := _inside(prior))
+    return replace(prior, digest=f"{prior.digest} {box.tolist()}", inside=inside, box=box)
+
+
+def _box(prior: Prior, inside: np.ndarray) -> np.ndarray:
+    """The bounds on single parameters that hold whatever the others are. The search cannot move along a cliff."""
+    space, ends = prior.space, prior.space.ends
+    points = replace(prior, free=(True,) * len(inside)).around(inside).reshape(-1, len(inside))
+    allowed = space.natural(points[prior.at(points) > -np.inf])
+    for j, within in compress(enumerate(space.constraints.values()), prior.free):
+
+        def along(x: np.ndarray, j: int = j, within: Constraint = within) -> np.ndarray:
+            return prior.at(np.where(np.arange(len(inside)) == j, within.unconstrained(x)[:, None], inside))
+
+        if len(allowed) and (support := support_of(along, within)) is not None:
+            holds = allowed[:, j].min() >= support.low, allowed[:, j].max() <= support.high
+            ends[:, j] = np.where(holds, (support.low, support.high), ends[:, j])
+    return ends
 
 
 def _inside(prior: Prior) -> np.ndarray:

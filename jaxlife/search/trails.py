@@ -185,6 +185,8 @@ def _as_landmarks(
     marginal, profile = (each[every, ends] + log_slope for each in (trails.log_marginal, trails.log_density))
     # Where the others' law has a sharp edge, Laplace's volume shrinks although the true one does not.
     rise = np.maximum(np.diff(marginal), np.diff(profile))[:, 0]
+    # Steps this short mean that the others' optimum gave out there, which says nothing of the edge.
+    rise = np.where(np.diff(distance)[:, 0] < first / 4, np.minimum(rise, -0.5), rise)
     apart = np.diff(np.where(is_linear[:, None], log_slope, distance))[:, 0]
     log_mass = trails.log_marginal + np.log(spacing)
     return Landmarks(

@@ -16,6 +16,7 @@ from jaxlife.numerics.constraints import positive, real, unit
 from jaxlife.posterior import credible, diagnostics, sampling
 from jaxlife.priors import beta, gamma, normal, uniform
 from jaxlife.priors.marginal import marginal
+from jaxlife.priors.prior import prior_for
 from jaxlife.search import bayes
 
 W = jl.weibull
@@ -319,3 +320,19 @@ def test_a_target_that_is_an_integral_is_right_from_a_part_of_the_draws():
     ).estimates()
     assert (np.abs(rows["estimate_mean"] - rows["estimate_scale"]) < 0.05 * rows["stderr_scale"]).all()
     assert rows["mcse_mean"].mean() > 2 * rows["mcse_scale"].mean()
+
+
+def test_a_joint_priors_bounds_are_those_that_hold_whatever_the_others_are():
+    def ordered(shape, scale):
+        return jnp.where((shape > 0.5) & (shape < 2 * scale) & (scale < 7), 0, -jnp.inf)
+
+    ends = prior_for(ordered, W.internal, np.ones(2, bool)).ends
+    np.testing.assert_allclose(ends, [[0.5, 0], [np.inf, 7]])
+
+
+@pytest.mark.slow
+def test_a_trail_that_stalls_does_not_make_a_posterior_improper():
+    times = np.append(np.random.default_rng(0).weibull(2, 180)[130:], [9] * 30)
+    assert jl.fit(
+        jl.cured(W), jl.Lifetimes(np.minimum(times, 2), times < 2), jl.Bayes("jeffreys", "absolute")
+    ).converged
