@@ -1,10 +1,9 @@
 """A Bayes study beside a Metropolis chain in NumPy, and its memory: python tests/benchmarks/bayes.py [SECTION ...]."""
 
-import sys
 import time
 
 import numpy as np
-from timing import in_new_process, show, timed
+from timing import chosen_sections, in_new_process, show, timed
 
 import jaxlife as jl
 
@@ -69,10 +68,6 @@ def memory_section():
     show("In a new process", [{"replicates": r, **in_new_process(study.format(r), setup)} for r in (2000, 20_000)])
 
 
-SECTIONS = {name.removesuffix("_section"): f for name, f in list(globals().items()) if name.endswith("_section")}
-
 if __name__ == "__main__":
-    if unknown := set(sys.argv[1:]) - set(SECTIONS):
-        sys.exit(f"Unknown section {unknown.pop()}. Valid: {', '.join(SECTIONS)}.")
-    for section in sys.argv[1:] or SECTIONS:
-        SECTIONS[section]()
+    for section in chosen_sections(globals()):
+        section()

@@ -2,12 +2,11 @@
 
 import shutil
 import subprocess
-import sys
 import tempfile
 
 import numpy as np
 import pandas as pd
-from timing import after_a_rest, in_new_process, show, timed
+from timing import after_a_rest, chosen_sections, in_new_process, show, timed
 
 import jaxlife as jl
 
@@ -84,10 +83,6 @@ def rows_section():
     show("One fit with 20 covariates, once compiled", rows)
 
 
-SECTIONS = {name.removesuffix("_section"): f for name, f in list(globals().items()) if name.endswith("_section")}
-
 if __name__ == "__main__":
-    if unknown := set(sys.argv[1:]) - set(SECTIONS):
-        sys.exit(f"Unknown section {unknown.pop()}. Valid: {', '.join(SECTIONS)}.")
-    for section in sys.argv[1:] or SECTIONS:
-        SECTIONS[section]()
+    for section in chosen_sections(globals()):
+        section()

@@ -15,7 +15,7 @@ from functools import partial
 import jax
 import jax.numpy as jnp
 import numpy as np
-from timing import after_a_rest, in_new_process, show, timed
+from timing import after_a_rest, chosen_sections, in_new_process, show, timed
 
 import jaxlife as jl
 
@@ -257,12 +257,9 @@ def scale_section():
     show("A 1,000-replicate bootstrap of the carbon fibres, once compiled", rows)
 
 
-SECTIONS = {name.removesuffix("_section"): f for name, f in list(globals().items()) if name.endswith("_section")}
-
 if __name__ == "__main__":
-    if unknown := set(sys.argv[1:]) - set(SECTIONS):
-        sys.exit(f"Unknown section {unknown.pop()}. Valid: {', '.join(SECTIONS)}.")
+    sections = chosen_sections(globals())
     print(f"jaxlife {jl.__version__}, JAX {jax.__version__}, Python {platform.python_version()}")
     print(f"{jax.local_device_count()} x {jax.local_devices()[0].device_kind}, {os.cpu_count()} cores")
-    for section in sys.argv[1:] or SECTIONS:
-        SECTIONS[section]()
+    for section in sections:
+        section()

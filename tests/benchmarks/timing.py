@@ -56,3 +56,11 @@ def show(title, rows):
         return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
     print(f"\n## {title}\n{pd.DataFrame(rows).to_string(index=False, float_format=number, na_rep='')}", flush=True)
+
+
+def chosen_sections(names):
+    """Of a script's functions that end in `_section`, those that its arguments name. By default, all."""
+    sections = {name.removesuffix("_section"): f for name, f in names.items() if name.endswith("_section")}
+    if unknown := set(sys.argv[1:]) - set(sections):
+        sys.exit(f"Unknown section {unknown.pop()}. Valid: {', '.join(sections)}.")
+    return [sections[name] for name in sys.argv[1:] or sections]
