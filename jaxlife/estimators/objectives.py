@@ -115,5 +115,10 @@ class OfFree:
     free: tuple[bool, ...]
 
     def __call__(self, u: list[Array], data: Data) -> Array:
-        own = iter(u)
-        return self.objective([next(own) if is_free else data.held[j] for j, is_free in enumerate(self.free)], data)
+        return self.objective(with_held(self.free, data.held, u), data)
+
+
+def with_held(free: tuple[bool, ...], held: Array, u: Sequence[Array] | Array) -> list[Array]:
+    """All the coordinates, from the free ones."""
+    own = iter(u)
+    return [next(own) if is_free else held[j] for j, is_free in enumerate(free)]

@@ -16,12 +16,13 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.special import ndtri
 
+from jaxlife.estimators.objectives import with_held
 from jaxlife.estimators.posterior import PosteriorDensity
 from jaxlife.numerics.uniforms import fold_in, uniforms
-from jaxlife.posterior.density import Posteriors, with_held
-from jaxlife.posterior.proposal import COMPONENTS, Packed, Proposal, freedom
+from jaxlife.posterior.density import Posteriors
+from jaxlife.posterior.proposal import COMPONENTS, Packed, Proposal, freedom, over_samples
 from jaxlife.runtime.compiling import program
-from jaxlife.runtime.programs import in_pieces, map_rows, take
+from jaxlife.runtime.programs import map_rows, take
 
 CHAINS = 64
 
@@ -61,7 +62,8 @@ def _run(
         sample = take(data, row)
 
         def log_density(position: tuple[Array, Array]) -> Array:
-            return density.log_density(with_held(density, held, position[0]), sample)
+            v: Any = with_held(density.prior.free, held, position[0])
+            return density.log_density(v, sample)
 
         def step(is_jump: Array, word: Array, state: Any) -> Any:
             key = jax.random.wrap_key_data(jnp.stack([word >> 32, word]).astype("uint32"), impl="threefry2x32")
@@ -98,11 +100,10 @@ def run_chains(
     thinning: int,
 ) -> np.ndarray:
     """By sample, coordinate, chain and draw. `starts` lacks the last of those axes."""
-    keys, packed = np.array([stream.integers(2**64, dtype="uint64") for stream in streams]), proposal.packed()
-    static = {"density": posteriors.density, "kept": draws // CHAINS, "lanes": posteriors.lanes(draws)}
+    keys = np.array([stream.integers(2**64, dtype="uint64") for stream in streams])
 
-    def piece(*parts: Any) -> Array:
-        own, rest = Packed(*parts[: len(packed)]), parts[len(packed) :]
-        return _run(own, *rest, thinning, posteriors.held, posteriors.chunk.sample, **static)
+    def run(*given: Any, lanes: int) -> Array:
+        static = {"density": posteriors.density, "kept": draws // CHAINS, "lanes": lanes}
+        return _run(*given, thinning, posteriors.held, posteriors.chunk.sample, **static)
 
-    return in_pieces(piece, posteriors.capacity(draws), *packed, starts, keys, rows)
+    return over_samples(run, posteriors, draws, proposal.packed(), starts, keys, rows)

@@ -15,6 +15,7 @@ from jax import Array, lax
 
 from jaxlife.data.chunks import Chunk
 from jaxlife.estimators.evaluation import at_estimates
+from jaxlife.estimators.objectives import with_held
 from jaxlife.estimators.posterior import PosteriorDensity
 from jaxlife.runtime.compiling import program
 from jaxlife.runtime.layout import QUICKLY, power_of_two
@@ -43,7 +44,7 @@ class Posteriors(NamedTuple):
         return 1 if self.chunk.count == 1 else max(1, most // draws // max(1, power_of_two(self.free.sum() / 4)))
 
     def lanes(self, draws: int) -> int:
-        """For work that does not depend on the family. It is the same program for a lone sample and for many."""
+        """For work that does not depend on the family."""
         return self.capacity(draws) if self.chunk.layout.is_accelerated else 1
 
     def whole(self, points: np.ndarray) -> np.ndarray:
@@ -118,11 +119,6 @@ class _LogPrior:
         return self.density.with_prior(list(v), sample)[1] + self.density.located(v, sample)[1]
 
 
-def with_held(density: PosteriorDensity, held: Array, point: Array) -> Any:
-    own = iter(point)
-    return [next(own) if is_free else held[j] for j, is_free in enumerate(density.prior.free)]
-
-
 @program
 def _log_densities(
     points: Array, rows: Array, count: Array, held: Array, data: Any, *, density: PosteriorDensity, lanes: int
@@ -132,7 +128,7 @@ def _log_densities(
     block = min(lanes or 64, draws)
 
     def at(sample: Any, point: Array) -> tuple[Array, Array | None]:
-        v = with_held(density, held, point)
+        v: Any = with_held(density.prior.free, held, point)
         plain = None if density.is_plain else density.located(v, sample)[0][np.flatnonzero(density.prior.free)]
         return density.log_density(v, sample), plain
 

@@ -127,7 +127,7 @@ def _draw(packed: Packed, shift: Array, count: Array, standard: Array, *, lanes:
     return map_rows(one, count, lanes, packed, shift)
 
 
-def _over_samples(function: Any, posteriors: Posteriors, draws: int, packed: Packed, *columns: np.ndarray) -> Any:
+def over_samples(function: Any, posteriors: Posteriors, draws: int, packed: Packed, *columns: np.ndarray) -> Any:
     def piece(*parts: Any) -> Any:
         return function(Packed(*parts[: len(packed)]), *parts[len(packed) :], lanes=posteriors.lanes(draws))
 
@@ -148,7 +148,7 @@ def draw(
         np.array([each.random() for each in streams]),
     )
     standard = _standard_points(size, draws, seed)
-    return _over_samples(
+    return over_samples(
         lambda *given, lanes: _draw(*given, standard, lanes=lanes), posteriors, draws, proposal.packed(turns), shifts
     )
 
@@ -162,7 +162,7 @@ def log_density(posteriors: Posteriors, proposal: Proposal, points: np.ndarray, 
     """At any number of points, by sample, coordinate and point."""
     count, packed = points.shape[2], proposal.packed()
     points = np.pad(points, ((0, 0), (0, 0), (0, -count % block)))
-    each = partial(_over_samples, _log_density, posteriors, 4096, packed)
+    each = partial(over_samples, _log_density, posteriors, 4096, packed)
     return np.hstack([each(points[..., start : start + block]) for start in range(0, count, block)])[:, :count]
 
 
@@ -196,7 +196,7 @@ def refitted(posteriors: Posteriors, proposal: Proposal, points: np.ndarray, wei
     Half of each share stays, so that no component that guards a tail is lost.
     """
     size = points.shape[1]
-    totals, products = _over_samples(_moments, posteriors, points.shape[2], proposal.packed(), points, weight)
+    totals, products = over_samples(_moments, posteriors, points.shape[2], proposal.packed(), points, weight)
     mass, pull, first, second = totals[..., 0], products[..., :1, :1], products[..., 1:, :1], products[..., 1:, 1:]
     at = (proposal.share > 0) & (mass > 1e-100) & np.isfinite(products).all(axis=(2, 3))
     effective = (mass**2 / totals[..., 1])[at, None, None]

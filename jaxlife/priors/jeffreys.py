@@ -1,7 +1,5 @@
 """Jeffreys's prior: the root of the determinant of the expected information of a complete sample."""
 
-from dataclasses import replace
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -31,7 +29,7 @@ def log_jeffreys(model: Model, free: tuple[bool, ...], u: list[Array], sample: S
         return _log_volume(_weighted_scores(model, free, u, None, sample.mode is not None))
 
     def of_row(z: Array) -> Array:
-        return _weighted_scores(model, free, u, replace(Sample(None, None), z=z), sample.mode is not None)  # type: ignore[arg-type]
+        return _weighted_scores(model, free, u, Sample(None, None, z=z), sample.mode is not None)  # type: ignore[arg-type]
 
     scores = jax.vmap(of_row, 1, 1)(sample.z) * jnp.sqrt(failures_and_units(sample)[1])[:, None]
     return _log_volume(scores.reshape(len(scores), -1))
