@@ -38,7 +38,10 @@ lognormal = Family(
     constraints={"mu": real},
     start=starts.lognormal,
 )
-lognormal.__doc__ = "log X is normal with mean mu and standard deviation sigma."
+lognormal.__doc__ = """log X is normal with mean mu and standard deviation sigma.
+
+Its median is exp(mu), and its hazard is unimodal.
+"""
 
 loglogistic = Family(
     "loglogistic",
@@ -46,7 +49,10 @@ loglogistic = Family(
     hazard=lambda x, shape, scale: shape / x * ((x / scale) ** shape / (1 + (x / scale) ** shape)),
     quantile=lambda p, shape, scale: scale * (p / (1 - p)) ** (1 / shape),
 )
-loglogistic.__doc__ = "F = 1 / (1 + (x / scale)^-shape)."
+loglogistic.__doc__ = """F = 1 / (1 + (x / scale)^-shape).
+
+Its median is `scale`, and only its moments of an order below `shape` are finite.
+"""
 
 frechet = Family(
     "frechet",
@@ -54,7 +60,10 @@ frechet = Family(
     pdf=lambda x, shape, scale: shape / x * (scale / x) ** shape * jnp.exp(-((scale / x) ** shape)),
     quantile=lambda p, shape, scale: scale / (-jnp.log(p)) ** (1 / shape),
 )
-frechet.__doc__ = "F = exp(-(x / scale)^-shape), the inverse Weibull."
+frechet.__doc__ = """F = exp(-(x / scale)^-shape), the inverse Weibull.
+
+Only its moments of an order below `shape` are finite.
+"""
 
 gompertz = Family(
     "gompertz",
@@ -62,7 +71,10 @@ gompertz = Family(
     hazard=lambda x, shape, scale: shape / scale * jnp.exp(x / scale),
     quantile=lambda p, shape, scale: scale * jnp.log1p(-jnp.log1p(-p) / shape),
 )
-gompertz.__doc__ = "S = exp(-shape (exp(x / scale) - 1))."
+gompertz.__doc__ = """S = exp(-shape (exp(x / scale) - 1)).
+
+Its hazard grows exponentially. `signed_gompertz` lets it decay too.
+"""
 
 
 def _signed_gompertz_quantile(p: Array, rate: Array, shape: Array) -> Array:
@@ -95,7 +107,10 @@ lomax = Family(
     hazard=lambda x, shape, scale: shape / (scale + x),
     quantile=lambda p, shape, scale: scale * jnp.expm1(-jnp.log1p(-p) / shape),
 )
-lomax.__doc__ = "S = (1 + x / scale)^-shape."
+lomax.__doc__ = """S = (1 + x / scale)^-shape.
+
+It is the Pareto of the second kind. Its hazard falls, and only its moments of an order below `shape` are finite.
+"""
 
 burr_xii = Family(
     "burr_xii",
@@ -103,4 +118,7 @@ burr_xii = Family(
     hazard=lambda x, shape, tail, scale: tail * shape / x * ((x / scale) ** shape / (1 + (x / scale) ** shape)),
     quantile=lambda p, shape, tail, scale: scale * jnp.expm1(-jnp.log1p(-p) / tail) ** (1 / shape),
 )
-burr_xii.__doc__ = "S = (1 + (x / scale)^shape)^-tail."
+burr_xii.__doc__ = """S = (1 + (x / scale)^shape)^-tail.
+
+It is the log-logistic at tail = 1, and the Lomax at shape = 1.
+"""

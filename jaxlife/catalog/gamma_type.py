@@ -31,7 +31,10 @@ _gamma2 = Family(
 )
 
 exponentiated_gamma = exponentiated(_gamma2, name="exponentiated_gamma")
-exponentiated_gamma.__doc__ = "F = (1 - (1 + rate x) exp(-rate x))^power."
+exponentiated_gamma.__doc__ = """F = (1 - (1 + rate x) exp(-rate x))^power.
+
+It is a gamma of shape 2, exponentiated.
+"""
 
 lindley = Family(
     "lindley",
@@ -39,7 +42,10 @@ lindley = Family(
     hazard=lambda x, rate: rate**2 * (1 + x) / (1 + rate + rate * x),
     start=lambda x: {"rate": 1.5 / jnp.mean(x)},
 )
-lindley.__doc__ = "S = (1 + rate x / (1 + rate)) exp(-rate x)."
+lindley.__doc__ = """S = (1 + rate x / (1 + rate)) exp(-rate x).
+
+It mixes an exponential and a gamma of shape 2. It has no scale parameter, so its fit depends on the data's unit.
+"""
 
 
 gamma = Family(
@@ -48,7 +54,10 @@ gamma = Family(
     logpdf=lambda x, shape, scale: shape * jnp.log(x / scale) - x / scale - jnp.log(x) - gammaln(shape),
     start=starts.gamma,
 )
-gamma.__doc__ = "f = (x / scale)^shape exp(-x / scale) / (x Gamma(shape))."
+gamma.__doc__ = """f = (x / scale)^shape exp(-x / scale) / (x Gamma(shape)).
+
+Its hazard falls for shape < 1 and rises for shape > 1, in both cases toward 1 / scale.
+"""
 
 generalized_gamma = Family(
     "generalized_gamma",

@@ -17,7 +17,10 @@ exponentiated = Generator(
     pdf=lambda u, power: power * u ** (power - 1),
     quantile=lambda p, power: p ** (1 / power),
 )
-exponentiated.__doc__ = "F = G^power."
+exponentiated.__doc__ = """F = G^power.
+
+For a whole `power`, it is the life of that many units in parallel.
+"""
 
 marshall_olkin = Generator(
     "marshall_olkin",
@@ -25,7 +28,10 @@ marshall_olkin = Generator(
     pdf=lambda u, tilt: tilt / (u + tilt * (1 - u)) ** 2,
     quantile=lambda p, tilt: tilt * p / (tilt * p + (1 - p)),
 )
-marshall_olkin.__doc__ = "F = G / (G + tilt (1 - G))."
+marshall_olkin.__doc__ = """F = G / (G + tilt (1 - G)).
+
+It multiplies the odds of survival by `tilt`.
+"""
 
 kumaraswamy = Generator(
     "kumaraswamy",
@@ -33,7 +39,10 @@ kumaraswamy = Generator(
     pdf=lambda u, a, b: a * b * u ** (a - 1) * (1 - u**a) ** (b - 1),
     quantile=lambda p, a, b: (1 - (1 - p) ** (1 / b)) ** (1 / a),
 )
-kumaraswamy.__doc__ = "F = 1 - (1 - G^a)^b."
+kumaraswamy.__doc__ = """F = 1 - (1 - G^a)^b.
+
+It is G at a = b = 1.
+"""
 
 odd_loglogistic = Generator(
     "odd_loglogistic",
@@ -43,7 +52,10 @@ odd_loglogistic = Generator(
     ),
     quantile=lambda p, odds_power: p ** (1 / odds_power) / (p ** (1 / odds_power) + (1 - p) ** (1 / odds_power)),
 )
-odd_loglogistic.__doc__ = "F / (1 - F) = (G / (1 - G))^odds_power."
+odd_loglogistic.__doc__ = """F / (1 - F) = (G / (1 - G))^odds_power.
+
+It is G at odds_power = 1, and always keeps G's median.
+"""
 
 topp_leone = Generator(
     "topp_leone",
@@ -51,7 +63,10 @@ topp_leone = Generator(
     pdf=lambda u, power: 2 * power * (1 - u) * (1 - (1 - u) ** 2) ** (power - 1),
     quantile=lambda p, power: 1 - jnp.sqrt(1 - p ** (1 / power)),
 )
-topp_leone.__doc__ = "F = (1 - (1 - G)^2)^power."
+topp_leone.__doc__ = """F = (1 - (1 - G)^2)^power.
+
+It exponentiates the life of two units in series, so no value of `power` gives G.
+"""
 
 
 def _transmuted_quantile(p: Array, lam: Array) -> Array:
@@ -67,7 +82,10 @@ transmuted = Generator(
     isf=lambda p, lam: 1 - _transmuted_quantile(p, -lam),
     constraints={"lam": interval(-1, 1)},
 )
-transmuted.__doc__ = "F = (1 + lam) G - lam G^2, with lam in (-1, 1)."
+transmuted.__doc__ = """F = (1 + lam) G - lam G^2, with lam in (-1, 1).
+
+It is G at lam = 0.
+"""
 
 
 # Written with exprel and logrel, the alpha-power map is smooth through alpha = 1, where it is 0 / 0.
@@ -120,14 +138,20 @@ beta_g = Generator(
     cdf=lambda u, a, b: betainc(a, b, u),
     logpdf=lambda u, a, b: (a - 1) * jnp.log(u) + (b - 1) * jnp.log(1 - u) - log_beta(a, b),
 )
-beta_g.__doc__ = "F = I(G; a, b), the regularised incomplete beta function."
+beta_g.__doc__ = """F = I(G; a, b), the regularised incomplete beta function.
+
+It is G at a = b = 1. For whole a and b, it is the a-th smallest of a + b - 1 lives.
+"""
 
 mcdonald = Generator(
     "mcdonald",
     cdf=lambda u, a, b, c: betainc(a, b, u**c),
     logpdf=lambda u, a, b, c: jnp.log(c) + (a * c - 1) * jnp.log(u) + (b - 1) * jnp.log(1 - u**c) - log_beta(a, b),
 )
-mcdonald.__doc__ = "F = I(G^c; a, b)."
+mcdonald.__doc__ = """F = I(G^c; a, b).
+
+I is the regularised incomplete beta function. It is `beta_g` at c = 1, and a `kumaraswamy` at a = 1.
+"""
 
 gamma_g = Generator(
     "gamma_g",
@@ -143,7 +167,10 @@ gamma_dual_g = Generator(
     cdf=lambda u, a: gammaincc(a, -jnp.log(u)),
     logpdf=lambda u, a: (a - 1) * jnp.log(-jnp.log(u)) - gammaln(a),
 )
-gamma_dual_g.__doc__ = "F = 1 - P(a, -log G): Ristic and Balakrishnan's."
+gamma_dual_g.__doc__ = """F = 1 - P(a, -log G): Ristic and Balakrishnan's.
+
+P is the regularised incomplete gamma function. It is G at a = 1.
+"""
 
 
 def _weibull_g_quantile(p: Array, a: Array, b: Array) -> Array:
@@ -157,7 +184,10 @@ weibull_g = Generator(
     hazard=lambda u, a, b: a * b * (u / (1 - u)) ** b / (u * (1 - u)),
     quantile=_weibull_g_quantile,
 )
-weibull_g.__doc__ = "F = 1 - exp(-a (G / (1 - G))^b)."
+weibull_g.__doc__ = """F = 1 - exp(-a (G / (1 - G))^b).
+
+The odds of failure under G follow a Weibull law. No values of a and b give G.
+"""
 
 exponentiated_generalized = Generator(
     "exponentiated_generalized",
@@ -165,7 +195,10 @@ exponentiated_generalized = Generator(
     pdf=lambda u, a, b: a * b * (1 - u) ** (a - 1) * (1 - (1 - u) ** a) ** (b - 1),
     quantile=lambda p, a, b: 1 - (1 - p ** (1 / b)) ** (1 / a),
 )
-exponentiated_generalized.__doc__ = "F = (1 - (1 - G)^a)^b."
+exponentiated_generalized.__doc__ = """F = (1 - (1 - G)^a)^b.
+
+It is G at a = b = 1.
+"""
 
 
 # With the argument as a factor of its own, the log stays exact where the value underflows.
