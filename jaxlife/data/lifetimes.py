@@ -38,6 +38,14 @@ class Lifetimes:
         covariates: For a `Regression`: a DataFrame, a dict of columns, or an (n, p) array, whose columns are then
             named x0, x1 and so on. Rows are matched by position. A plain family ignores them.
 
+    Attributes:
+        lower, upper: The bounds on each row's time of failure.
+        count: How many units share each row.
+        entry: The age at which each row came under observation.
+        right_truncation: The age by which each row had to fail, or None.
+        rank, set_size: Those of each row of a ranked-set sample, or None.
+        modes: The distinct labels of the known failure modes.
+
     >>> jl.Lifetimes([12, 30, 45], event=[1, 1, 0], count=[1, 2, 7])
     Lifetimes(10 units: 3 failed, 7 right-censored)
     """

@@ -37,6 +37,7 @@ class FitBatch(Criteria, Displayed):
     """One family fitted to R samples. Index it, or iterate, to get each `Fit`.
 
     Attributes:
+        family, method, k: As on a `Fit`.
         params, stderr: Dicts of arrays of length R, by name.
         status, loglik, n: Arrays of length R, as are the criteria.
         counts: How many fits have each status.

@@ -47,6 +47,8 @@ class Fit(Criteria, Displayed):
     """One family or regression fitted to one sample by one method.
 
     Attributes:
+        family: The family or regression that was fitted.
+        method: The method's name.
         status: "converged", "boundary", "unidentified", "failed" or, in a batch, "invalid".
         message: What the warning said, or a note on an estimate with no regular standard error, or "".
         params: The estimates by name; the last point reached if the fit did not converge.
