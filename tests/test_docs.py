@@ -1,13 +1,15 @@
 """The manual's examples run, and its tables are true."""
 
-import inspect
+import json
 import re
 from pathlib import Path
 
+import inventory
 import matplotlib.pyplot as plt
 import numpy as np
 import oracles
 import pytest
+import reference
 from scipy import special, stats
 
 import jaxlife as jl
@@ -30,10 +32,22 @@ def test_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch, capsy
         assert " ".join(shown.split()) in printed
 
 
+def _prose(path):
+    text = path.read_text(encoding="utf-8")
+    if path.suffix == ".ipynb":
+        text = "\n".join("".join(c["source"]) for c in json.loads(text)["cells"] if c["cell_type"] == "markdown")
+    return re.sub(r"^```.*?^```", "", text, flags=re.MULTILINE | re.DOTALL)
+
+
 def test_links_lead_somewhere():
-    for page, text in PAGES.items():
-        for target in re.findall(r"\]\(([^)#]+)[^)]*\)", text):
-            assert ((ROOT if page == "README.md" else ROOT / "docs") / target).exists(), (page, target)
+    """In the repository. The site's build checks them there."""
+    for path in [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("notebooks/*.ipynb")]:
+        for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", re.sub(r"`[^`\n]+`", "", _prose(path))):
+            linked = path.parent / target if target else path
+            assert linked.exists(), (path.name, target)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", _prose(linked), re.MULTILINE)
+                assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings], path.name
 
 
 def test_the_map_names_only_files_and_functions_that_exist():
@@ -78,14 +92,34 @@ def test_the_conversion_table_is_true(name):
         np.testing.assert_allclose(FLEXSURV[law](x, **eval(f"dict({arguments}", scope)), ours, rtol=1e-9)
 
 
-def test_every_method_and_public_name_is_documented():
+def test_every_method_is_defined():
     assert all(f"| `{method}` |" in PAGES["estimators.md"] for method in jl.METHODS)
-    for name in jl.__all__:
-        value = getattr(jl, name)
-        if isinstance(value, jl.Family | jl.Generator):
-            assert "__doc__" in vars(value), name
-        elif callable(value):
-            members = [
-                m for key, m in vars(value).items() if not key.startswith(("_", "tree_")) and inspect.isfunction(m)
-            ]
-            assert all(documented.__doc__ for documented in [value, *members]), name
+
+
+def test_the_reference_has_every_public_name_with_a_docstring():
+    found = inventory.entries()
+    assert inventory.undocumented(found) == []
+    names = {each.name for entry in found for each in (entry, *entry.members)}
+    assert set(jl.__all__) <= names
+    for module in ("papers", "priors", "datasets"):
+        assert {f"{module}.{name}" for name in getattr(jl, module).__all__} <= names
+    assert {"Fit.aic", "Fit.params", "Quantity.low", "Bootstrap.confint", "FitAt.plot", "FamilyReport.ok"} <= names
+    assert not [name for name in names if name.endswith(".internal")]
+
+
+def test_a_new_name_enters_the_reference_and_needs_a_docstring_of_its_own(monkeypatch):
+    added = {"bare": lambda: None, "chen": jl.Family("chen", cdf=lambda x, a: x / (a + x)), "LIMIT": 3}
+    for name, value in added.items():
+        monkeypatch.setattr(jl, name, value, raising=False)
+    monkeypatch.setattr(jl, "__all__", [*jl.__all__, *added])
+    monkeypatch.setattr(jl.Fit, "unsaid", lambda self: None, raising=False)
+    found = inventory.entries()
+    assert set(inventory.undocumented(found)) == {*added, "Fit.unsaid"}
+    assert "chen(a) -> Distribution" in reference.pages(found)["families"]
+
+
+def test_a_built_in_family_or_generator_shows_its_own_formula_and_parameters():
+    pages = reference.pages(inventory.entries())
+    assert "weibull(shape, scale) -> Distribution\n\nS = exp(-(x / scale)^shape)." in pages["families"]
+    assert "`lam` (between -1 and 1)" in pages["generators"]
+    assert jl.Family.__doc__.splitlines()[0] not in pages["families"]

@@ -1,0 +1,171 @@
+"""Every public name with its docstring, found from jaxlife itself. This module needs no Sphinx."""
+
+import ast
+import dataclasses
+import functools
+import inspect
+import re
+import sys
+import textwrap
+from collections.abc import Iterator
+from types import ModuleType
+from typing import Any, NamedTuple
+
+import jaxlife as jl
+
+# Plain values, which cannot carry a docstring.
+CONSTANTS = {
+    "__version__": "The version, as text.",
+    "METHODS": "The names that `method=` takes.",
+    "positive": "The range (0, inf), which a parameter has unless `constraints=` gives another.",
+    "real": "The whole real line, for `constraints=`.",
+    "papers.NAMES": "The recipes that `run` takes.",
+}
+# Results that no return annotation names, with their descriptions.
+HELD_RESULTS = {
+    "Check": "One of `FamilyReport.checks`. Its `result` is 'passed', 'failed' or 'skipped', and `detail` says why.",
+}
+# Types that users only print or pass back.
+OPAQUE = {"Constraint", "Point", "Text"}
+NOT_PUBLIC = {"internal", "tree_flatten", "tree_unflatten"}
+SPECIAL = ("__call__", "__getitem__", "__iter__", "__len__")
+
+
+class Entry(NamedTuple):
+    """`kind` is a directive of Sphinx's Python domain, or "family" or "generator". `name` is what follows `jl.`."""
+
+    kind: str
+    name: str
+    value: Any
+    doc: str
+    members: tuple["Entry", ...] = ()
+    is_exported: bool = True
+
+
+def entries() -> list[Entry]:
+    """The exported names, then the classes that their calls return."""
+    found = list(_exported(jl, ""))
+    seen = {entry.value for entry in found if inspect.isclass(entry.value)}
+    classes = _classes_by_name()
+    waiting = [*(cls for entry in found for cls in _returned(entry, classes)), *map(classes.get, HELD_RESULTS)]
+    while waiting:
+        if (cls := waiting.pop(0)) not in seen and cls.__name__ not in OPAQUE:
+            seen.add(cls)
+            found.append(entry := _class(cls.__name__, cls)._replace(is_exported=False))
+            waiting += _returned(entry, classes)
+    return found
+
+
+def undocumented(found: list[Entry]) -> list[str]:
+    """A field with no description still shows its type, and so does not count."""
+    return [
+        each.name for entry in found for each in (entry, *entry.members) if not each.doc and each.kind != "attribute"
+    ]
+
+
+def sections(doc: str) -> Iterator[tuple[str | None, Any]]:
+    """A docstring in order: (None, prose), (">>>", an example), or a heading such as "Args" with its named items."""
+    pattern = r"^(?P<example>>>> .*(?:\n.+)*)|^(?P<heading>[A-Z]\w+):\n(?P<items>(?:    .*(?:\n|$))+)"
+    position = 0
+    for match in re.finditer(pattern, doc, re.MULTILINE):
+        if prose := doc[position : match.start()].strip():
+            yield None, prose
+        position = match.end()
+        if match["example"]:
+            yield ">>>", match["example"]
+        else:
+            items = (" ".join(item.split()) for item in re.split(r"\n(?=    \S)", match["items"]))
+            yield match["heading"], [re.fullmatch(r"(?:([\w*]+(?:, [\w*]+)*): )?(.*)", item).groups() for item in items]
+    if prose := doc[position:].strip():
+        yield None, prose
+
+
+def _exported(module: ModuleType, prefix: str) -> Iterator[Entry]:
+    lazy = ["papers"] if module is jl else []
+    for short in dict.fromkeys([*module.__all__, *lazy]):
+        name, value = prefix + short, getattr(module, short)
+        if inspect.ismodule(value):
+            yield Entry("module", name, value, _own_doc(value))
+            yield from _exported(value, f"{name}.")
+        elif isinstance(value, jl.Family | jl.Generator):
+            yield Entry("family" if isinstance(value, jl.Family) else "generator", name, value, _own_doc(value))
+        elif inspect.isclass(value):
+            yield _class(name, value)
+        elif callable(value):
+            yield Entry("function", name, value, inspect.cleandoc(value.__doc__ or ""))
+        else:
+            yield Entry("data", name, value, CONSTANTS.get(name) or _own_doc(value))
+
+
+def _own_doc(value: Any) -> str:
+    """Not one that is inherited, nor the signature that dataclasses and named tuples put in its place."""
+    doc = getattr(value, "__dict__", {}).get("__doc__") or ""
+    return "" if inspect.isclass(value) and doc.startswith(f"{value.__name__}(") else inspect.cleandoc(doc)
+
+
+def _is_ours(value: Any) -> bool:
+    return getattr(value, "__module__", "").partition(".")[0] == "jaxlife"
+
+
+def _class(name: str, cls: type) -> Entry:
+    doc = _own_doc(cls) or HELD_RESULTS.get(name, "")
+    listed = [item for heading, items in sections(doc) if heading == "Attributes" for item in items]
+    members = {short: ("attribute", None, text) for names, text in listed for short in (names or "").split(", ")}
+    has_list = bool(members)
+    for owner in filter(_is_ours, cls.__mro__):
+        for short, member in vars(owner).items():
+            if (short[0] == "_" and short not in SPECIAL) or short in members:
+                continue
+            if isinstance(member, property | functools.cached_property):
+                kind, function = "property", member.fget if isinstance(member, property) else member.func
+            elif isinstance(member, classmethod | staticmethod):
+                kind, function = type(member).__name__, member.__func__
+            elif inspect.isfunction(member):
+                kind, function = "method", member
+            else:
+                continue
+            text = inspect.cleandoc(function.__doc__ or "")
+            if text or short not in SPECIAL:
+                members[short] = kind, function, text
+    is_in_signature = dataclasses.is_dataclass(cls) and name.rpartition(".")[2] in jl.__all__
+    if not has_list and not is_in_signature:
+        fields = (dict.fromkeys(_assigned(cls)) | inspect.get_annotations(cls)).items()
+        members = {short: ("attribute", hint, "") for short, hint in fields if short[0] != "_"} | members
+    kept = (
+        Entry(kind, f"{name}.{short}", *rest) for short, (kind, *rest) in members.items() if short not in NOT_PUBLIC
+    )
+    return Entry("exception" if issubclass(cls, Exception) else "class", name, cls, doc, tuple(kept))
+
+
+def _assigned(cls: type) -> Iterator[str]:
+    """The attributes that a class's own methods set."""
+    for node in ast.walk(ast.parse(textwrap.dedent(inspect.getsource(cls)))):
+        if isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store) and ast.unparse(node.value) == "self":
+            yield node.attr
+
+
+def type_text(hint: Any) -> str:
+    """An annotation without the paths of modules. They stay text, since some name what only type checkers import."""
+    text = getattr(hint, "__forward_arg__", hint)
+    text = text if isinstance(text, str) else inspect.formatannotation(text)
+    return re.sub(r"\b(?:\w+\.)+(?=\w)|'", "", text)
+
+
+def return_type(function: Any) -> str:
+    hint = inspect.signature(function).return_annotation
+    return "" if hint is inspect.Signature.empty else type_text(hint)
+
+
+def _classes_by_name() -> dict[str, type]:
+    modules = [module for name, module in sorted(sys.modules.items()) if name.startswith("jaxlife.")]
+    defined = (value for module in modules for value in vars(module).values() if inspect.isclass(value))
+    return {cls.__name__: cls for cls in defined if _is_ours(cls)}
+
+
+def _returned(entry: Entry, classes: dict[str, type]) -> Iterator[type]:
+    for each in (entry, *entry.members):
+        if each.kind in ("function", "method", "classmethod", "staticmethod", "property"):
+            scope = getattr(inspect.unwrap(each.value), "__globals__", {})
+            for word in re.findall(r"\w+", return_type(each.value)):
+                if inspect.isclass(cls := scope.get(word, classes.get(word))) and _is_ours(cls):
+                    yield cls
