@@ -118,7 +118,7 @@ def link_names(app: Sphinx, doctree: nodes.document) -> None:
             arguments = (
                 re.split("=", p.astext())[0].strip("*") for p in signatures[0].findall(addnodes.desc_parameter)
             )
-            owner = signatures[-1]["fullname"]
+            owner = signatures[-1]["ids"][0].removeprefix("jaxlife.")
             scopes = [f"{owner}.", f"{owner.rpartition('.')[0]}.", ""]
             candidates = [] if name in arguments else [scope + name for scope in scopes]
         else:

@@ -1,7 +1,6 @@
 """Every public name with its docstring, found from jaxlife itself. This module needs no Sphinx."""
 
 import ast
-import dataclasses
 import functools
 import inspect
 import re
@@ -27,6 +26,8 @@ HELD_RESULTS = {
 }
 # Types that users only print or pass back.
 OPAQUE = {"Constraint", "Point", "Text"}
+# Exported classes whose constructors take internal records.
+NEVER_CONSTRUCTED = ("Distribution", "Fit", "FitBatch", "Sample", "Study")
 NOT_PUBLIC = {"internal", "tree_flatten", "tree_unflatten"}
 SPECIAL = ("__call__", "__getitem__", "__iter__", "__len__")
 
@@ -51,13 +52,13 @@ def entries() -> list[Entry]:
     while waiting:
         if (cls := waiting.pop(0)) not in seen and cls.__name__ not in OPAQUE:
             seen.add(cls)
-            found.append(entry := _class(cls.__name__, cls)._replace(is_exported=False))
+            found.append(entry := _class(cls.__name__, cls, is_exported=False))
             waiting += _returned(entry, classes)
     return found
 
 
 def undocumented(found: list[Entry]) -> list[str]:
-    """A field with no description still shows its type, and so does not count."""
+    """A plain field may go without, since the docstring of its class describes it."""
     return [
         each.name for entry in found for each in (entry, *entry.members) if not each.doc and each.kind != "attribute"
     ]
@@ -107,7 +108,7 @@ def _is_ours(value: Any) -> bool:
     return getattr(value, "__module__", "").partition(".")[0] == "jaxlife"
 
 
-def _class(name: str, cls: type) -> Entry:
+def _class(name: str, cls: type, is_exported: bool = True) -> Entry:
     doc = _own_doc(cls) or HELD_RESULTS.get(name, "")
     listed = [item for heading, items in sections(doc) if heading == "Attributes" for item in items]
     members = {short: ("attribute", None, text) for names, text in listed for short in (names or "").split(", ")}
@@ -127,14 +128,15 @@ def _class(name: str, cls: type) -> Entry:
             text = inspect.cleandoc(function.__doc__ or "")
             if text or short not in SPECIAL:
                 members[short] = kind, function, text
-    is_in_signature = dataclasses.is_dataclass(cls) and name.rpartition(".")[2] in jl.__all__
-    if not has_list and not is_in_signature:
+    if not has_list:
+        is_constructed = is_exported and name not in NEVER_CONSTRUCTED and not issubclass(cls, Exception)
+        arguments = inspect.signature(cls).parameters if is_constructed else ()
         fields = (dict.fromkeys(_assigned(cls)) | inspect.get_annotations(cls)).items()
-        members = {short: ("attribute", hint, "") for short, hint in fields if short[0] != "_"} | members
+        members = {k: ("attribute", hint, "") for k, hint in fields if k[0] != "_" and k not in arguments} | members
     kept = (
         Entry(kind, f"{name}.{short}", *rest) for short, (kind, *rest) in members.items() if short not in NOT_PUBLIC
     )
-    return Entry("exception" if issubclass(cls, Exception) else "class", name, cls, doc, tuple(kept))
+    return Entry("exception" if issubclass(cls, Exception) else "class", name, cls, doc, tuple(kept), is_exported)
 
 
 def _assigned(cls: type) -> Iterator[str]:

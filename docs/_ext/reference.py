@@ -5,14 +5,14 @@ import re
 import textwrap
 from typing import Any
 
-from inventory import OPAQUE, Entry, return_type, sections, type_text
+from inventory import NEVER_CONSTRUCTED, OPAQUE, Entry, return_type, sections, type_text
 
 import jaxlife as jl
 
 # Each page with the packages whose names it takes. Those of any other package go to the last.
 PAGES = {
-    "families": ("Built-in families", ["family"]),
-    "generators": ("Built-in generators", ["generator"]),
+    "families": ("Built-in families", ["each family"]),
+    "generators": ("Built-in generators", ["each generator"]),
     "distributions": ("Distributions and models", ["distributions", "numerics", "covariates"]),
     "data": ("Data and designs", ["data", "reading", "designs", "datasets"]),
     "estimators": ("Estimators and priors", ["estimators", "priors", "METHODS"]),
@@ -27,15 +27,13 @@ INTRODUCTIONS = {
     "generators": "Each is a `jl.Generator`. Call it with a family, whose CDF is G, to get a wider `jl.Family`, whose "
     "CDF is F. The new parameters come first.",
 }
-# Exported classes whose constructors take internal records.
-_NEVER_CONSTRUCTED = ("Distribution", "Fit", "FitBatch", "Sample", "Study")
 
 
 def pages(found: list[Entry]) -> dict[str, str]:
     """Each page's text, by its name."""
     texts = {}
     for page, listed in _by_page(found).items():
-        parts = [f"# {PAGES[page][0]}", INTRODUCTIONS.get(page, ""), "```{py:currentmodule} jaxlife\n```"]
+        parts = [f"# {PAGES[page][0]}", INTRODUCTIONS.get(page, "")]
         texts[page] = "\n\n".join([*parts, *map(_described, listed)]) + "\n"
     return texts
 
@@ -52,7 +50,7 @@ def overview(found: list[Entry], folder: str) -> str:
 def _by_page(found: list[Entry]) -> dict[str, list[Entry]]:
     def page_of(entry: Entry) -> str:
         package = f"{getattr(entry.value, '__module__', '')}.".split(".")[1]
-        keys = [entry.kind, entry.name.partition(".")[0], package]
+        keys = [f"each {entry.kind}", entry.name.partition(".")[0], package]
         return next((page for key in keys for page, (_, taken) in PAGES.items() if key in taken), "other")
 
     def order(entry: Entry) -> tuple[Any, ...]:
@@ -64,10 +62,10 @@ def _by_page(found: list[Entry]) -> dict[str, list[Entry]]:
 
 
 def _described(entry: Entry, is_member: bool = False) -> str:
-    kind, name = entry.kind, entry.name.rpartition(".")[2] if is_member else entry.name
-    body, options = [_markdown(entry.doc)], []
+    kind, (module, _, name) = entry.kind, f"jaxlife.{entry.name}".rpartition(".")
+    body, options = [_markdown(entry.doc)], [] if is_member else [f":module: {module}"]
     if kind == "module":
-        return f"## {name}\n\n```{{py:module}} jaxlife.{name}\n```\n\n{body[0]}\n\n```{{py:currentmodule}} jaxlife\n```"
+        return f"## {module}.{name}\n\n```{{py:module}} {module}.{name}\n```\n\n{body[0]}"
     if kind == "family":
         kind, name = "function", f"{name}({', '.join(entry.value.parameters)}) -> Distribution"
         body.append(_ranges("Parameters", entry.value))
@@ -81,7 +79,7 @@ def _described(entry: Entry, is_member: bool = False) -> str:
         options += [f":type: {hint}"] if _is_telling(hint) else []
     elif not entry.is_exported:
         body.append("You receive this as a result, and do not construct it.")
-    elif kind != "exception" and name not in _NEVER_CONSTRUCTED:
+    elif kind != "exception" and name not in NEVER_CONSTRUCTED:
         name += _signature(entry)
     if kind in ("classmethod", "staticmethod"):
         kind, options = "method", [f":{kind}:"]
