@@ -1,13 +1,16 @@
 """The manual's examples run, and its tables are true."""
 
+import itertools
 import json
 import re
 from pathlib import Path
 
+import choosing
 import inventory
 import matplotlib.pyplot as plt
 import numpy as np
 import oracles
+import pandas as pd
 import pytest
 import reference
 from scipy import special, stats
@@ -90,6 +93,24 @@ def test_the_conversion_table_is_true(name):
     if in_flexsurv:
         law, arguments = in_flexsurv.split("(", 1)
         np.testing.assert_allclose(FLEXSURV[law](x, **eval(f"dict({arguments}", scope)), ours, rtol=1e-9)
+
+
+def test_the_study_of_methods_is_stored_whole_and_bears_out_the_advice():
+    stored = pd.read_csv(choosing.RESULTS)
+    settings = itertools.product([family.name for family in choosing.CELLS], choosing.METHODS, choosing.SIZES)
+    assert list(stored[["family", "method", "n"]].itertuples(index=False, name=None)) == list(settings)
+    penalized = stored[stored["method"] == "mle_penalized"].set_index(["family", "n"]).sort_index()
+    errors = ["parameter_error", "log_b10_rmse"]
+    assert (penalized["percent_converged"] == 100).all()
+    assert penalized[errors].equals(stored.groupby(["family", "n"])[errors].min())
+    assert len(choosing.draw(stored).axes) == 9
+
+
+@pytest.mark.slow
+def test_the_stored_study_of_methods_is_what_its_script_measures():
+    measured = choosing.measure(jl.exponentiated_weibull, ["mle", "mle_penalized"], [10, 50])
+    stored = measured[["family", "method", "n"]].merge(pd.read_csv(choosing.RESULTS))
+    pd.testing.assert_frame_equal(measured, stored, atol=0.01, rtol=0.02, check_dtype=False)
 
 
 def test_every_method_is_defined():
