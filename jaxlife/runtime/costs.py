@@ -1,6 +1,6 @@
 """Predicting a program's time on a GPU, from the compiler's figures and the card's published rates.
 
-Nothing here was checked against a GPU's clock. docs/performance.md has the assumptions.
+Nothing here was checked against a GPU's clock. docs/gpu.md has the assumptions.
 """
 
 import re
