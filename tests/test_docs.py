@@ -141,6 +141,8 @@ def test_a_new_name_enters_the_reference_and_needs_a_docstring_of_its_own(monkey
 
 def test_a_built_in_family_or_generator_shows_its_own_formula_and_parameters():
     pages = reference.pages(inventory.entries())
-    assert "weibull(shape, scale) -> Distribution\n\nS = exp(-(x / scale)^shape)." in pages["families"]
+    assert (
+        "weibull(shape, scale) -> Distribution\n:module: jaxlife\n\nS = exp(-(x / scale)^shape)." in pages["families"]
+    )
     assert "`lam` (between -1 and 1)" in pages["generators"]
     assert jl.Family.__doc__.splitlines()[0] not in pages["families"]
