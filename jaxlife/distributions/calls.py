@@ -48,13 +48,13 @@ def _is_plain(tree: Any) -> bool:
 
 
 @in_float64_somewhere()
-def call(method: Callable[..., Any], dist: Any, argument: Array, option: Any, *, is_integral: bool = False) -> Any:
+def call(method: Callable[..., Any], dist: Any, argument: Any, option: Any, *, is_integral: bool = False) -> Any:
     """`method(law, argument, option)`, for a `Distribution`."""
     how = {"method": method, "option": option}
     if not _is_plain([dist, argument]):
         return _traceable(dist, argument, lanes=1, **how)
     shape = np.broadcast_shapes(*map(np.shape, jax.tree.leaves(dist)))
-    size = math.prod(np.broadcast_shapes(shape, argument.shape))
+    size = math.prod(np.broadcast_shapes(shape, *map(np.shape, jax.tree.leaves(argument))))
     if is_integral or shape or not 0 < size <= _BLOCKS * _BLOCK:
         work = size * (_NODES_OF_AN_INTEGRAL if is_integral else 128) * dist.family.internal.cost()
         if (lanes := lanes_for(work, 1)) != QUICKLY and accelerators() and not current().is_users_choice:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import jax
 import jax.numpy as jnp
@@ -11,24 +11,27 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxlife.distributions import calls, incidence, moments, vetting
-from jaxlife.distributions.hazard_shape import hazard_shape
+from jaxlife.distributions import calls, curves, hazard_shape, incidence, order_statistics
+from jaxlife.distributions.arguments import can_be_vetted, floats, probabilities, require_sound
 from jaxlife.distributions.law import Law
-from jaxlife.errors import as_label, unknown_name, whole_number
-from jaxlife.formulas.formula import FormulaError
+from jaxlife.distributions.summaries import Summaries
+from jaxlife.errors import as_label, unknown_name
 from jaxlife.numerics import points
 from jaxlife.numerics.points import Parameters, Point
 from jaxlife.numerics.precision import require_float64
 from jaxlife.numerics.uniforms import uniforms_of_key
+from jaxlife.reporting.symbols import Symbols
 from jaxlife.runtime.placement import in_float64_somewhere, put
-from jaxlife.runtime.tracing import is_traced
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 # Estimators pass Points, which are known to lie inside the support and already carry their logs.
 Times = ArrayLike | Sequence[float] | Point
 
 
 @jax.tree_util.register_pytree_node_class
-class Distribution:
+class Distribution(Summaries):
     """A lifetime distribution. It is a pytree, so it passes through `jit`, `grad` and `vmap`.
 
     Arguments and parameters broadcast against each other. Get one by calling a `Family`.
@@ -106,7 +109,7 @@ class Distribution:
             raise unknown_name("failure mode", mode, labels)
         require_sound(self, "moments")
         place = labels.index(as_label(mode))
-        return calls.call(incidence.cumulative_incidence, self, _floats(t), place, is_integral=True)
+        return calls.call(incidence.cumulative_incidence, self, floats(t), place, is_integral=True)
 
     def logpdf(self, x: Times) -> Array:
         """log f(x)."""
@@ -144,11 +147,11 @@ class Distribution:
         """The x at which F(x) = p."""
         if isinstance(p, Point):
             return invert(self, p).value
-        return _vetted_quantile(self, _probabilities(p), upper=False)
+        return _vetted_quantile(self, probabilities(p), upper=False)
 
     def isf(self, p: ArrayLike | Sequence[float]) -> Array:
         """The x at which S(x) = p."""
-        return _vetted_quantile(self, _probabilities(p), upper=True)
+        return _vetted_quantile(self, probabilities(p), upper=True)
 
     @in_float64_somewhere()
     def sample(self, key: Array, shape: int | Sequence[int] = ()) -> Array:
@@ -159,31 +162,40 @@ class Distribution:
         require_sound(self, "sample")
         return _quantile(self, uniforms_of_key(put(key), size, 2.0**-54), upper=True)
 
-    def mean(self) -> Array:
-        """E[X]. Like every moment, it is infinite where it does not exist."""
-        return self.moment(1)
+    def order_statistic(self, r: Any, n: Any) -> Distribution:
+        """The distribution of the r-th smallest of n units. Its parameters are `rank` and `size`, then these.
 
-    def var(self) -> Array:
-        """E[(X - E[X])^2]."""
-        return _vetted_integral(self, moments.variance, _floats(0.0))
+        >>> print(f"{jl.exponential(scale=6.0).order_statistic(2, 3).mean():.4f}")
+        5.0000
+        """
+        own = tuple(map(put, order_statistics.checked(r, n)))
+        located = self._located and (*(Point(value, jnp.log(value)) for value in own), *self._located)
+        return Distribution(self.family.internal.ordered(), (*own, *self._values), located)
 
-    def std(self) -> Array:
-        """The standard deviation."""
-        return jnp.sqrt(self.var())
+    def plot(
+        self,
+        kind: str = "density",
+        ax: Axes | None = None,
+        *,
+        label: str | None = None,
+        symbols: Symbols | None = None,
+        x: Any = None,
+    ) -> Axes:
+        """Draw its curve, or one for each value if its parameters are arrays, and return the axes.
 
-    def moment(self, order: ArrayLike) -> Array:
-        """The raw moment E[X^order], for any real order."""
-        return _vetted_integral(self, moments.raw_moment, _floats(order))
+        Args:
+            kind: "density", "hazard", "cdf", "survival", "cumhazard" or "mean_residual_life" against time;
+                "quantile", "lorenz" or "bonferroni" against the share that has failed.
+            ax: Axes to draw on.
+            label: For the legend, in place of the family and its parameters.
+            symbols: LaTeX to show for parameters, such as `{"shape": r"\\beta"}`.
+            x: The points to draw at, or their two ends. By default they span the bulk of the failures.
+        """
+        rows = np.stack(np.broadcast_arrays(*self._values), -1).reshape(-1, len(self._values))
+        if label is not None and len(rows) > 1:
+            raise ValueError(f"label names one curve, and these parameters make {len(rows)}.")
+        return curves.draw([self.family(*row) for row in rows], kind, ax, label, symbols, x)
 
-    def lmoment(self, order: int) -> Array:
-        """The L-moment: the integral over p of Q(p) times the shifted Legendre polynomial P[order - 1]."""
-        return _vetted_integral(self, moments.lmoment_of_order(whole_number("order", order)), _floats(0.0))
-
-    def mean_residual_life(self, t: ArrayLike | Sequence[float]) -> Array:
-        """E[X - t | X > t]."""
-        return _vetted_integral(self, moments.mean_residual_life, _floats(t))
-
-    @in_float64_somewhere()
     def hazard_shape(self) -> str:
         """The hazard's course, read from the sign of its derivative far into both tails.
 
@@ -193,7 +205,10 @@ class Distribution:
         """
         if any(jnp.ndim(value) for value in self._values):
             raise ValueError("hazard_shape needs one value for each parameter, not arrays.")
-        return hazard_shape(self.internal, self.family.name)
+        course = float(calls.call(hazard_shape.courses, self, floats(0.0), hazard_shape.FINE, is_integral=True))
+        if np.isnan(course):
+            raise ValueError(f"The hazard of {self.family.name} is not finite at these parameters.")
+        return hazard_shape.in_words(course)
 
     def __repr__(self) -> str:
         def show(value: Any) -> str:
@@ -242,51 +257,14 @@ def scalar_values(dist: Distribution) -> np.ndarray:
 def _of_time(dist: Distribution, form: str, x: Times) -> Any:
     if isinstance(x, Point):
         return dist.internal.inside(form, x)
-    require_sound(dist, form, x := _floats(x))
+    require_sound(dist, form, x := floats(x))
     return _anywhere(dist, x, form)
 
 
 def _vetted_quantile(dist: Distribution, p: Array, upper: bool) -> Array:
-    if _can_be_vetted(dist, p):
+    if can_be_vetted(dist, p):
         require_sound(dist, "quantile", 1 - np.asarray(p) if upper else p)
     return _quantile(dist, p, upper)
-
-
-def _vetted_integral(dist: Distribution, integral: Callable[..., Array], argument: Array) -> Array:
-    require_sound(dist, "moments")
-    return _integral(dist, integral, argument)
-
-
-def _can_be_vetted(dist: Distribution, argument: Any) -> bool:
-    if not dist.family.internal.typed_parts or not vetting.is_on():
-        return False
-    return not is_traced([dist, argument])
-
-
-def require_sound(dist: Distribution, form: str, argument: Any = None) -> None:
-    """Raise if a flaw of a typed formula would spoil this form. Under a JAX transformation nothing can be looked at."""
-    if not _can_be_vetted(dist, argument):
-        return
-    model, values = dist.family.internal, np.stack(np.broadcast_arrays(*dist.params.values()), -1).astype(float)
-    if found := vetting.objection(model.typed_parts, model.space.unconstrained(values), form, argument):
-        raise FormulaError(f"For {model.at_values(values.reshape(-1, values.shape[-1])[found[0]])!r}, {found[1]}.")
-
-
-def _floats(values: Any) -> Array:
-    require_float64()
-    if isinstance(values, jax.Array):
-        return put(values).astype("float64")
-    if isinstance(values, list | tuple) and any(isinstance(v, jax.Array) for v in jax.tree.leaves(values)):
-        return jnp.asarray(values, "float64")
-    return np.asarray(values, "float64")  # type: ignore[return-value]
-
-
-def _probabilities(p: Any) -> Array:
-    if not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(p)):
-        array = np.asarray(p, "float64")
-        if (outside := (array < 0) | (array > 1)).any():
-            raise ValueError(f"A probability must lie in [0, 1], not {array[outside].flat[0]:g}.")
-    return _floats(p)
 
 
 def _anywhere(dist: Distribution, x: Array, form: str) -> Any:
@@ -295,7 +273,3 @@ def _anywhere(dist: Distribution, x: Array, form: str) -> Any:
 
 def _quantile(dist: Distribution, p: Array, upper: bool) -> Array:
     return calls.call(Law.quantile, dist, p, upper)
-
-
-def _integral(dist: Distribution, integral: Callable[..., Array], argument: Array) -> Array:
-    return calls.call(moments.evaluate, dist, argument, integral, is_integral=True)

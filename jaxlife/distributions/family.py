@@ -6,14 +6,17 @@ import copy
 import uuid
 from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cache, partial
 from itertools import count
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 from weakref import WeakValueDictionary
 
 import numpy as np
 from jax import Array
 
+from jaxlife.distributions import curves, hazard_map, order_statistics, tabulated
+from jaxlife.distributions.cells import Params, cells_of
+from jaxlife.distributions.chaining import chained
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.distributions.model import Generated, Model, Operation, Piece, Placement
 from jaxlife.distributions.moving import MovingSupport
@@ -24,8 +27,13 @@ from jaxlife.formulas.forms import DEFINING_FORMS, DENSITY_FORMS, LOWER_FORMS, U
 from jaxlife.formulas.formula import Formula, FormulaError, parameter_names
 from jaxlife.numerics.constraints import Constraint, interval, positive, unit
 from jaxlife.numerics.precision import require_float64
+from jaxlife.reporting.symbols import Symbols
 from jaxlife.runtime.placement import put
-from jaxlife.runtime.tracing import is_traced
+from jaxlife.runtime.tracing import entry, is_traced
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
 
 Function = Callable[..., Any]
 _QUADRATURE_COST = 40
@@ -135,6 +143,47 @@ class Family:
                 raise ValueError(f"{dist!r} has no support: it would run from {low[empty][0]:g} to {high[empty][0]:g}.")
         return dist
 
+    @entry("plot")
+    def plot(
+        self, kind: str, params: Params, ax: Axes | None = None, *, symbols: Symbols | None = None, x: Any = None
+    ) -> Axes:
+        """Draw a curve for each of several parameter values, and return the axes.
+
+        `params` is a dict of lists, for their full grid, or a list of dicts. The rest is as in `Distribution.plot`.
+        """
+        if not isinstance(kind, str):
+            raise TypeError("The kind of curve comes first, as in plot('hazard', {'shape': [0.5, 2], 'scale': 1}).")
+        return curves.draw(self._at_each(params), kind, ax, None, symbols, x)
+
+    @entry("properties")
+    def properties(self, params: Params, names: tabulated.Wanted = None) -> pd.DataFrame:
+        """A table with a row for each of several parameter values, which are given as to `plot`.
+
+        Args:
+            params: A dict of lists, for their full grid, or a list of dicts.
+            names: By default "mean", "variance", "skewness", "kurtosis", "median", "mode", "bowley_skewness",
+                "moors_kurtosis", "entropy" and "hazard_shape". Give some of those, "std" or "mean_deviation", or a dict
+                from column names to functions of a distribution.
+
+        >>> jl.lomax.properties({"shape": [2.0, 3.0], "scale": 1.0}, ["mean", "variance"])
+           shape  scale  mean  variance
+        0    2.0    1.0   1.0       inf
+        1    3.0    1.0   0.5      0.75
+        """
+        return tabulated.table(self._at_each(params), names)
+
+    @entry("hazard_map")
+    def hazard_map(self, params: Mapping[str, Any], ax: Axes | None = None, *, symbols: Symbols | None = None) -> Axes:
+        """Colour the plane of two parameters by the shape of the hazard, and return the axes.
+
+        `params` has (low, high) for those two, the first of which runs across, and one value for each other parameter.
+        A region that is under a sixteenth of both ranges, and borders on only one other, can be missed.
+        """
+        return hazard_map.draw(self, params, ax, symbols)
+
+    def _at_each(self, params: Params) -> list[Distribution]:
+        return [self(*row) for row in cells_of(self.internal.space, params)]
+
     def __copy__(self) -> Family:
         """A copy has a record of its own, so that it can be renamed."""
         twin = type(self).__new__(type(self))
@@ -194,6 +243,10 @@ class FamilyModel(Model):
 
     def at_values(self, values: np.ndarray) -> Distribution:
         return Distribution(self.face, tuple(put(np.float64(value)) for value in values))
+
+    def ordered(self) -> Family:
+        """The family of its order statistics."""
+        return compose(_order_map(), self, f"order_statistic_{self.name}")
 
     def cost(self, with_cdf: bool = True) -> int:
         if self.generated is not None:
@@ -257,6 +310,30 @@ def assembled(
     )
     model.modes = pieces[0].model.modes if len(pieces) == 1 else ()
     return model
+
+
+def compose(outer: FamilyModel, base: FamilyModel, name: str) -> Family:
+    def forms(is_precise: bool) -> Forms:
+        generator, family = forms_of(outer, is_precise), forms_of(base, is_precise)
+        return chained(generator, family, len(outer.space), "hazard" in outer.formulas)
+
+    def make(origin: Origin) -> FamilyModel:
+        added: dict[str, Constraint] = {}
+        for wanted, constraint in outer.space.constraints.items():
+            added[free_name(wanted, {*base.space.names, *added})] = constraint
+        constraints, pieces = {**added, **base.space.constraints}, [Piece(len(added), base)]
+        model = assembled(origin, name, constraints, base.support, pieces, forms)
+        model.generated = Generated(outer, base)
+        model.typed_parts = (*(part._replace(of_time=False) for part in outer.typed_parts), *model.typed_parts)
+        return model
+
+    token = f"{name}: ({outer.origin.token}) of ({base.origin.token})"
+    return made_once(token, make, partial(compose, outer, base, name))
+
+
+@cache
+def _order_map() -> FamilyModel:
+    return Family("order_statistic", cdf=order_statistics.cdf, logpdf=order_statistics.logpdf, support=(0, 1)).internal
 
 
 def forms_of(model: Any, is_precise: bool) -> Forms:

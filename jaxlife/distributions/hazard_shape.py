@@ -1,39 +1,43 @@
 """Naming the course of a hazard."""
 
-from functools import partial
-from itertools import groupby
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxlife.distributions.law import Law
+from jaxlife.distributions.law import Law, elementwise
 from jaxlife.distributions.panels import among_failures
-from jaxlife.formulas.forms import Forms
 from jaxlife.numerics import points
-from jaxlife.numerics.constraints import Constraint, unit
+from jaxlife.numerics.constraints import unit
 from jaxlife.numerics.points import Parameters, Point
 
 _NAMES = {"": "constant", "decreasing-increasing": "bathtub", "increasing-decreasing": "unimodal"}
-# Dense in the bulk, where turns can be close together, and out to tail probabilities of exp(-11000).
-_LOGITS = np.sinh(np.linspace(-10, 10, 4001))
+# How many probabilities are looked at.
+FINE, QUICK = 4001, 401
 
 
-def hazard_shape(law: Law, name: str) -> str:
-    signs = np.asarray(_signs(*law))
-    if np.isnan(signs).all():
-        raise ValueError(f"The hazard of {name} is not finite at these parameters.")
-    runs = groupby(signs[np.abs(signs) == 1])
-    course = "-".join("increasing" if sign > 0 else "decreasing" for sign, _ in runs)
-    return _NAMES.get(course, course)
+def in_words(course: float) -> str:
+    words = ("increasing", "decreasing") if course > 0 else ("decreasing", "increasing")
+    spelt = "-".join(words[run % 2] for run in range(int(abs(course))))
+    return _NAMES.get(spelt, spelt)
 
 
-@partial(jax.jit, static_argnames=("forms", "support"))
-def _signs(forms: Forms, support: Constraint, parameters: Parameters) -> Array:
+def courses(law: Law, _: Array, count: int) -> Array:
+    """The number of stretches that rise or fall, with the sign of the first; NaN if the hazard is not finite."""
+
+    def course(parameters: Parameters) -> Array:
+        signs = _signs(law._replace(parameters=parameters), count)
+        is_sloped, index = jnp.abs(signs) == 1, jnp.arange(count)
+        latest = jax.lax.cummax(jnp.where(is_sloped, index, first := jnp.argmax(is_sloped)))
+        runs = 1 + jnp.sum(jnp.diff(signs[latest]) != 0)
+        return jnp.where(jnp.isnan(signs).all(), jnp.nan, jnp.where(is_sloped.any(), signs[first] * runs, 0))
+
+    return elementwise(course, law.parameters)
+
+
+def _signs(law: Law, count: int) -> Array:
     """The sign of the hazard's slope: 0 within rounding error, NaN where the formulas give out."""
-    law = Law(forms, support, parameters)
-    final = law.at_the_end()
+    (forms, support, parameters), final = law, law.at_the_end()
 
     def at(logit: Array) -> Array:
         p = points.at_coordinate(unit, logit)
@@ -54,8 +58,9 @@ def _signs(forms: Forms, support: Constraint, parameters: Parameters) -> Array:
         noise += 1e3 * mismatch * (1 + jnp.abs(decay))
         return jnp.where(holds, jnp.sign(slope) * (jnp.abs(slope) > noise), jnp.nan)
 
-    signs = jax.vmap(at)(jnp.asarray(_LOGITS))
+    # Dense in the bulk, where turns can be close together, and out to tail probabilities of exp(-11000).
+    signs = jax.vmap(at)(jnp.asarray(np.sinh(np.linspace(-10, 10, count))))
     # Past the first point that fails, any that seems to hold does so by chance.
-    broken, centre = jnp.isnan(signs), len(_LOGITS) // 2
+    broken, centre = jnp.isnan(signs), count // 2
     beyond = jnp.concatenate([jnp.cumsum(broken[centre::-1])[:0:-1], jnp.cumsum(broken[centre:])]) > 0
     return jnp.where(beyond, jnp.nan, signs)

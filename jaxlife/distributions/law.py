@@ -56,6 +56,9 @@ class Law(NamedTuple):
         """The logs of the shares that fail in the end and that never do, for scalar parameters."""
         return (0.0, -jnp.inf) if self.forms.final is None else self.forms.final(self.parameters)
 
+    def if_all_fail(self, value: Array, otherwise: Any) -> Array:
+        return value if self.forms.final is None else jnp.where(self.at_the_end()[1] > -jnp.inf, otherwise, value)
+
     def ends(self) -> tuple[Any, Any]:
         """Of its own support, which may be narrower than the model's."""
         return (self.support.low, self.support.high) if self.forms.ends is None else self.forms.ends(self.parameters)

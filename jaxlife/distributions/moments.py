@@ -11,11 +11,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxlife.distributions.law import Law, elementwise
+from jaxlife.distributions.law import Law
 from jaxlife.distributions.panels import panels
 from jaxlife.numerics import logspace, points
-from jaxlife.numerics.autodiff import forward_mode
-from jaxlife.numerics.points import Parameters, Point
+from jaxlife.numerics.points import Point
 from jaxlife.numerics.quadrature import UnitRule, unit_rule
 
 FINE_RULE = unit_rule(32, 1e6, 1e6)
@@ -129,23 +128,16 @@ def _continue(log_x: Array, depth: Array, found: Array) -> tuple[Array, Array, T
     return jnp.where(index <= last, log_x, heights[0] + slope * (depth - depths[0])), index <= last, tail
 
 
-def evaluate(law: Law, argument: Array, integral: Callable[[Law, Array], Array]) -> Array:
-    """One of the integrals below, broadcast, and safe under every mode of differentiation."""
-
-    def scalar(argument: Array, parameters: Parameters) -> Array:
-        own = law._replace(parameters=parameters)
-        if own.forms.final is None:
-            return integral(own, argument)
-        # With units that never fail, a negative moment is finite, but the rule cannot follow the jump in Q.
-        endless = (
-            jnp.select([argument > 0, argument == 0], [jnp.inf, 1], jnp.nan) if integral is raw_moment else jnp.inf
-        )
-        return jnp.where(own.at_the_end()[1] > -jnp.inf, endless, integral(own, argument))
-
-    return elementwise(forward_mode(scalar), argument, law.parameters)
+def mean(law: Law, unused: Array) -> Array:
+    return raw_moment(law, jnp.ones_like(unused))
 
 
 def raw_moment(law: Law, order: Array) -> Array:
+    # With units that never fail, a negative moment is finite, but the rule cannot follow the jump in Q.
+    return law.if_all_fail(_raw_moment(law, order), jnp.select([order > 0, order == 0], [jnp.inf, 1], jnp.nan))
+
+
+def _raw_moment(law: Law, order: Array) -> Array:
     nodes = quantiles(law, FINE_RULE)
     if law.support.low >= 0:
         return nodes.expect(order * nodes.log_x, order)
@@ -159,7 +151,7 @@ def raw_moment(law: Law, order: Array) -> Array:
 def variance(law: Law, _: Array) -> Array:
     nodes = quantiles(law, FINE_RULE)
     mean = nodes.expect(nodes.log_x, 1)
-    return jnp.where(jnp.isinf(mean), jnp.inf, mean**2 * central_moment(nodes, mean, 2))
+    return law.if_all_fail(jnp.where(jnp.isinf(mean), jnp.inf, mean**2 * central_moment(nodes, mean, 2)), jnp.inf)
 
 
 def central_moment(nodes: Quantiles, mean: Array, order: int) -> Array:
@@ -180,7 +172,7 @@ def lmoment(nodes: Quantiles, order: int) -> Array:
 
 @cache
 def lmoment_of_order(order: int) -> Callable[..., Array]:
-    return lambda law, _: lmoment(quantiles(law, FINE_RULE), order)
+    return lambda law, _: law.if_all_fail(lmoment(quantiles(law, FINE_RULE), order), jnp.inf)
 
 
 def mean_residual_life(law: Law, t: Array) -> Array:
@@ -193,4 +185,4 @@ def mean_residual_life(law: Law, t: Array) -> Array:
     spent = remaining < 1e-7 * (t - nodes.origin)
     by_hazard = jnp.exp(-forms.loghazard(points.at_value(support, t), parameters))
     far_out = (t > low) & jnp.isinf(high) & (spent | (jnp.isnan(remaining) & (log_sf < -1e7)))
-    return jnp.where(t >= high, jnp.nan, jnp.where(far_out, by_hazard, remaining))
+    return law.if_all_fail(jnp.where(t >= high, jnp.nan, jnp.where(far_out, by_hazard, remaining)), jnp.inf)

@@ -13,6 +13,7 @@ import numpy as np
 from jaxlife.covariates.conditional import Conditional
 from jaxlife.covariates.regression import Regression
 from jaxlife.designs.designs import Design, as_design
+from jaxlife.distributions.cells import cells_of
 from jaxlife.distributions.distribution import require_sound
 from jaxlife.distributions.family import Family
 from jaxlife.errors import FitWarning, warn_caller, whole_number
@@ -87,7 +88,7 @@ def monte_carlo(
     if params is None and not isinstance(family, Conditional):
         raise TypeError("monte_carlo needs params, the true values.")
     params = family.params if params is None else params  # type: ignore[union-attr]
-    cells, sizes = grid.cells(model, params), grid.sample_sizes(sizes, units)
+    cells, sizes = cells_of(model.space, params, "true value"), grid.sample_sizes(sizes, units)
     replicates, scheme = whole_number("replicates", replicates), as_design(design).internal
     is_known = grid.known_mask(model, known)
     held = {name: value for name, value, hold in zip(model.space.names, cells[0], is_known, strict=True) if hold}
