@@ -7,6 +7,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from jaxlife.reporting.escaping import for_latex
+from jaxlife.reporting.typesetting import Markup
 
 # A header row: each title with the number of columns that it spans.
 Header = Sequence[tuple[Any, int]]
@@ -19,7 +20,7 @@ def cell(value: Any) -> str:
         return "--"
     if isinstance(value, Real) and math.isinf(value):
         return r"$\infty$" if float(value) > 0 else r"$-\infty$"
-    return for_latex(str(value))
+    return value if isinstance(value, Markup) else for_latex(str(value))
 
 
 def _is_fraction(value: Any) -> bool:
@@ -91,8 +92,9 @@ def tabular(headers: Sequence[Header], groups: Sequence[Sequence[Sequence[Any]]]
     return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
 
 
-def floating(body: str, caption: str, label: str | None) -> str:
+def floating(body: str, caption: str, label: str | None, place: str = "") -> str:
     if label is not None and not all(character.isalnum() or character in ":-_." for character in label):
         raise ValueError(f"A label may hold letters, digits and : - _ . only, not {label!r}.")
-    lines = [r"\begin{table}", r"\centering", rf"\caption{{{for_latex(caption)}}}"]
+    text = caption if isinstance(caption, Markup) else for_latex(caption)
+    lines = [r"\begin{table}" + place, r"\centering", rf"\caption{{{text}}}"]
     return "\n".join([*lines, *([rf"\label{{{label}}}"] if label else []), body + r"\end{table}", ""])

@@ -10,6 +10,14 @@ from jaxlife.reporting import latex
 from jaxlife.reporting.escaping import for_spreadsheet, without_mathjax
 
 
+def written(text: str, buf: Any) -> str | None:
+    """As pandas treats a `buf`: the text goes to that file or path, or with none is returned."""
+    if buf is None:
+        return text
+    (buf.write if hasattr(buf, "write") else lambda text: Path(buf).write_text(text, encoding="utf-8"))(text)
+    return None
+
+
 class Column(pd.Series):
     """A column of a `Table`. What pandas builds from it, by pivoting or grouping, is a `Table` again."""
 
@@ -60,11 +68,7 @@ class Table(pd.DataFrame):
             return pd.DataFrame(self).to_latex(buf, **{"escape": True, **options})
         flat = self.reset_index() if any(self.index.names) else self
         header = [" ".join(map(str, name)).strip() if isinstance(name, tuple) else name for name in flat.columns]
-        text = latex.tabular([[(name, 1) for name in header]], [flat.astype(object).to_numpy().tolist()])
-        if buf is None:
-            return text
-        (buf.write if hasattr(buf, "write") else lambda text: Path(buf).write_text(text, encoding="utf-8"))(text)
-        return None
+        return written(latex.tabular([[(name, 1) for name in header]], [flat.astype(object).to_numpy().tolist()]), buf)
 
     def __repr__(self) -> str:
         with self._every_column():
