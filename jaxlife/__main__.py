@@ -107,7 +107,8 @@ def _fit(arguments: argparse.Namespace) -> int:
             raise ValueError("--at and --robust are for one family and one method.")
         table = jl.compare(data, families, arguments.method, fixed=fixed)
         print(f"Data: {data.describe()}")
-        print(table.drop(columns="note").dropna(axis=1, how="all").to_string(index=False, float_format="%.5g"))
+        hidden = [name for name in table if name == "note" or name.startswith("stderr_")]
+        print(table.drop(columns=hidden).dropna(axis=1, how="all").to_string(index=False, float_format="%.5g"))
         print(*(note for note in table["note"] if note), sep="\n")
         return 0 if (table["status"] == "converged").any() else 1
     with warnings.catch_warnings(action="ignore", category=jl.FitWarning):  # the summary repeats it
