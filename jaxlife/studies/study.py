@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping
+from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxlife.errors import normal_quantile, unknown_name
+from jaxlife.errors import normal_quantile, unknown_name, whole_number
 from jaxlife.reporting.display import Displayed, as_table
+from jaxlife.reporting.pages import typeset
+from jaxlife.reporting.symbols import Symbols, checked_symbols
 from jaxlife.search import (
     STATUSES,
     status_names,
 )
-from jaxlife.studies import audit, plotting, ranking, storage, tabulating
+from jaxlife.studies import audit, journal, plotting, ranking, storage, tabulating
 from jaxlife.studies.measures import MEASURES, TOTALS, over_targets
 from jaxlife.studies.pearson import shape_of
 from jaxlife.studies.results import Results
@@ -148,6 +151,32 @@ class Study(Displayed):
         keys = [table[name] for name in ("overall_rank", "method", "mean_rank")]
         return as_table(as_table(sums).groupby(keys).sum().reset_index())
 
+    def rank_sums(
+        self,
+        measures: str | Iterable[str] = ("bias", "mse"),
+        targets: str | Iterable[str] | None = None,
+        *,
+        common: bool = False,
+        ties: bool = True,
+        kind: str = "equal_tailed",
+    ) -> pd.DataFrame:
+        """Ranks as papers add them up, with one row for each cell, size and method.
+
+        The methods are ranked by each measure of each target, in `rank_<measure>_<target>`, as in `ranks`. Tied methods
+        share the mean of their places. `rank_sum` adds those, and `rank` orders the sums. `overall_sum` adds a method's
+        `rank` over all cells and sizes, and `overall_rank` orders those.
+
+        Args:
+            measures: Those to rank by.
+            targets: By default all.
+            common: As in `table`.
+            ties: Methods are tied if their paired difference is within 1.96 Monte Carlo errors. With False, only if
+                their figures are equal.
+            kind: As in `table`.
+        """
+        wanted = tabulating.checked_measures(measures)
+        return ranking.rank_sums(self.internal, wanted, self._named(targets), common, ties, kind)
+
     def pearson(self, *, common: bool = False) -> pd.DataFrame:
         """The skewness, kurtosis, criterion K and Pearson type of each sampling distribution."""
         return as_table(
@@ -205,19 +234,48 @@ class Study(Displayed):
         caption: str | None = None,
         label: str | None = None,
         kind: str = "equal_tailed",
+        layout: str = "plain",
+        symbols: Symbols | None = None,
+        ranks: bool = True,
+        ties: bool = True,
+        fit_page: bool | None = None,
     ) -> str:
-        """A booktabs table: rows of cells, sizes and methods, and the measures under each target.
+        r"""A booktabs table of some measures, with the status counts. Names and the caption are escaped.
 
-        With `mcse`, each figure has its Monte Carlo standard error in brackets. With a `caption`, the
-        table is wrapped in a float. Names and the caption are escaped. `kind` is as in `table`.
+        Args:
+            measures: Columns of `table`.
+            targets: By default all.
+            mcse: Give each figure its Monte Carlo standard error in brackets.
+            common: As in `table`.
+            digits: The least number of significant figures.
+            caption: It wraps the table in a float.
+            label: For references to that float.
+            kind: As in `table`.
+            layout: "plain" has a row for each cell, size and method. "journal" has the methods in columns, and for each
+                cell and size a block of measures, rank sums and counts.
+            symbols: LaTeX for the names of parameters, targets and methods, as in `{"shape": r"\beta"}`.
+            ranks: In the journal layout, show the ranks of `rank_sums` as superscripts, and their sums.
+            ties: As in `rank_sums`.
+            fit_page: In the journal layout, divide and shrink the table to fit the page, which needs graphicx.
+                By default it is on if there is a caption.
         """
-        names = (
-            self.targets if targets is None else tuple(np.array(self.targets)[self.internal.chosen(targets)].tolist())
-        )
-        body = tabulating.latex_table(
-            self.internal, self.table(common=common, kind=kind), measures, names, mcse, digits
-        )
-        return tabulating.captioned(body, caption, label)
+        if layout not in ("plain", "journal"):
+            raise unknown_name("layout", layout, ("plain", "journal"))
+        if fit_page and layout == "plain":
+            raise ValueError('fit_page is for layout="journal".')
+        names, wanted = self._named(targets), tabulating.checked_measures(measures)
+        checked = checked_symbols(symbols, dict.fromkeys(self.parameters + self.targets + self.methods))
+        table, digits = self.table(common=common, kind=kind), whole_number("digits", digits)
+        if layout == "plain":
+            body = tabulating.latex_table(self.internal, table, wanted, names, mcse, digits, checked)
+            return tabulating.captioned(body, caption, label)
+        ranked = [name for name in wanted if name in ranking.RANKABLE and ranks and len(self.methods) > 1]
+        sums = self.rank_sums(ranked, names, common=common, ties=ties, kind=kind) if ranked else None
+        sheet = journal.methods_in_columns(self.internal, table, sums, wanted, names, mcse, digits, checked)
+        return typeset(sheet, caption, label, caption is not None if fit_page is None else fit_page)
+
+    def _named(self, targets: str | Iterable[str] | None) -> tuple[str, ...]:
+        return self.targets if targets is None else tuple(compress(self.targets, self.internal.chosen(targets)))
 
     def plot(
         self,
