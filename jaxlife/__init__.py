@@ -38,7 +38,16 @@ from jaxlife.covariates.regression import Regression
 from jaxlife.covariates.terms import arrhenius
 from jaxlife.data.lifetimes import Lifetimes
 from jaxlife.data.sample import Sample
-from jaxlife.designs.designs import Complete, Masked, ProgressiveTypeII, RandomCensoring, RankedSet, TypeI, TypeII
+from jaxlife.designs.designs import (
+    Complete,
+    Hybrid,
+    Masked,
+    ProgressiveTypeII,
+    RandomCensoring,
+    RankedSet,
+    TypeI,
+    TypeII,
+)
 from jaxlife.distributions.cure import cured
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.distributions.family import Family
@@ -87,6 +96,7 @@ __all__ = [
     "FitBatch",
     "FitWarning",
     "Generator",
+    "Hybrid",
     "Lifetimes",
     "Masked",
     "Moments",

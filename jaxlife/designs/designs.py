@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from numbers import Real
 from typing import Any
 
 from jaxlife.designs import schemes
+from jaxlife.designs.hybrid import UntilEither
 from jaxlife.distributions.distribution import Distribution
-from jaxlife.errors import whole_number
+from jaxlife.errors import unknown_name, whole_number
+
+_STOPS = ("first", "last")
 
 
 @dataclass(frozen=True)
@@ -38,9 +41,7 @@ class TypeI(Design):
     time: float
 
     def __post_init__(self) -> None:
-        if not isinstance(self.time, Real) or not 0 < self.time < math.inf:
-            raise ValueError(f"TypeI needs a positive, finite time, not {self.time!r}.")
-        object.__setattr__(self, "time", float(self.time))
+        _check_time(self)
 
     @property
     def internal(self) -> schemes.Scheme:
@@ -55,21 +56,72 @@ class TypeII(Design):
     failures: int | None = None
 
     def __post_init__(self) -> None:
-        if (self.observed is None) == (self.failures is None):
-            raise ValueError("Give TypeII either observed (a share) or failures (a count).")
-        if self.failures is not None:
-            object.__setattr__(self, "failures", whole_number("failures", self.failures))
-        elif not isinstance(self.observed, Real) or not 0 < self.observed <= 1:
-            raise ValueError(f"observed is a share in (0, 1], not {self.observed!r}. For a count, use failures=.")
-        else:
-            object.__setattr__(self, "observed", float(self.observed))
+        _check_count(self)
 
     def __repr__(self) -> str:
-        return f"TypeII(failures={self.failures})" if self.failures else f"TypeII(observed={self.observed})"
+        return f"TypeII({_count_of(self)})"
 
     @property
     def internal(self) -> schemes.Scheme:
         return schemes.UntilFailure(repr(self), self.observed, self.failures)
+
+
+@dataclass(frozen=True, repr=False)
+class Hybrid(Design):
+    """The test stops at a fixed time or at a set failure, and the survivors are censored there.
+
+    Args:
+        time: The fixed time.
+        failures: The number of the failure.
+        observed: In place of `failures`, a share: the failure is number floor(`observed` n + 1e-9).
+        stop: "first" stops at whichever comes first (Type I hybrid censoring), so a sample may have no failure.
+            "last" waits for both (Type II hybrid censoring), so the test has no latest end.
+
+    >>> dist = jl.weibull(shape=2.0, scale=1.0)
+    >>> jl.simulate(dist, n=20, design=jl.Hybrid(time=2.0, failures=10))
+    [Lifetimes(20 units: 10 failed, 10 right-censored)]
+    """
+
+    time: float
+    failures: int | None = None
+    _: KW_ONLY
+    observed: float | None = None
+    stop: str = "first"
+
+    def __post_init__(self) -> None:
+        _check_time(self)
+        _check_count(self)
+        if self.stop not in _STOPS:
+            raise unknown_name("stop", self.stop, _STOPS)
+
+    def __repr__(self) -> str:
+        return f"Hybrid(time={self.time}, {_count_of(self)}, stop={self.stop!r})"
+
+    @property
+    def internal(self) -> schemes.Scheme:
+        by_count = schemes.UntilFailure(repr(self), self.observed, self.failures)
+        return UntilEither(repr(self), self.time, by_count, waits=self.stop == "last")
+
+
+def _check_time(design: TypeI | Hybrid) -> None:
+    if not isinstance(design.time, Real) or not 0 < design.time < math.inf:
+        raise ValueError(f"{type(design).__name__} needs a positive, finite time, not {design.time!r}.")
+    object.__setattr__(design, "time", float(design.time))
+
+
+def _check_count(design: TypeII | Hybrid) -> None:
+    if (design.observed is None) == (design.failures is None):
+        raise ValueError(f"Give {type(design).__name__} either observed (a share) or failures (a count).")
+    if design.failures is not None:
+        object.__setattr__(design, "failures", whole_number("failures", design.failures))
+    elif not isinstance(design.observed, Real) or not 0 < design.observed <= 1:
+        raise ValueError(f"observed is a share in (0, 1], not {design.observed!r}. For a count, use failures=.")
+    else:
+        object.__setattr__(design, "observed", float(design.observed))
+
+
+def _count_of(design: TypeII | Hybrid) -> str:
+    return f"failures={design.failures}" if design.failures else f"observed={design.observed}"
 
 
 @dataclass(frozen=True)

@@ -57,6 +57,20 @@ def until_time(arguments: tuple[Schedule, Array], dist: Distribution, key: Array
     return Sample(jnp.minimum(x, time), plan.weight * (x <= time), plan.weight * (x > time))
 
 
+def until_either(arguments: tuple[Schedule, Array, Array, Array], dist: Distribution, key: Array) -> Sample:
+    """Until the earlier of a time and a failure, or the later if the test `waits` for both."""
+    plan, time, failures, waits = arguments
+    x = in_order(plan, dist, key).x
+    in_time, in_count = x <= time, np.arange(len(x)) < failures
+    failed = jnp.where(waits, in_time | in_count, in_time & in_count)
+    end = end_of_test(time, x[failures - 1], waits)
+    return Sample(jnp.minimum(x, end), plan.weight * failed, plan.weight * ~failed)
+
+
+def end_of_test(time: Array, failure: Array, waits: Array) -> Array:
+    return jnp.where(waits, jnp.maximum(time, failure), jnp.minimum(time, failure))
+
+
 def _censor(plan: Schedule, dist: Distribution, key: Array, limits: Callable[[Array], Array]) -> Sample:
     x = in_order(plan, dist, key).x
     limit = limits(open_uniforms(fold_in(key, 1), len(x)))

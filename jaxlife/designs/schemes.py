@@ -18,7 +18,7 @@ from jaxlife.distributions.distribution import Distribution
 from jaxlife.errors import DataError, whole_number
 
 # Cuts at these quantiles of a censoring law keep each piece of an exposure smooth, however narrow that law is.
-_CUT_LEVELS = np.array([1 - 1e-12, 0.9, 0.5, 0.1, 1e-12])
+CUT_LEVELS = np.array([1 - 1e-12, 0.9, 0.5, 0.1, 1e-12])
 
 
 class Exposure(NamedTuple):
@@ -33,7 +33,7 @@ class Exposure(NamedTuple):
     smooth: Callable[[np.ndarray], np.ndarray] | None = None
 
 
-def _until(cumhazard: Any) -> Exposure:
+def until(cumhazard: Any) -> Exposure:
     return Exposure(np.atleast_1d(np.asarray(cumhazard)), np.ones(1))
 
 
@@ -45,6 +45,8 @@ class Scheme:
     masked: float = field(default=0.0, kw_only=True)  # the chance that a failure's mode is not recorded
     # What the data may show, as in `Lifetimes.features`.
     features: ClassVar[frozenset[str]] = frozenset({"right-censored"})
+    # Whether what is seen of a unit depends on the other units, and so on their number.
+    is_collective: ClassVar[bool] = False
 
     def draw(self, n: int, width: int) -> Draw:
         """A function, and its arguments for n units. Only the function and the shapes are compiled in."""
@@ -67,7 +69,7 @@ class Scheme:
         return math.inf
 
     def exposure(self, dist: Distribution, n: int | None) -> Exposure:
-        return _until(math.inf)
+        return until(math.inf)
 
     def exposure_of_each(self, dists: Distribution, shares: np.ndarray, n: int) -> Exposure:
         """For a column of distributions, which these shares of the units have."""
@@ -112,7 +114,7 @@ class UntilTime(Scheme):
         return unit_by_unit.until_time, (weight, self.time)
 
     def exposure(self, dist: Distribution, n: int | None) -> Exposure:
-        return _until(dist.cumhazard(self.time))
+        return until(dist.cumhazard(self.time))
 
     def conflict(self, data: Lifetimes) -> str | None:
         at_end = np.isclose(data.time, self.time, rtol=1e-6, atol=0)
@@ -122,6 +124,8 @@ class UntilTime(Scheme):
 
 class Withdrawals(Scheme):
     """Survivors are withdrawn at failures, in numbers fixed beforehand for each n."""
+
+    is_collective = True
 
     def removals(self, n: int) -> np.ndarray:
         raise NotImplementedError
@@ -177,7 +181,7 @@ class UntilFailure(Withdrawals):
             share = self.observed
         else:
             raise ValueError(f"The share that {self.label} observes depends on the number of units: pass n=.")
-        return _until(-math.log1p(-share) if share < 1 else math.inf)
+        return until(-math.log1p(-share) if share < 1 else math.inf)
 
 
 def checked_removals(removals: Any) -> tuple[int, ...]:
@@ -223,7 +227,7 @@ class CensoredInProportion(Scheme):
         return unit_by_unit.censored_in_proportion, (weight, self.hazard_ratio)
 
     def exposure(self, dist: Distribution, n: int | None) -> Exposure:
-        return _smooth(-np.log(_CUT_LEVELS) / self.hazard_ratio, lambda h: np.exp(-self.hazard_ratio * h))
+        return _smooth(-np.log(CUT_LEVELS) / self.hazard_ratio, lambda h: np.exp(-self.hazard_ratio * h))
 
 
 @dataclass(frozen=True, eq=False)
@@ -237,7 +241,7 @@ class CensoredByLaw(Scheme):
         return unit_by_unit.censored_by_distribution, (weight, jax.device_get(self.law))
 
     def exposure(self, dist: Distribution, n: int | None) -> Exposure:
-        cuts = np.asarray(dist.cumhazard(self.law.isf(_CUT_LEVELS)))
+        cuts = np.asarray(dist.cumhazard(self.law.isf(CUT_LEVELS)))
         return _smooth(cuts, lambda h: np.asarray(self.law.sf(dist.isf(np.exp(-h)))))
 
 

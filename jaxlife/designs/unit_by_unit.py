@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxlife.data.sample import Sample
-from jaxlife.designs.drawing import open_uniforms
+from jaxlife.designs.drawing import end_of_test, open_uniforms
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.distributions.law import elementwise
 from jaxlife.numerics import logspace, points
@@ -54,14 +54,24 @@ def until_time(arguments: tuple[Array, Array], dist: Distribution, key: Array) -
     return _censored(_draw(dist, key, len(weight)), time, weight)
 
 
+def _time_of_failure(x: Array, weight: Array, number: Array) -> Array:
+    lives = once(jnp.where(weight > 0, x, jnp.inf))
+    if len(x) > _MOST_COUNTED:
+        return jnp.sort(lives)[number - 1]
+    ranks = once(jnp.sum(1.0 * (lives <= lives[:, None]), axis=1))
+    return once(least(jnp.where(ranks >= number, lives, jnp.inf)))
+
+
 def until_failure(arguments: tuple[Array, Array], dist: Distribution, key: Array) -> Sample:
     weight, failures = arguments
     x = _draw(dist, key, len(weight))
-    lives = once(jnp.where(weight > 0, x, jnp.inf))
-    if len(x) > _MOST_COUNTED:
-        return _censored(x, jnp.sort(lives)[failures - 1], weight)
-    ranks = once(jnp.sum(1.0 * (lives <= lives[:, None]), axis=1))
-    return _censored(x, once(least(jnp.where(ranks >= failures, lives, jnp.inf))), weight)
+    return _censored(x, _time_of_failure(x, weight, failures), weight)
+
+
+def until_either(arguments: tuple[Array, Array, Array, Array], dist: Distribution, key: Array) -> Sample:
+    weight, time, failures, waits = arguments
+    x = _draw(dist, key, len(weight))
+    return _censored(x, end_of_test(time, _time_of_failure(x, weight, failures), waits), weight)
 
 
 def with_withdrawals(arguments: tuple[Array, Array, Array], dist: Distribution, key: Array) -> Sample:

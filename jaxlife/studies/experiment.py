@@ -14,7 +14,7 @@ import numpy as np
 
 from jaxlife.covariates.settings import Settings, settings_of
 from jaxlife.data.chunks import Chunk, load
-from jaxlife.designs.schemes import Scheme, Withdrawals
+from jaxlife.designs.schemes import Scheme
 from jaxlife.designs.source import Source, draw_together
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.estimators.kinds import (
@@ -152,7 +152,7 @@ class Experiment:
             own, slopes = self.truth_of.evaluate(u[None], 1)
             values, gradient = np.append(values, own), np.concatenate([gradient, slopes[0]])
             ranges = np.concatenate([ranges, self.truth_of.ranges(u, 1)])
-        at = sizes if isinstance(self.scheme, Withdrawals) else sizes[:1]
+        at = sizes if self.scheme.is_collective else sizes[:1]
         inverse = np.array([asymptotic_covariance(self._information(truth, n), self.free) for n in at])
         deviation = asymptotic_stderr(np.broadcast_to(gradient, (len(at), *gradient.shape)), inverse, self.free)
         return values, np.where(np.isfinite(values), deviation**2, np.nan) / np.array(sizes)[:, None], ranges

@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 from jax import Array
 
-from jaxlife.designs.schemes import Exposure, Scheme, Withdrawals
+from jaxlife.designs.schemes import Exposure, Scheme
 from jaxlife.distributions.distribution import Distribution, invert, log_tails
 from jaxlife.distributions.effects import AFT
 from jaxlife.distributions.model import Model, Shift
@@ -165,8 +165,7 @@ def regression_information(model: RegressionModel, v: np.ndarray, z: np.ndarray,
     def column_of(u: np.ndarray) -> Distribution:
         return Distribution(family.face, tuple(map(put, family.space.natural(u).T[..., None].copy())))
 
-    # Withdrawals depend on all the units at once.
-    whole = scheme.exposure_of_each(column_of(u), shares, n) if isinstance(scheme, Withdrawals) else None
+    whole = scheme.exposure_of_each(column_of(u), shares, n) if scheme.is_collective else None
     for part in (slice(start, start + _ROWS_AT_ONCE) for start in range(0, len(u), _ROWS_AT_ONCE)):
         dists, design = column_of(u[part]), model.design(rows[part].T)
         exposure = whole._replace(edges=whole.edges[part]) if whole else scheme.exposure_of_each(dists, shares[part], n)
