@@ -40,6 +40,7 @@ from jaxlife.data.lifetimes import Lifetimes
 from jaxlife.data.sample import Sample
 from jaxlife.designs.designs import (
     Complete,
+    Design,
     Hybrid,
     Masked,
     ProgressiveTypeII,
@@ -89,6 +90,7 @@ __all__ = [
     "Complete",
     "DataError",
     "DataWarning",
+    "Design",
     "Distribution",
     "Estimator",
     "Family",

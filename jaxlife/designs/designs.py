@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
@@ -10,24 +11,57 @@ from typing import Any
 
 from jaxlife.designs import schemes
 from jaxlife.designs.hybrid import UntilEither
+from jaxlife.designs.observer import Observe, takes_key
+from jaxlife.designs.own import OwnScheme
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.errors import unknown_name, whole_number
 
 _STOPS = ("first", "last")
 
 
-@dataclass(frozen=True)
 class Design:
-    """The base class of the designs."""
+    """A censoring scheme, from one function. The built-in designs are instances of this class too.
+
+    Every sample is checked: each failure must be one of the lifetimes, and each censored unit must still be working.
+
+    Args:
+        name: The label in tables, summaries and saved studies.
+        observe: A JAX function `observe(times)`, or `observe(times, key)` if it draws at random, of the n sorted
+            lifetimes of one sample. A unit that never fails has the lifetime inf. It returns `(time, event)`, each of
+            length n, with 1 or True for a failure. The rows may be in any order, except in a regression, where row i
+            must be about `times[i]`.
+        rounded: Let the recorded times depart from the lifetimes, as when they are rounded. Fits still take them as
+            exact. Such a design has no expected information, and serves no regression or recorded failure modes.
+
+    >>> def observe(times):  # the test runs on for 0.2 after the fifth failure
+    ...     end = times[4] + 0.2
+    ...     return jnp.minimum(times, end), times <= end
+    >>> design = jl.Design("grace period", observe=observe)
+    >>> data = jl.simulate(jl.weibull(shape=2.0, scale=1.0), n=20, design=design)[0]
+    >>> print(f"{data.time.max() - data.time[4]:.1f}")
+    0.2
+    """
+
+    def __init__(self, name: str, observe: Observe, *, rounded: bool = False) -> None:
+        if not isinstance(name, str) or not name.strip() or not callable(observe):
+            raise TypeError("A Design takes a name and then observe, a function of the sorted lifetimes.")
+        takes_key(observe)
+        self.name, self.observe, self.rounded = name, observe, bool(rounded)
+
+    def __repr__(self) -> str:
+        return f"Design({self.name!r}{', rounded=True' * self.rounded})"
 
     @property
     def internal(self) -> schemes.Scheme:
-        raise NotImplementedError
+        return OwnScheme(self.name, self.observe, rounded=self.rounded)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Complete(Design):
     """Every unit is followed until it fails."""
+
+    def __init__(self) -> None:
+        """It takes none of the arguments of `Design`."""
 
     @property
     def internal(self) -> schemes.Scheme:
@@ -223,5 +257,6 @@ def as_design(design: Any) -> Design:
     if design is None or design is Complete:
         return Complete()
     if not isinstance(design, Design):
-        raise ValueError(f"design must be a design, such as jl.TypeII(observed=0.7), not {design!r}.")
+        hint = " For a function of your own, use jl.Design(name, observe=function)." * inspect.isfunction(design)
+        raise ValueError(f"design must be a design, such as jl.TypeII(observed=0.7), not {design!r}.{hint}")
     return design

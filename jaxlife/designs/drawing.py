@@ -15,8 +15,19 @@ from jaxlife.numerics import logspace, points
 from jaxlife.numerics.sums import running_sum
 from jaxlife.numerics.uniforms import fold_in, uniforms
 
+# The streams of the times have small numbers.
+_MODE_STREAM, _MASK_STREAM, OWN_STREAM = (np.array(2**32 - back, "uint32") for back in (1, 2, 3))
+
+
+class Checked(NamedTuple):
+    """A sample from a user's function, with what `recording.described` puts into words."""
+
+    sample: Sample
+    fault: Array | None
+
+
 # A function of (arguments, distribution, key), and its arguments.
-Draw = tuple[Callable[[Any, Distribution, Array], Sample], Any]
+Draw = tuple[Callable[[Any, Distribution, Array], Sample | Checked], Any]
 
 
 class Schedule(NamedTuple):
@@ -95,10 +106,7 @@ def censored_by_table(arguments: tuple[Schedule, tuple[Array, Array]], dist: Dis
 
 def with_modes(sample: Sample, dist: Distribution, masked: Array, key: Array) -> Sample:
     """Each failure gets a mode, by their shares of the hazard at its time."""
-    # The streams of the times have small numbers.
-    choice, hiding = (
-        open_uniforms(fold_in(key, np.array(2**32 - stream, "uint32")), len(sample.x)) for stream in (1, 2)
-    )
+    choice, hiding = (open_uniforms(fold_in(key, stream), len(sample.x)) for stream in (_MODE_STREAM, _MASK_STREAM))
     shares = dist.internal.inside("shares", points.Point(sample.x, logspace.log(sample.x)))
     mode = 1.0 + sum(choice > total for total in accumulate(map(jnp.exp, shares[:-1])))
     return replace(sample, mode=jnp.where((hiding < masked) | (sample.weight == 0), 0, mode))

@@ -25,12 +25,15 @@ class Exposure(NamedTuple):
     """The chance that a unit alive at cumulative hazard H is still under observation.
 
     It is `levels[j]` up to H = `edges[j]`, and 0 after the last edge, times `smooth(H)` if given. For a column of
-    distributions, `edges` and H have a row for each.
+    distributions, `edges` and H have a row for each, and `levels` may.
     """
 
     edges: np.ndarray
     levels: np.ndarray
     smooth: Callable[[np.ndarray], np.ndarray] | None = None
+
+    def of_rows(self, rows: slice) -> Exposure:
+        return self._replace(edges=self.edges[rows], levels=np.broadcast_to(self.levels, self.edges.shape)[rows])
 
 
 def until(cumhazard: Any) -> Exposure:
@@ -43,10 +46,13 @@ class Scheme:
 
     label: str
     masked: float = field(default=0.0, kw_only=True)  # the chance that a failure's mode is not recorded
+    rounded: bool = field(default=False, kw_only=True)  # whether the recorded times may depart from the lifetimes
     # What the data may show, as in `Lifetimes.features`.
     features: ClassVar[frozenset[str]] = frozenset({"right-censored"})
     # Whether what is seen of a unit depends on the other units, and so on their number.
     is_collective: ClassVar[bool] = False
+    # Whether it is known by its samples alone. It is then compiled for each n, and its exposure is simulated.
+    is_opaque: ClassVar[bool] = False
 
     def draw(self, n: int, width: int) -> Draw:
         """A function, and its arguments for n units. Only the function and the shapes are compiled in."""

@@ -23,8 +23,11 @@ def fisher_information(
 
     Under censoring it is the integral of (grad log h)(grad log h)' f over the ages that are observed,
     with h the hazard. Type II designs get their large-sample limit. `n` is needed only where the
-    design depends on it, as `TypeII(failures=20)` does. A threshold's information is inf, with NaN beside it,
-    unless the density vanishes there faster than linearly. Failure modes count as known unless the design is `Masked`.
+    design depends on it, as `TypeII(failures=20)` does. `Hybrid` is exact for n units, and gets its limit without `n`
+    or in a regression. A `Design` of your own needs `n`, and is simulated from a fixed seed.
+
+    A threshold's information is inf, with NaN beside it, unless the density vanishes there faster than linearly.
+    Failure modes count as known unless the design is `Masked`.
 
     For a regression, pass `model(params)` and its units as `covariates`. The result is the mean over those, in the
     order of `model.parameter_names(covariates)`.

@@ -69,7 +69,7 @@ class Checkpoint:
         self, stored: dict[str, Any] | None, experiment: Experiment, cell: np.ndarray, sizes: list[int]
     ) -> dict[str, Any]:
         """Check this study against the manifest, and add to it whatever is new."""
-        description, plan, path = experiment.description, experiment.plans[0], self.folder / _MANIFEST
+        description, plan = experiment.description, experiment.plans[0]
         settings = {
             "family": description.family,
             "parameters": [f"{name}: {within!r}" for name, within in experiment.model.space.constraints.items()],
@@ -92,9 +92,25 @@ class Checkpoint:
         centre = np.array(manifest["centre"])
         probes = {"family": fingerprint.of_model(experiment, centre)}
         probes["targets"] = fingerprint.of_targets(experiment, centre)
-        probes |= {f"design at n = {n}": fingerprint.of_design(experiment, n) for n in sizes}
+        probes |= {f"design at n = {n}": fingerprint.of_design(experiment, centre, n) for n in sizes}
         for name, plan in zip(self.methods, experiment.plans, strict=True):
             probes[f"method {name}"] = fingerprint.of_method(experiment.model, plan.method, centre)
+        self._add(manifest, probes, experiment)
+        return manifest
+
+    def admit(self, experiment: Experiment, settings: list[tuple[np.ndarray, int]]) -> None:
+        """A change to a user's design may show at some true values alone, so it is probed at each."""
+        if experiment.scheme.is_opaque:
+            others = [(truth, n) for truth, n in settings if truth.tolist() != self.manifest["centre"]]
+            probes = {
+                f"design at n = {n} and {truth.tolist()}": fingerprint.of_design(experiment, truth, n)
+                for truth, n in others
+            }
+            self._add(self.manifest, probes, experiment)
+
+    def _add(self, manifest: dict[str, Any], probes: dict[str, list[float]], experiment: Experiment) -> None:
+        """Those that the manifest has already must be the same."""
+        description = experiment.description
         for key, values in probes.items():
             if not fingerprint.same(manifest["probes"].get(key, values), values):
                 either = ", or its covariates have" if experiment.chart and key in ("family", "targets") else ""
@@ -102,8 +118,7 @@ class Checkpoint:
                 raise self._foreign(f"the {what} of its {key} has changed{either}")
         if probes.keys() - manifest["probes"].keys():
             manifest["probes"] = probes | manifest["probes"]
-            archive.write(path, _MANIFEST_KIND, manifest, {}, self.version)
-        return manifest
+            archive.write(self.folder / _MANIFEST, _MANIFEST_KIND, manifest, {}, self.version)
 
     def _foreign(self, difference: str) -> ValueError:
         return ValueError(

@@ -36,6 +36,7 @@ from jaxlife.search import (
 )
 from jaxlife.studies import posteriors
 from jaxlife.studies.records import Description
+from jaxlife.theory.exposure import NoInformation
 from jaxlife.theory.information import asymptotic_covariance, regression_information, unit_information
 
 Targets = Mapping[str, Callable[[Distribution], Any]]
@@ -127,18 +128,21 @@ class Experiment:
         u = self.model.space.unconstrained(truth)
         return u if self.chart is None else self.chart.inward(u[None])[0]
 
-    def _source(self, truth: np.ndarray, n: int) -> Source:
+    def source(self, truth: np.ndarray, n: int) -> Source:
         inner = None if self.chart is None else (self.coordinates(truth), self.chart.z)
         return Source(self.model, truth, n, self.scheme, self.seed, inner=inner)
 
     def _information(self, truth: np.ndarray, n: int) -> np.ndarray:
-        if self.chart is None:
-            return unit_information(self.model, truth, self.scheme, n)
-        return regression_information(self.chart.model, self.coordinates(truth), self.chart.z, self.scheme, n)
+        try:
+            if self.chart is None:
+                return unit_information(self.model, truth, self.scheme, n)
+            return regression_information(self.chart.model, self.coordinates(truth), self.chart.z, self.scheme, n)
+        except NoInformation:  # the study's own results hold all the same
+            return np.full((len(truth), len(truth)), np.nan)
 
     def chunk(self, parts: Sequence[tuple[np.ndarray, int, range]], layout: Layout) -> Chunk:
         """For each of some true values and sizes, these replicates."""
-        sources = [(self._source(truth, n), indices) for truth, n, indices in parts]
+        sources = [(self.source(truth, n), indices) for truth, n, indices in parts]
         count = sum(len(indices) for _, indices in sources)
         return load(draw_together(sources, layout), count, layout)._replace(memory={})
 

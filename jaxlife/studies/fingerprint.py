@@ -21,6 +21,7 @@ from jaxlife.theory.rescaling import spread_points
 
 # Logits of the probabilities at which formulas are probed. Changing these would orphan old checkpoints.
 _LOGITS = np.linspace(-9.0, 9.0, 37)
+_SAMPLES, _MOST_UNITS = 1000, 1 << 20
 
 
 def _probes(model: Model, centre: np.ndarray) -> np.ndarray:
@@ -64,8 +65,15 @@ def of_targets(experiment: Experiment, centre: np.ndarray) -> list[float]:
     return found if experiment.settings is None else found + np.arcsinh(1e6 * experiment.settings.z).ravel().tolist()
 
 
-def of_design(experiment: Experiment, n: int) -> list[float]:
+def of_design(experiment: Experiment, truth: np.ndarray, n: int) -> list[float]:
+    """An opaque scheme is probed by the study's own first samples, in sums with fixed, uneven weights."""
     scheme = experiment.scheme
+    if scheme.is_opaque:
+        time, failed = experiment.source(truth, n).first(min(_SAMPLES, -(-_MOST_UNITS // n)))
+        with np.errstate(divide="ignore"):
+            logs = np.nan_to_num(np.log(np.abs(time)), posinf=0, neginf=0)
+        by_sample, by_unit = (np.cos(np.outer(np.arange(size), np.sqrt([2, 3, 5]))) for size in time.shape)
+        return np.ravel([by_sample.T @ each @ by_unit for each in (logs, failed)]).tolist()
     if isinstance(scheme, CensoredByLaw):
         return np.log(np.asarray(scheme.law.isf(unit.natural(_LOGITS)))).tolist()
     return scheme.removals(n).tolist() if isinstance(scheme, Withdrawals) else []

@@ -36,10 +36,13 @@ class _Job(NamedTuple):
 
 
 def _jobs(experiment: Experiment, settings: Settings, replicates: int, layouts: dict[int, Layout]) -> list[_Job]:
-    """A search takes one set of known values, so only settings that agree in those are put together."""
-    groups: dict[tuple[Layout, bytes], list[int]] = defaultdict(list)
+    """A search takes one set of known values, so only settings that agree in those are put together.
+
+    An opaque scheme is compiled for one size, so they must agree in that too.
+    """
+    groups: dict[tuple[Layout, tuple[bytes, int]], list[int]] = defaultdict(list)
     for setting, (truth, n) in enumerate(settings):
-        groups[layouts[n], experiment.what_fits_take(truth)].append(setting)
+        groups[layouts[n], (experiment.what_fits_take(truth), n if experiment.scheme.is_opaque else 0)].append(setting)
     jobs = []
     for (widest, _), group in groups.items():
         layout = widest.holding(replicates * max(len(others) for (like, _), others in groups.items() if like == widest))
@@ -98,6 +101,8 @@ def run_jobs(
     experiment: Experiment, settings: Settings, replicates: int, store: Checkpoint | None, progress: bool
 ) -> dict[str, np.ndarray]:
     """The fields of `Records` that have a value for every replicate."""
+    if store is not None:
+        store.admit(experiment, settings)
     methods = len(experiment.plans)
     sizes, cost = [n for _, n in settings], sum(plan.cost for plan in experiment.plans) // methods
     site = site_for(methods * len(settings) * replicates, sum(sizes) // len(sizes), cost)

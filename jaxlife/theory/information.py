@@ -9,6 +9,7 @@ import scipy
 from jax import Array
 
 from jaxlife.designs.schemes import Exposure, Scheme
+from jaxlife.designs.source import Source
 from jaxlife.distributions.distribution import Distribution, invert, log_tails
 from jaxlife.distributions.effects import AFT
 from jaxlife.distributions.model import Model, Shift
@@ -22,6 +23,7 @@ from jaxlife.runtime.layout import QUICKLY, lanes_for
 from jaxlife.runtime.placement import put
 from jaxlife.runtime.programs import in_pieces, map_rows
 from jaxlife.theory.contact import irregular
+from jaxlife.theory.exposure import simulated_exposure
 
 _RULE = unit_rule(24, 50, 50)
 # A formula may give out at the outermost nodes, as long as they carry no more weight than this.
@@ -84,7 +86,7 @@ def _second_moment(score: np.ndarray, weight: np.ndarray, total: np.ndarray | fl
 
 def _under_censoring(model: Model, u: np.ndarray, dists: Distribution, exposure: Exposure, masked: float) -> np.ndarray:
     """For each row of u, the integral of (grad log h)(grad log h)' f, weighted by the chance of being observed."""
-    edges, levels = (np.broadcast_to(each, (len(u), len(exposure.levels))) for each in exposure[:2])
+    edges, levels = (np.broadcast_to(each, (len(u), exposure.levels.shape[-1])) for each in exposure[:2])
     if model.may_never_fail:
         with unvetted():
             edges = np.fmin(edges, dists.cumhazard(np.inf))
@@ -136,7 +138,13 @@ def unit_information(model: Model, values: np.ndarray, scheme: Scheme, n: int | 
     u = _without_threshold(model, u)
     if ranks is not None:
         return _marked(_under_ranking(model, u, *ranks, scheme.masked), is_infinite)
-    return _marked(_under_censoring(model, u[None], dist, scheme.exposure(dist, n), scheme.masked)[0], is_infinite)
+    if not scheme.is_opaque:
+        exposure = scheme.exposure(dist, n)
+    elif n is None:
+        raise ValueError(f"The information under the design {scheme.label!r} depends on the number of units: pass n=.")
+    else:
+        exposure = simulated_exposure(Source(model, values, n, scheme, 0, False), dist, np.zeros(n, int))
+    return _marked(_under_censoring(model, u[None], dist, exposure, scheme.masked)[0], is_infinite)
 
 
 def _without_threshold(model: Model, u: np.ndarray) -> np.ndarray:
@@ -157,7 +165,7 @@ def regression_information(model: RegressionModel, v: np.ndarray, z: np.ndarray,
     """`unit_information`, on average over units with the covariates z, of which a test has n."""
     if scheme.ranks() is not None:
         raise scheme.refuse_covariates()
-    rows, counts = np.unique(z.T, axis=0, return_counts=True)
+    rows, owner, counts = np.unique(z.T, axis=0, return_inverse=True, return_counts=True)
     family, shares, k = model.row_family, counts / counts.sum(), len(model.base.space)
     u, total = model.host_predictors(v[None], rows.T)[0], np.zeros((len(v), len(v)))
     is_infinite = _irregular_predictors(model, u)
@@ -165,10 +173,15 @@ def regression_information(model: RegressionModel, v: np.ndarray, z: np.ndarray,
     def column_of(u: np.ndarray) -> Distribution:
         return Distribution(family.face, tuple(map(put, family.space.natural(u).T[..., None].copy())))
 
-    whole = scheme.exposure_of_each(column_of(u), shares, n) if scheme.is_collective else None
+    whole = None
+    if scheme.is_opaque:
+        source, owner = Source(model, np.zeros(0), n, scheme, 0, False, (v, z)), np.resize(owner, n)
+        whole = simulated_exposure(source, column_of(u[owner]), owner)
+    elif scheme.is_collective:
+        whole = scheme.exposure_of_each(column_of(u), shares, n)
     for part in (slice(start, start + _ROWS_AT_ONCE) for start in range(0, len(u), _ROWS_AT_ONCE)):
         dists, design = column_of(u[part]), model.design(rows[part].T)
-        exposure = whole._replace(edges=whole.edges[part]) if whole else scheme.exposure_of_each(dists, shares[part], n)
+        exposure = whole.of_rows(part) if whole else scheme.exposure_of_each(dists, shares[part], n)
         own = u[part] if AFT in model.effects else _without_threshold(family, u[part])
         found = _under_censoring(family, own, dists, exposure, scheme.masked)
         found[:, is_infinite], found[:, :, is_infinite] = 0, 0

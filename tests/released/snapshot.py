@@ -41,6 +41,7 @@ def examples():
             jl.RankRegression(),
             jl.Masked(),
             jl.Hybrid(1, 1),
+            jl.Design("own", lambda times: (times, times > 0)),
             jl.Regression(jl.weibull, aft="x"),
         ),
         *(fit, fit.bootstrap(2), fit.estimate(lambda d: d.sf(1.0)), jl.fit_batch(jl.weibull, [times])),
