@@ -66,6 +66,11 @@ def twenty_covariates():
     jl.fit(jl.Regression(jl.weibull, aft="."), jl.Lifetimes(data.time[:500], covariates=z)).bootstrap(10_000)
 
 
+def staggered(times, key):
+    limit = jax.random.uniform(key, times.shape, minval=0.5, maxval=2)
+    return jnp.minimum(times, limit), times <= limit
+
+
 def notebook(path):
     """Its cells at full size, but for the one that times the machine."""
 
@@ -92,6 +97,7 @@ SHIFTED = {"shape": 2.0, "scale": 1.0, "threshold": 0.5}
 MIXED = {"weight_1": 0.4, "shape_1": 2.0, "scale_1": 3.0, "shape_2": 5.0, "scale_2": 12.0}
 MODES = {"shape_1": 0.8, "scale_1": 30.0, "shape_2": 4.0, "scale_2": 12.0}
 PRIORS = dict.fromkeys(TRUTH, jl.priors.gamma(3, rate=2))
+OWN_DESIGN = jl.Design("own", observe=staggered)
 JOBS = {
     **{
         f"{count:,} fits": Job(study(EW, count), is_quick=count < 10**6, has_lane_limit=True)
@@ -104,6 +110,8 @@ JOBS = {
     "bootstrap, n = 300": Job(bootstrap_of_300),
     "one fit to a million rows": Job(a_million_rows, is_quick=True),
     "censored, with targets": Job(study(EW, 20_000, design=jl.RandomCensoring(censored=0.3), targets=TARGETS)),
+    "hybrid": Job(study(W, 20_000, design=jl.Hybrid(0.7, 20))),
+    "own design": Job(study(W, 20_000, design=OWN_DESIGN)),
     "corrected, moments": Job(study(jl.weibull, 20_000, ["mle_corrected", "moments"])),
     "shifted": Job(study(jl.shifted(W), 20_000, ["mle", "mps", "rank_regression"], SHIFTED)),
     "corner": Job(study(jl.shifted(jl.exponential), 20_000)),
@@ -112,6 +120,8 @@ JOBS = {
     "competing": Job(study(jl.competing([W, W]), 20_000, truth=MODES, design=jl.Masked(0.3))),
     "generated threshold": Job(study(jl.gamma_g(jl.shifted(jl.rayleigh)), 2000)),
     "regression": Job(regression(W, "aft", {"shape": 2.0, "scale": 1.0}, jl.TypeII(observed=0.7))),
+    "regression, hybrid": Job(regression(W, "aft", {"shape": 2.0, "scale": 1.0}, jl.Hybrid(0.7, 40, stop="last"))),
+    "regression, own design": Job(regression(W, "aft", {"shape": 2.0, "scale": 1.0}, OWN_DESIGN)),
     "regression, gamma": Job(
         regression(jl.gamma, "ph", {"shape": 2.0, "scale": 1.0}, jl.RandomCensoring(censored=0.3))
     ),
