@@ -2,7 +2,7 @@ import re
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 from typeset import in_article, needs_pdflatex, rows_of
 
 import jaxlife as jl
@@ -43,7 +43,8 @@ def test_compare_has_the_exponentials_known_error_and_bootstrap_pvalues(comparis
 def test_a_comparison_is_set_with_a_row_for_each_family(comparison):
     latex = comparison.to_latex(symbols={"shape": r"\beta"}, columns=["estimates", "aic", "ks"])
     weibull, exponential, broken = rows_of(latex)
-    shape, _, scale = stats.weibull_min.fit(TIMES, floc=0)
+    shape = optimize.brentq(lambda k: np.average(np.log(TIMES), weights=TIMES**k) - 1 / k - np.log(TIMES).mean(), 1, 5)
+    scale = np.mean(TIMES**shape) ** (1 / shape)
     assert weibull[:4] == ["weibull", "converged", r"\beta =", f"{shape:.3f}"]
     assert weibull[5:7] == ["scale =", f"{scale:.2f}"]
     assert exponential[3:5] == [f"{TIMES.mean():.3f}", f"({TIMES.mean() / 40**0.5:.3f})"]
