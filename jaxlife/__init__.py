@@ -73,6 +73,7 @@ from jaxlife.inference.loglik import loglik
 from jaxlife.inference.no_failures import zero_failure_bound
 from jaxlife.inference.result import Fit, plot
 from jaxlife.inference.simulation import simulate
+from jaxlife.inference.stress_strength import stress_strength
 from jaxlife.numerics.constraints import interval, positive, real
 from jaxlife.numerics.precision import enable_float64 as _enable_float64
 from jaxlife.reading import read
@@ -168,6 +169,7 @@ __all__ = [
     "signed_gompertz",
     "simulate",
     "sine_g",
+    "stress_strength",
     "topp_leone",
     "transmuted",
     "weibull",

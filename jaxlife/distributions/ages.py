@@ -26,6 +26,7 @@ class Place(NamedTuple):
     time: Point
     log_age: Array
     log_speed: Array  # of the time along s
+    slip: Array  # how far the rounding of the time has moved it along s
     is_resolved: Array  # whether the time can be told from the ends
 
 
@@ -42,13 +43,17 @@ def _ends(law: Law) -> tuple[Array, Array]:
 def place(law: Law, s: Array) -> Place:
     if _is_native(law):
         time = points.at_coordinate(law.support, s)
-        return Place(time, points.log_of(time), points.velocity(law.support, time)[1], jnp.isfinite(s))
+        return Place(time, points.log_of(time), points.velocity(law.support, time)[1], 0 * s, jnp.isfinite(s))
     (start, end), info = _ends(law), jnp.finfo(s.dtype)
     is_bounded = jnp.isfinite(end)
-    bend = jnp.where(is_bounded, logspace.softplus(s - logspace.log(jnp.where(is_bounded, end - start, 1))), 0)
-    x = start + jnp.exp(s - bend)
+    log_span = logspace.log(jnp.where(is_bounded, end - start, 1))
+    log_age = jnp.where(is_bounded, log_span - logspace.softplus(log_span - s), s)
+    log_rest = jnp.where(is_bounded, -logspace.softplus(s - log_span), 0)  # the share of the span that is left
+    x = jnp.where(log_rest < -1, end - jnp.exp(log_span + log_rest), start + jnp.exp(log_age))
     is_resolved = jnp.minimum(x - start, end - x) > 8 * info.eps * jnp.abs(x) + info.tiny**0.9
-    return Place(points.at_value(law.support, x), s - bend, s - 2 * bend, is_resolved)
+    time = points.at_value(law.support, x)
+    slip = lax.stop_gradient(jnp.where(is_resolved, coordinate(law, time) - s, 0))
+    return Place(time, log_age, log_age + log_rest, slip, is_resolved)
 
 
 def coordinate(law: Law, x: Point) -> Array:
@@ -76,8 +81,8 @@ def marks(law: Law, logits: np.ndarray) -> Array:
 
 def strides(own: Array) -> Array:
     """For each tail beyond these marks, a first step outward: roughly the distance over which it decays."""
-    span = own[-1] - own[0]
-    return jnp.clip(jnp.stack([own[1] - own[0], own[-1] - own[-2]]) / 3, span / 2000, span / 32) * jnp.array([-1, 1])
+    span, gaps = own[-1] - own[0], jnp.stack([own[1] - own[0], own[-1] - own[-2]])
+    return jnp.clip(jnp.where(gaps > 0, gaps / 3, span), span / 2000, span / 32) * jnp.array([-1, 1])
 
 
 def form_at(law: Law, form: str, x: Point) -> Array:

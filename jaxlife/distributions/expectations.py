@@ -68,7 +68,7 @@ def expect(law: Law, functions: Functions, last: Array | None = None) -> Means:
 
     def terms(s: Array, weights: Array, turn: Array) -> adaptive.Terms:
         at = ages.place(law, s)
-        log_density, doubt = tails.log_density(s, ages.log_density(law, at))
+        log_density, doubt = tails.log_density(s, weights, ages.log_density(law, at), at.slip)
         is_inner = (s[:, 0] >= marks[0]) & (s[:, -1] <= marks[-1])
         correction, missed = _against_cdf(law, s, jnp.sum(jnp.exp(log_density) * weights, -1), turn, is_inner)
         log_size, factor = integrands(at, log_density)
@@ -89,7 +89,9 @@ def expect(law: Law, functions: Functions, last: Array | None = None) -> Means:
 def _against_cdf(law: Law, s: Array, mass: Array, turn: Array, is_inner: Array) -> tuple[Array, Array]:
     """A factor for each panel, and the probability that its nodes miss, as they may a narrow spike."""
     at = ages.place(law, s[:, [0, -1]])
-    cdf = jnp.where(at.is_resolved, jnp.exp(ages.form_at(law, "tails", at.time)[0]), jnp.nan)
+    cdf = jnp.where(
+        at.is_resolved & (jnp.abs(at.slip) < 1e-9), jnp.exp(ages.form_at(law, "tails", at.time)[0]), jnp.nan
+    )
     gap = cdf[:, 1] - cdf[:, 0] - mass
     # The CDF may be a quadrature with errors of its own. Those shrink with a panel, and a real gap does not.
     is_real = jnp.abs(gap) > 1e-13 + mass * jnp.where(turn == 0, 1e-7, jnp.minimum(1e-5 * 2.0**turn, 0.5))

@@ -24,23 +24,33 @@ _SETTLED = 0.02
 class FarTails(NamedTuple):
     """Each field has the left tail and then the right."""
 
+    first: Array  # where it begins
     cut: Array  # beyond it the formula is doubted
     height: Array  # the log density there
     slope: Array  # along s
     doubt: Array  # the error of that slope
+    reach: Array  # where the formula gives out in mid-tail, a length within which the rest has died away
     is_continued: Array
     is_known: Array  # whether it is continued, or the formula holds all the way
     outermost: Array  # the last two probes
     heights: Array
 
-    def log_density(self, s: Array, formula: Array) -> tuple[Array, Array]:
-        """From the formula's values at s: the log density, and its relative error."""
-        found, error = jnp.where(jnp.isfinite(formula), formula, -jnp.inf), jnp.zeros_like(s)
+    def log_density(self, s: Array, weights: Array, formula: Array, slip: Array) -> tuple[Array, Array]:
+        """From the formula's values at the nodes of some panels: the log density, and its relative error."""
+        holds = jnp.isfinite(formula)
+        found, error = jnp.where(holds, formula, -jnp.inf), jnp.zeros_like(s)
+        is_final = holds & ~jnp.stack([jnp.c_[holds[:, :1], holds[:, :-1]], jnp.c_[holds[:, 1:], holds[:, -1:]]])
         for side, sign in enumerate((-1, 1)):
             beyond, is_continued = sign * (s - self.cut[side]), self.is_continued[side]
             line = self.height[side] + self.slope[side] * (s - self.cut[side])
+            is_near = is_continued & (sign * (s - self.first[side]) > 0)
+            found -= jnp.where(is_near, (self.slope[side] + sign) * slip, 0)
             found = jnp.where((beyond > 0) & is_continued, line, found)
-            error = jnp.where(beyond > 0, jnp.where(is_continued, jnp.minimum(self.doubt[side] * beyond, 1), 1), error)
+            # The last node at which the formula holds answers for all that lies beyond it.
+            lost = jnp.where(is_final[side] & (weights > 0), self.reach[side] / weights, 0)
+            own = jnp.where(jnp.isnan(self.reach[side]), 1, lost)
+            own = jnp.where(is_continued, jnp.minimum(self.doubt[side] * beyond, 1), own)
+            error = jnp.where(beyond > 0, own, error)
         return found, lax.stop_gradient(error)
 
 
@@ -48,7 +58,11 @@ def far_tails(law: Law, anchors: Array, strides: Array) -> FarTails:
     s = anchors[:, None] + strides[:, None] * _PROBES
     at = ages.place(law, s)
     log_cdf, log_sf = ages.form_at(law._replace(parameters=lax.stop_gradient(law.parameters)), "tails", at.time)
-    return jax.vmap(_one_tail)(s, ages.log_density(law, at), jnp.stack([log_cdf[0], log_sf[1]]))
+    # Next to an end, the speed goes as the distance to it.
+    heights = (
+        ages.log_density(law, at) - jnp.sign(strides)[:, None] * at.slip * jnp.isfinite(jnp.array(law.ends()))[:, None]
+    )
+    return jax.vmap(_one_tail)(s + at.slip, heights, jnp.stack([log_cdf[0], log_sf[1]]))
 
 
 def _one_tail(s: Array, height: Array, log_tail: Array) -> FarTails:
@@ -56,7 +70,8 @@ def _one_tail(s: Array, height: Array, log_tail: Array) -> FarTails:
     last = jnp.maximum(jnp.min(jnp.where(jnp.isfinite(height), len(s), index)) - 1, 0)
     is_whole = (last == len(s) - 1) & jnp.isfinite(log_tail[-1])
     slope = jnp.append(jnp.nan, jnp.diff(height) / jnp.diff(s))
-    change = jnp.abs(slope - jnp.roll(slope, 1))
+    # Over one step, or over the length in which the tail decays if that is longer.
+    change = jnp.abs(slope - jnp.roll(slope, 1)) / jnp.minimum(jnp.abs(height - jnp.roll(height, 1)), 1)
     is_trusted = (index <= last) & (jnp.isfinite(log_tail) | (height > _LOG_NOISE)) & (slope * (s - s[0]) < 0)
     unrest = jnp.where(is_trusted & jnp.isfinite(change), change / jnp.abs(slope), jnp.inf)
     best = jnp.argmin(unrest)
@@ -67,4 +82,6 @@ def _one_tail(s: Array, height: Array, log_tail: Array) -> FarTails:
     cut = jnp.where(is_continued, best, jnp.maximum(last - 1, 0))
     heights = jnp.where(is_continued, height[cut] + slope[cut] * (s[-2:] - s[cut]), height[-2:])
     doubt = jnp.where(is_continued, change[cut], 0)
-    return FarTails(s[cut], height[cut], slope[cut], doubt, is_continued, is_continued | is_whole, s[-2:], heights)
+    reach = jnp.where((last > 1) & (last < len(s) - 1), 10 / jnp.abs(slope[cut]), jnp.nan)
+    is_known = is_continued | is_whole
+    return FarTails(s[0], s[cut], height[cut], slope[cut], doubt, reach, is_continued, is_known, s[-2:], heights)

@@ -157,6 +157,10 @@ class Model(ABC):
         """False if it is known that every unit fails in the end."""
         return True
 
+    @property
+    def is_shifted(self) -> bool:
+        return isinstance(self.operation, Shift)
+
     def has(self, kind: type[Operation]) -> bool:
         return any(isinstance(model.operation, kind) for _, model in self.descend())
 

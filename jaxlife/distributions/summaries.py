@@ -26,16 +26,17 @@ class Summaries:
 
     family: Any
     params: Any
+    base: Any
     quantile: Any
     _located: Any
 
     def mean(self) -> Array:
         """E[X]. Like every moment, it is infinite where it does not exist."""
-        return self._by_either_rule(properties.of_spread, moments.mean, 0.0)
+        return self._by_either_rule(self, properties.of_spread, moments.mean, 0.0)
 
     def var(self) -> Array:
         """E[(X - E[X])^2]."""
-        return self._by_either_rule(properties.of_spread, moments.variance, 1.0)
+        return self._by_either_rule(self._unshifted(), properties.of_spread, moments.variance, 1.0)
 
     def std(self) -> Array:
         """The standard deviation."""
@@ -43,7 +44,7 @@ class Summaries:
 
     def skewness(self) -> Array:
         """The third standardised moment. It is infinite if the third moment is, and NaN if the variance is too."""
-        return self._property(properties.of_spread, floats(2.0))
+        return _property(self._unshifted(), properties.of_spread, floats(2.0))
 
     def kurtosis(self) -> Array:
         """The fourth standardised moment, which is 3 for a normal law. SciPy's `kurtosis` is this less 3.
@@ -51,29 +52,29 @@ class Summaries:
         >>> print(f"{jl.exponential(2.0).kurtosis():.8f} {jl.lomax(3.5, 1.0).kurtosis()}")
         9.00000000 inf
         """
-        return self._property(properties.of_spread, floats(3.0))
+        return _property(self._unshifted(), properties.of_spread, floats(3.0))
 
     def moment(self, order: ArrayLike) -> Array:
         """The raw moment E[X^order], for any real order."""
-        return self._by_either_rule(properties.raw_moment, moments.raw_moment, order)
+        return self._by_either_rule(self, properties.raw_moment, moments.raw_moment, order)
 
     def incomplete_moment(self, t: Numbers, order: ArrayLike = 1) -> Array:
         """The integral of x^order f(x) up to t. It is finite also where the whole moment is not."""
-        return self._property(properties.incomplete_moment, (floats(t), floats(order)))
+        return _property(self, properties.incomplete_moment, (floats(t), floats(order)))
 
     def lmoment(self, order: int) -> Array:
         """The L-moment: the integral over p of Q(p) times the shifted Legendre polynomial P[order - 1]."""
-        return self._property(moments.lmoment_of_order(whole_number("order", order)), floats(0.0))
+        return _property(self, moments.lmoment_of_order(whole_number("order", order)), floats(0.0))
 
     def mean_residual_life(self, t: Numbers) -> Array:
         """E[X - t | X > t]."""
-        return self._property(moments.mean_residual_life, floats(t))
+        return _property(self, moments.mean_residual_life, floats(t))
 
     def mean_deviation(self, about: str = "mean") -> Array:
         """E|X - c|, where c is the "mean" or the "median"."""
         if about not in _CENTRES:
             raise unknown_name("centre", about, _CENTRES)
-        return self._property(properties.mean_deviation, floats(_CENTRES.index(about)))
+        return _property(self._unshifted(), properties.mean_deviation, floats(_CENTRES.index(about)))
 
     def median(self) -> Array:
         """The time by which half of the units have failed."""
@@ -84,7 +85,7 @@ class Summaries:
 
         It is NaN if there is no one such time, as for a density that is level or is infinite at both ends.
         """
-        return self._property(mode, floats(0.0))
+        return _property(self, mode, floats(0.0))
 
     def bowley_skewness(self) -> Array:
         """(Q3 - 2 Q2 + Q1) / (Q3 - Q1), from the quartiles. It needs no moment."""
@@ -108,34 +109,39 @@ class Summaries:
         order = floats(order)
         if not is_traced(order) and (stray := np.asarray(order)[(order <= 0) | np.isinf(order)]).size:
             raise ValueError(f"The order of Rényi's entropy must be positive and finite, not {stray[0]:g}.")
-        return self._property(properties.entropy, order)
+        return _property(self._unshifted(), properties.entropy, order)
 
     def lorenz(self, p: Numbers) -> Array:
         """The share of the total life that the first p of the units to fail have.
 
         It is NaN if the mean is infinite, or if times can be negative.
         """
-        return self._property(properties.lorenz, probabilities(p))
+        return _property(self, properties.lorenz, probabilities(p))
 
     def bonferroni(self, p: Numbers) -> Array:
         """`lorenz(p) / p`: the mean life of the first p of the units to fail, over that of all. It is NaN at 0."""
         return self.lorenz(p) / probabilities(p)
 
+    def _unshifted(self) -> Summaries:
+        """For what a threshold does not change. Ages that are tiny beside it would be lost to rounding."""
+        return self.base if self.family.internal.is_shifted else self
+
     def _octiles(self) -> Array:
         axes = max(map(np.ndim, self.params.values()))
         return self.quantile((np.arange(1, 8) / 8).reshape(-1, *[1] * axes))
 
-    def _property(self, function: Property, argument: Any) -> Array:
-        require_sound(self, "moments")
-        return calls.call(properties.evaluate, self, argument, function, is_integral=True)
-
-    def _by_either_rule(self, over_time: Property, over_probability: Property, argument: Any) -> Array:
+    def _by_either_rule(self, dist: Summaries, over_time: Property, over_probability: Property, argument: Any) -> Array:
         """The first follows any shape. The second is quicker, and copes with a CDF that leaves [0, 1]."""
         argument = floats(argument)
         if self._located is not None and not self.family.internal.typed_parts:  # a built-in family, in a fit
-            return self._property(over_probability, argument)
+            return _property(dist, over_probability, argument)
         if is_traced([self, argument]):
-            return self._property(properties.with_fallback(over_time, over_probability), argument)
-        found = self._property(over_time, argument)
+            return _property(dist, properties.with_fallback(over_time, over_probability), argument)
+        found = _property(dist, over_time, argument)
         is_lost = np.isnan(found)
-        return jnp.where(is_lost, self._property(over_probability, argument), found) if is_lost.any() else found
+        return jnp.where(is_lost, _property(dist, over_probability, argument), found) if is_lost.any() else found
+
+
+def _property(dist: Summaries, function: Property, argument: Any) -> Array:
+    require_sound(dist, "moments")
+    return calls.call(properties.evaluate, dist, argument, function, is_integral=True)

@@ -34,7 +34,7 @@ def of_parameters(
     if kind not in _KINDS:
         raise unknown_name("kind of interval", kind, _KINDS)
     if kind == "bootstrap" and fit.converged:
-        return _refits(fit, replicates, seed).confint(level, side=side)
+        return refits(fit, replicates, seed).confint(level, side=side)
     if kind == "profile" and fit.converged and free.any():
         pairs = space.natural(profile_bounds(fit, level, side).T).T
     else:
@@ -74,10 +74,10 @@ def of_quantity(
     else:
         ranges = np.broadcast_to(np.array(bounds, float), (*derived.shape, 2))
     if kind == "bootstrap" and fit.converged:
-        refits = derived.evaluate(_refits(fit, replicates, seed).internal.u, fit.n)[0]
+        values = derived.evaluate(refits(fit, replicates, seed).internal.u, fit.n)[0]
         with np.errstate(invalid="ignore"):
-            stderr = refits.std(axis=0, ddof=1, keepdims=True) if len(refits) > 1 else value * np.nan
-        low, high = percentiles(refits, central)[:, None]
+            stderr = values.std(axis=0, ddof=1, keepdims=True) if len(values) > 1 else value * np.nan
+        low, high = percentiles(values, central)[:, None]
         if fit.estimates.is_cornered.any():
             low, high = reflected((low, high), value, np.moveaxis(ranges, -1, 0))
     else:
@@ -117,7 +117,7 @@ def _by_profile(fit: Fitted, derived: Estimand, ranges: np.ndarray, z: np.ndarra
     return found.T[[0, -1]].reshape(2, 1, *derived.shape)
 
 
-def _refits(fit: Fitted, replicates: int, seed: int) -> Bootstrap:
+def refits(fit: Fitted, replicates: int, seed: int) -> Bootstrap:
     result = bootstrap(fit, replicates, seed, None)
     if result.kind == "resample" and fit.estimates.is_cornered.any():
         warn_caller("Resampling cannot move an end of the data outward, so this interval is too narrow.", FitWarning)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+class AtRecord(NamedTuple):
+    fit: Fitted
+    settings: Settings
+
+
 class FitAt:
     """What `Fit.at` returns.
 
@@ -31,7 +36,7 @@ class FitAt:
     """
 
     def __init__(self, fit: Fitted, settings: Settings) -> None:
-        self._fit, self._settings, self.status = fit, settings, fit.status
+        self.internal, self.status = AtRecord(fit, settings), fit.status
         self.dist = distribution_at(fit.chart, fit.u, settings.z, settings.is_lone)
 
     @entry("estimate")
@@ -49,18 +54,20 @@ class FitAt:
         c: float | None = None,
     ) -> Quantity:
         """As `Fit.estimate`. `quantity` sees one setting at a time, and several settings make the first axis."""
-        estimand = AtSettings.of(quantity, self._fit.chart, self._settings.z, self._settings.is_lone)
-        own = bayesian.loss_for(self._fit, loss, c)
-        return intervals.of_quantity(self._fit, estimand, level, kind, bounds, replicates, seed, side, own)
+        fit, settings = self.internal
+        estimand = AtSettings.of(quantity, fit.chart, settings.z, settings.is_lone)
+        own = bayesian.loss_for(fit, loss, c)
+        return intervals.of_quantity(fit, estimand, level, kind, bounds, replicates, seed, side, own)
 
     @entry("plot")
     def plot(self, kind: str | None = None, ax: Axes | None = None, *, level: float | None = 0.95) -> Axes:
         """A curve for each setting: "survival" (the default), "hazard", "density", "weibull" or "lognormal" paper."""
-        return regression_plots.draw_settings(self._fit, self._settings, kind or "survival", ax, level)
+        return regression_plots.draw_settings(*self.internal, kind or "survival", ax, level)
 
     def __repr__(self) -> str:
-        where = self._settings.label(0) if self._settings.is_lone else f"{self._settings.z.shape[1]} settings"
-        return f"{self._fit.model.name} ({self.status}) at {where}: {self.dist!r}"
+        fit, settings = self.internal
+        where = settings.label(0) if settings.is_lone else f"{settings.z.shape[1]} settings"
+        return f"{fit.model.name} ({self.status}) at {where}: {self.dist!r}"
 
 
 def acceleration(fit: Fitted, test: Any, use: Any, p: float) -> Acceleration:
