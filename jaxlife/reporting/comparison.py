@@ -17,6 +17,7 @@ from jaxlife.reporting.typesetting import Markup, named
 _CRITERIA = {"loglik": Markup(r"$\log L$"), "aic": "AIC", "aicc": "AICc", "bic": "BIC", "hqc": "HQC"}
 _CRITERIA |= {"log_marginal_likelihood": "log marginal likelihood"}
 _TESTS = {"ks": "KS", "cvm": "CvM", "ad": "AD"}
+_ESTIMATE = Markup("Estimate (standard error)")
 _CONTENTS = ("estimates", *_CRITERIA, *_TESTS)
 _Fits = list[dict[str, Any]]
 
@@ -103,7 +104,7 @@ def _estimates(
     for place in zip_longest(*own, fillvalue=(None, None, None)):
         labels, values, errors = zip(*place, strict=True)
         parts = [Part(labels), Part(values, significant(digits)), Part(errors, significant(max(2, digits - 1)), True)]
-        columns.append(Column("", parts, "Estimate (standard error)"))
+        columns.append(Column(_ESTIMATE, parts))
     return columns or [numbers("Estimate", [float("nan")] * len(fits), as_given)]
 
 

@@ -11,7 +11,7 @@ from jaxlife.reporting.latex import cell
 # From a column's finite values that are not counts, the text of each.
 Style = Callable[[Sequence[float]], Callable[[float], str]]
 _SPARE_DIGITS = 2
-_PLAIN = -4, 5  # the powers of ten that are written out
+_SMALLEST_PLAIN = -4  # as a power of ten
 
 
 class Score(float):
@@ -29,9 +29,14 @@ def _power(value: float, digits: int) -> int:
 
 
 def _alone(value: float, digits: int) -> str:
-    if _PLAIN[0] <= (power := _power(value, digits)) <= _PLAIN[1]:
+    """A power of ten is written with an e, since a superscript may be a rank."""
+    if _SMALLEST_PLAIN <= (power := _power(value, digits)) <= digits:
         return f"{value:.{max(0, digits - 1 - power)}f}"
-    return rf"{f'{value:.{digits - 1}e}'.partition('e')[0]}{{\times}}10^{{{power}}}"
+    return _with_exponent(f"{value:.{digits - 1}e}")
+
+
+def _with_exponent(text: str) -> str:
+    return re.sub(r"e\+?(-?)0*(\d+)", r"\\mathrm{e}{\1\2}", text)
 
 
 def significant(digits: int) -> Style:
@@ -40,7 +45,7 @@ def significant(digits: int) -> Style:
     def style(values: Sequence[float]) -> Callable[[float], str]:
         powers = [_power(value, digits) for value in values if value] or [0]
         low, high = min(powers), max(powers)
-        if high - low <= _SPARE_DIGITS and _PLAIN[0] <= low and high <= _PLAIN[1]:
+        if high - low <= _SPARE_DIGITS and low >= _SMALLEST_PLAIN and high <= digits:
             return lambda value: f"{value:.{max(0, digits - 1 - low)}f}"
         return lambda value: _alone(value, digits)
 
@@ -54,7 +59,7 @@ def decimals(places: int) -> Style:
 
 def as_given(_: Sequence[float]) -> Callable[[float], str]:
     """For values that someone chose, which need no trailing zeros."""
-    return lambda value: re.sub(r"e\+?(-?)0*(\d+)", r"{\\times}10^{\1\2}", f"{value:.10g}")
+    return lambda value: _with_exponent(f"{value:.10g}")
 
 
 def _is_finite(value: Any) -> bool:
@@ -69,7 +74,7 @@ def aligned(entries: Sequence[Any], style: Style, *, in_brackets: bool = False) 
         "" if not _is_finite(value) else f"{value:.15g}" if isinstance(value, Integral | Score) else write(value + 0.0)
         for value in values
     ]
-    wholes = [len(re.split(r"[.{]", text.lstrip("-"))[0]) for text in texts]
+    wholes = [len(re.split(r"[.\\]", text.lstrip("-"))[0]) for text in texts]
     has_sign, longest = any(text.startswith("-") for text in texts), max(wholes, default=0)
 
     def typeset(entry: Any, value: Any, text: str, whole: int) -> str:

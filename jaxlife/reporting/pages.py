@@ -9,7 +9,9 @@ from jaxlife.reporting.sheet import Sheet
 from jaxlife.reporting.typesetting import Markup, in_prose
 
 # In digits and lines of small type, on a page with a text of 16 by 24 cm. Both allow for a little shrinking.
-_WIDTH, _HEIGHT = 128, 60
+_WIDTH, _HEIGHT = 136, 62
+# Floats wait in TeX's memory until a page is cleared, and it has room for only so many.
+_MOST_WAITING = 12
 # The sizes above are estimates and pages differ, so TeX measures the result, and shrinks it if it must.
 _NO_WIDER = r"\resizebox{\ifdim\width>\linewidth 0.999\linewidth\else\width\fi}{!}"
 _NO_TALLER = r"\resizebox*{!}{\ifdim\totalheight>0.8\textheight 0.8\textheight\else\totalheight\fi}"
@@ -25,9 +27,8 @@ def typeset(sheet: Sheet, caption: str | None, label: str | None, fit_page: bool
     first, *rest = bodies
     place = "[!htbp]" * fit_page
     again = rf"\begin{{table}}{place}" + "\n\\centering\n\\addtocounter{table}{-1}\n\\caption[]{Continued.}\n"
-    return floating(first, Markup(in_prose(caption)), label, place) + "".join(
-        f"{again}{body}\\end{{table}}\n" for body in rest
-    )
+    floats = [floating(first, Markup(in_prose(caption)), label, place), *(f"{again}{b}\\end{{table}}\n" for b in rest)]
+    return "\\clearpage\n".join("".join(floats[i : i + _MOST_WAITING]) for i in range(0, len(floats), _MOST_WAITING))
 
 
 def _runs(sizes: Sequence[float], room: float) -> list[slice]:

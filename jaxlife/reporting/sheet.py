@@ -7,7 +7,7 @@ from itertools import groupby
 from typing import Any, NamedTuple
 
 from jaxlife.reporting.numerals import Style, aligned, as_given
-from jaxlife.reporting.typesetting import in_cell, named, romanised
+from jaxlife.reporting.typesetting import Markup, in_cell, named, romanised
 
 _GAP = 2  # between columns, in characters
 _LONGEST_TITLE, _LONGEST_HEADING = 16, 70
@@ -59,7 +59,7 @@ def assignments(values: Mapping[str, float], symbols: Mapping[str, str]) -> tupl
 
 def width_of(markup: str) -> float:
     """Roughly, in digits."""
-    bare = re.sub(r"\\phantom|\\,|\\(?=\W)", "", romanised(markup))
+    bare = re.sub(r"\\phantom|\\mathrm|\\textbf|\\,|\\(?=\W)", "", romanised(markup))
     bare = re.sub(r"\^\{(.*?)\}", lambda found: "0" * round(0.7 * len(found[1])), bare)
     lines = re.sub(r"[${}]", "", re.sub(r"\\[a-zA-Z]+", "M", bare)).split("\n")
     return max(sum(1.5 if c.isupper() or c in "=-" else 0.6 if c in " .,()il" else 1 for c in line) for line in lines)
@@ -69,6 +69,15 @@ def _stacked(markup: str, place: str, align: str) -> str:
     if "\n" not in markup:
         return markup
     return rf"\begin{{tabular}}[{place}]{{@{{}}{align}@{{}}}}" + markup.replace("\n", r"\\") + r"\end{tabular}"
+
+
+def _alignment(column: Column) -> str:
+    """Numbers that are all equally wide can be centred under their title, and still line up."""
+    if len(column.parts) == 1 and column.parts[0].style is not None:
+        bare = (re.sub(r"\\phantom|[${}]", "", cell) for cell in column.parts[0].cells())
+        if len({"".join(sorted(re.sub(r"\d", "0", cell))) for cell in bare} - {""}) == 1:
+            return "c"
+    return r"@{\ }".join("l" * len(column.parts))
 
 
 def _heading(pieces: Sequence[str]) -> str:
@@ -83,11 +92,15 @@ def _heading(pieces: Sequence[str]) -> str:
 
 @dataclass(frozen=True)
 class Sheet:
-    """The `labels` say what each row is, so every piece of a divided sheet has them."""
+    """The `labels` say what each row is, so every piece of a divided sheet has them.
+
+    Within a block, labels that repeat from the left are left blank, unless `repeats` is true.
+    """
 
     labels: Sequence[Column]
     columns: Sequence[Column]
     rows: Sequence[Row]
+    repeats: bool = False
 
     def with_rows(self, chosen: slice) -> "Sheet":
         def cut(columns: Sequence[Column]) -> list[Column]:
@@ -135,17 +148,21 @@ class Sheet:
             upper.append(spanning(over, span, 2 * _LONGEST_TITLE))
             rules += [rf"\cmidrule(lr){{{first}-{first + span - 1}}}"] * bool(over)
             first += span
-        lower = [spanning(c.title, len(c.parts), _LONGEST_TITLE, "c" if c.parts[-1].style else "l") for c in columns]
+        lower = []
+        # Columns that continue one another, under one title in LaTeX, share it.
+        for _, (column, *others) in groupby(columns, lambda c: id(c.title if isinstance(c.title, Markup) else c)):
+            span = sum(len(each.parts) for each in (column, *others))
+            lower.append(spanning(column.title, span, _LONGEST_TITLE, "c" if column.parts[-1].style else "l"))
         return [*([" & ".join(upper) + r" \\", " ".join(rules)] if rules else []), " & ".join(lower) + r" \\"]
 
     def tabular(self) -> str:
-        """For the booktabs package. Within a block, labels that repeat from the left are left blank."""
+        """For the booktabs package."""
         columns = [*self.labels, *self.columns]
-        align = "".join(r"@{\ }".join("l" * len(column.parts)) for column in columns)
+        align = "".join(map(_alignment, columns))
         lines = [rf"\begin{{tabular}}{{{align}}}", r"\toprule", *self._titles()]
         rows = list(zip(*(part.cells() for column in columns for part in column.parts), strict=True))
         for i, cells in enumerate(rows):
-            is_within = i > 0 and self.rows[i][:2] == self.rows[i - 1][:2]
+            is_within = not self.repeats and i > 0 and self.rows[i][:2] == self.rows[i - 1][:2]
             same = max(j for j in range(len(self.labels) or 1) if cells[:j] == rows[i - 1][:j]) if is_within else 0
             shown = [""] * same + [_stacked(cell, "t", "l") for cell in cells[same:]]
             lines += [*self._above(i), " & ".join(shown) + r" \\"]

@@ -16,6 +16,8 @@ from jaxlife.studies.tabulating import counts_to_show
 if TYPE_CHECKING:
     import pandas as pd
 
+_SHORT = {"median_absolute_error": "median |error|", "relative_absolute_bias": "relative |bias|"}
+
 
 class _Line(NamedTuple):
     """`entries` and `errors` have one item for each method."""
@@ -79,7 +81,7 @@ def _block(
         if sums is not None and (name := rank_column(measure, target)) in sums:
             entries = list(map(Ranked, entries, sums[name]))
         errors = own[f"{measure}_mcse"].tolist() if f"{measure}_mcse" in own else None
-        yield _Line(row, n, in_words(measure), named(target or "", symbols, 16), entries, errors)
+        yield _Line(row, n, _SHORT.get(measure) or in_words(measure), named(target or "", symbols, 16), entries, errors)
     if sums is not None:
         yield _Line(apart, n, "sum of ranks", "", list(map(Ranked, map(Score, sums["rank_sum"]), sums["rank"])))
     for place, status in enumerate(counts_to_show(table)):
