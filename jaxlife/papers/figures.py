@@ -10,13 +10,11 @@ import numpy as np
 import jaxlife as jl
 from jaxlife.papers.cells import values_of
 from jaxlife.reporting.escaping import for_matplotlib
-from jaxlife.reporting.plots import curve, finish
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_CURVES = {"density": "pdf", "hazard": "hazard", "mean_residual_life": "mean_residual_life"}
 _MOST_CURVES_IN_A_PANEL = 6
 
 
@@ -35,7 +33,7 @@ def describe(values: Mapping[str, float]) -> str:
 
 def curves(dists: Sequence[jl.Distribution], *kinds: str) -> dict[str, Figure]:
     """A figure of each kind. Many distributions are split into panels by the first parameter that varies."""
-    varying = [name for name, same in _shared(dists).items() if same is None]
+    varying = [name for name in dists[0].params if len({values_of(dist)[name] for dist in dists}) > 1]
     groups: dict[float, list[jl.Distribution]] = {}
     for dist in dists:
         key = values_of(dist)[varying[0]] if len(dists) > _MOST_CURVES_IN_A_PANEL and varying[1:] else 0
@@ -44,29 +42,8 @@ def curves(dists: Sequence[jl.Distribution], *kinds: str) -> dict[str, Figure]:
     for kind in kinds:
         figures[kind], axes = panels(len(groups))
         for ax, group in zip(axes, groups.values(), strict=True):
-            _draw_curves(ax, group, kind)
+            group[0].family.plot(kind, list(map(values_of, group)), ax)
     return figures
-
-
-def _shared(dists: Sequence[jl.Distribution]) -> dict[str, float | None]:
-    """Each parameter's value, or None where it varies."""
-    first, *others = map(values_of, dists)
-    return {name: value if all(other[name] == value for other in others) else None for name, value in first.items()}
-
-
-def _draw_curves(ax: Axes, dists: Sequence[jl.Distribution], kind: str) -> None:
-    shared = {name: value for name, value in _shared(dists).items() if value is not None}
-    # The median, so that one heavy tail does not squeeze the other curves against the axis.
-    start, end = dists[0].family.support[0], np.median([float(dist.quantile(0.99)) for dist in dists])
-    x = np.linspace(start, end, 201)[1:]
-    heights = np.array([getattr(dist, _CURVES[kind])(x) for dist in dists])
-    for dist, y in zip(dists, heights, strict=True):
-        curve(ax, x, y, describe({name: value for name, value in values_of(dist).items() if name not in shared}))
-    # A curve that is infinite at the start would flatten the rest, and so would one steep hazard.
-    peaks = np.nanmax(heights[:, 10:], axis=1)
-    top = min(peaks.max(), 3 * np.median(peaks)) if kind == "hazard" else peaks.max()
-    ax.set(xlim=(start, end), ylim=(0, 1.25 * top))
-    finish(ax, "time", kind.replace("_", " "), describe(shared))
 
 
 def by_cell(study: jl.Study, cells: Sequence[jl.Distribution], measure: str, target: str | None = None) -> Figure:
