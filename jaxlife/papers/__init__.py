@@ -1,4 +1,4 @@
-"""Five published studies, each redone by one call.
+"""`draft` for a paper on your own family, and five published studies, each redone by one call.
 
 Pass a recipe another family, with its `params`, to get the same study of that family.
 
@@ -9,6 +9,8 @@ Pass a recipe another family, with its `params`, to get the same study of that f
 from collections.abc import Callable
 
 from jaxlife.errors import unknown_name
+from jaxlife.papers.drafting.result import Draft
+from jaxlife.papers.drafting.running import draft
 from jaxlife.papers.recipes.abd_el_aty_ahmed import abd_el_aty_ahmed
 from jaxlife.papers.recipes.alizadeh import alizadeh
 from jaxlife.papers.recipes.alkanani_abbas import alkanani_abbas
@@ -16,7 +18,18 @@ from jaxlife.papers.recipes.shawky_bakoban import shawky_bakoban
 from jaxlife.papers.recipes.usta_celik import usta_celik
 from jaxlife.papers.report import Report
 
-__all__ = ["NAMES", "Report", "abd_el_aty_ahmed", "alizadeh", "alkanani_abbas", "run", "shawky_bakoban", "usta_celik"]
+__all__ = [
+    "NAMES",
+    "Draft",
+    "Report",
+    "abd_el_aty_ahmed",
+    "alizadeh",
+    "alkanani_abbas",
+    "draft",
+    "run",
+    "shawky_bakoban",
+    "usta_celik",
+]
 
 _BY_INITIALS: dict[str, Callable[..., Report]] = {
     "aa": abd_el_aty_ahmed,

@@ -46,6 +46,7 @@ def examples():
         ),
         *(fit, fit.bootstrap(2), fit.estimate(lambda d: d.sf(1.0)), jl.fit_batch(jl.weibull, [times])),
         *(report, report.checks[0], jl.exact_moments(jl.burr_x(1.0, 1.0), 5), jl.papers.Report("", {}, {}, {})),
+        jl.papers.Draft("", {}, {}, None, [], {}),
         jl.likelihood_ratio_test(jl.fit(jl.weibull, times, fixed={"shape": 2.0}), fit),
         jl.monte_carlo(jl.weibull, dist.params, 20, replicates=2, progress=False),
     ]

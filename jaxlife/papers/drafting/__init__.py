@@ -1,0 +1,1 @@
+"""`draft`: from one family to the sources of a paper on it."""
