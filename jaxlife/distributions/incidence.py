@@ -6,7 +6,7 @@ from jax import Array
 
 from jaxlife.distributions.law import Law, elementwise
 from jaxlife.distributions.panels import panels
-from jaxlife.numerics.autodiff import forward_mode
+from jaxlife.numerics.forward_mode import forward_mode
 from jaxlife.numerics.points import Parameters
 
 # Nodes in each panel.

@@ -11,7 +11,7 @@ from jaxlife.distributions.arguments import require_sound
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.distributions.expectations import Node, expect
 from jaxlife.distributions.law import Law, elementwise
-from jaxlife.numerics.autodiff import forward_mode
+from jaxlife.numerics.forward_mode import forward_mode
 from jaxlife.numerics.points import Parameters
 
 

@@ -12,8 +12,8 @@ from jaxlife.distributions import ages
 from jaxlife.distributions.expectations import Means, Node, expect
 from jaxlife.distributions.law import Law, elementwise
 from jaxlife.numerics import logspace, points
-from jaxlife.numerics.autodiff import forward_mode
 from jaxlife.numerics.constraints import unit
+from jaxlife.numerics.forward_mode import forward_mode
 from jaxlife.numerics.points import Parameters
 from jaxlife.numerics.special import exprel
 
@@ -159,7 +159,9 @@ def with_fallback(first: Property, second: Property) -> Property:
 
     def either(law: Law, argument: Array) -> Array:
         def retry(state: tuple[Array, Array]) -> tuple[Array, Array]:
-            return second(law, jnp.where(state[1], argument, 0)), jnp.asarray(False)
+            # Unless its inputs depend on the state, XLA lifts the work out of the loop.
+            tied = jax.tree.map(lambda leaf: jnp.where(state[1], leaf, jnp.nan), law.parameters)
+            return second(law._replace(parameters=tied), argument), jnp.asarray(False)
 
         value = first(law, argument)
         return lax.while_loop(lambda state: state[1], retry, (value, jnp.isnan(value)))[0]

@@ -32,6 +32,8 @@ class Summaries:
 
     def mean(self) -> Array:
         """E[X]. Like every moment, it is infinite where it does not exist."""
+        if is_traced(self):  # otherwise it shares a program with the next three
+            return self.moment(1)
         return self._by_either_rule(self, properties.of_spread, moments.mean, 0.0)
 
     def var(self) -> Array:

@@ -57,8 +57,9 @@ def integrate(terms: Callable[[Array, Array, Array], Terms], edges: Array, wante
         peak = jnp.max(jnp.where(counts, found.log_size, -jnp.inf), axis=(1, 2))
         log_scale = lax.stop_gradient(jnp.maximum(before.log_scale, peak))
         kept = jnp.exp(before.log_scale - log_scale)
-        values = jnp.exp(found.log_size - log_scale[:, None, None]) * found.factor
-        values = jnp.where(counts, values * width[:, None], 0)
+        log_size = found.log_size - log_scale[:, None, None]
+        # A term that counts for nothing has no slope, even if its own has overflowed.
+        values = jnp.where(counts & (log_size > -700), jnp.exp(log_size) * found.factor * width[:, None], 0)
         plain = lax.stop_gradient(values)
         size, rough = jnp.abs(plain) @ _WEIGHTS, jnp.abs(plain @ _ROUGHNESS.T).sum(-1)
         whole = (kept * before.size + size.sum(-1))[:, None]

@@ -45,19 +45,3 @@ def with_slopes(*slopes: Callable[..., Any]) -> Callable[[Callable[..., Any]], C
         return traced
 
     return decorate
-
-
-def forward_mode(function: Callable[..., Array]) -> Callable[..., Array]:
-    """Differentiate a function of scalars in forward mode, even under `jax.grad`.
-
-    Reverse mode lets a NaN that a `where` has dropped reach the gradient; forward mode does not.
-    """
-    wrapped = jax.custom_jvp(function)
-
-    @wrapped.defjvp
-    def rule(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
-        partials, value = jax.jacfwd(lambda args: (function(*args),) * 2, has_aux=True)(primals)
-        pairs = zip(jax.tree.leaves(partials), jax.tree.leaves(tangents), strict=True)
-        return value, sum((partial * tangent for partial, tangent in pairs), jnp.zeros_like(value))
-
-    return wrapped
