@@ -37,8 +37,8 @@ class Reference:
 
     def _is_alive(self, s):
         with mp.workdps(self.digits):
-            share = self.cdf(self.time(mp.mpf(s)))
-            return min(share, 1 - share) > mp.mpf(10) ** (40 - self.digits)
+            share = self.cdf(x := self.time(mp.mpf(s)))
+            return min(share, 1 - share, 1 - self.start / x, 1 - x / self.end) > mp.mpf(10) ** (40 - self.digits)
 
     def _density(self, s):
         """The time, the density along s, and the density in time."""

@@ -38,8 +38,11 @@ def mode(law: Law, _: Array) -> Array:
 
     peak = peaks[inner := jnp.maximum(best - 2, 0)]
     polished = ages.place(law, _polish(law, places[inner], (s[peak + 1] - s[peak - 1]) / 2)).time.value
-    start, end = law.ends()
-    return jnp.where(is_unique, jnp.select([best == 0, best == 1], [start, end], polished), jnp.nan)
+    # A CDF that leaves [0, 1] stops the grid short of the support's end, and then the true end is not known.
+    own_ends, reached = jnp.array(law.ends()), ages.place(still, s[ends]).time.value
+    bulk = ages.place(still, s[jnp.argmax(cdf > cdf[last] / 2)]).time.value
+    own_ends = jnp.where(jnp.abs(reached - own_ends) <= 0.01 * jnp.abs(reached - bulk), own_ends, jnp.nan)
+    return jnp.where(is_unique, jnp.select([best == 0, best == 1], list(own_ends), polished), jnp.nan)
 
 
 def _logpdf(law: Law, s: Array) -> Array:

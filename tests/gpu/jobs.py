@@ -6,6 +6,7 @@ import re
 import tempfile
 from contextlib import chdir, redirect_stdout
 from io import StringIO
+from operator import methodcaller
 from pathlib import Path
 from typing import NamedTuple
 
@@ -92,6 +93,7 @@ BY_DENSITY = jl.Family(
     "by_density", pdf=lambda x, shape, scale: shape / x * (x / scale) ** shape * jnp.exp(-((x / scale) ** shape))
 )
 TARGETS = {"mean": lambda dist: dist.mean(), "B10": lambda dist: dist.quantile(0.1)}
+PROPERTIES = {name: methodcaller(name) for name in ("mean", "kurtosis", "mode", "entropy", "mean_deviation")}
 W = jl.weibull
 SHIFTED = {"shape": 2.0, "scale": 1.0, "threshold": 0.5}
 MIXED = {"weight_1": 0.4, "shape_1": 2.0, "scale_1": 3.0, "shape_2": 5.0, "scale_2": 12.0}
@@ -110,6 +112,7 @@ JOBS = {
     "bootstrap, n = 300": Job(bootstrap_of_300),
     "one fit to a million rows": Job(a_million_rows, is_quick=True),
     "censored, with targets": Job(study(EW, 20_000, design=jl.RandomCensoring(censored=0.3), targets=TARGETS)),
+    "properties as targets": Job(study(BY_CDF, 20_000, truth={"a": 0.5, "b": 0.5, "g": 2.5}, targets=PROPERTIES)),
     "hybrid": Job(study(W, 20_000, design=jl.Hybrid(0.7, 20))),
     "own design": Job(study(W, 20_000, design=OWN_DESIGN)),
     "corrected, moments": Job(study(jl.weibull, 20_000, ["mle_corrected", "moments"])),

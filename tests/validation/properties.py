@@ -53,7 +53,7 @@ TYPED = {
     "two weibulls": typed(_two_weibulls, (0.3, 8.0, 1.0, 12.0, 9.0), np.geomspace(0.5, 12, 40)),
     "change point": typed(_change_point, (0.2, 1.5, 1.3), [1.3]),
     "log-laplace": typed(_log_laplace, (2.0, 6.0, 3.0), [3.0]),
-    "kumaraswamy": typed(lambda m: lambda x, a, b: 1 - (1 - x**a) ** b, (2.0, 0.6), support=(0, 1)),
+    "on (0, 1)": typed(lambda m: lambda x, a, b: 1 - (1 - x**a) ** b, (2.0, 0.6), support=(0, 1)),
     "pareto": typed(lambda m: lambda x, a, k: 1 - (k / x) ** a, (4.5, 2.0), support=lambda a, k: (k, INF)),
     "power": typed(lambda m: lambda x, a, b: (x / b) ** a, (2.5, 7.0), support=lambda a, b: (0, b)),
     "by density": typed(
@@ -71,16 +71,17 @@ TYPED = {
 }
 
 
-def built_in(name, values=None, absent=None):
+def built_in(name, values=None, absent=None, cuts=()):
     def make():
         family, cdf, usual = oracles.COMPOSED[name] if name in oracles.COMPOSED else oracles.case(name)
-        return family, cdf, values or usual, (), absent
+        return family, cdf, values or usual, cuts, absent
 
     return make
 
 
-CASES = {name: built_in(name) for name in (*oracles.FAMILIES, *oracles.MAPS, "shifted", "mixture", "competing")}
+CASES = {name: built_in(name) for name in (*oracles.FAMILIES, *oracles.MAPS, "shifted", "competing")}
 CASES |= {
+    "mixture": built_in("mixture", cuts=np.geomspace(1, 8, 20)),
     "lomax": built_in("lomax", absent=_NO_FOURTH),
     "burr_xii": built_in("burr_xii", absent=_NO_FOURTH),
     "weibull, wide": built_in("weibull", (0.15, 1e6), {"renyi 1.25": -INF}),
