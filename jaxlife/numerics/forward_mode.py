@@ -19,13 +19,13 @@ def forward_mode(function: Callable[..., Array]) -> Callable[..., Array]:
     wrapped = jax.custom_jvp(function)
 
     def rule(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
-        leaves, structure = jax.tree.flatten(primals, is_leaf=lambda each: isinstance(each, Point))
-        speeds = dict(enumerate(map(_speed, structure.flatten_up_to(tangents))))
-        speeds = {place: speed for place, speed in speeds.items() if speed is not None}
+        leaves, structure = jax.tree.flatten(primals, _is_point)
+        each_speed = map(_speed, jax.tree.leaves(tangents, _is_point))
+        speeds = {place: speed for place, speed in enumerate(each_speed) if speed is not None}
 
         def moved(steps: dict[int, Array]) -> tuple[Array, Array]:
             each = [_moved(leaf, steps[place]) if place in steps else leaf for place, leaf in enumerate(leaves)]
-            return (value := function(*structure.unflatten(each))), value
+            return (value := function(*jax.tree.unflatten(structure, each))), value
 
         if not speeds:
             return (value := function(*primals)), jnp.zeros_like(value)
@@ -38,11 +38,16 @@ def forward_mode(function: Callable[..., Array]) -> Callable[..., Array]:
     return wrapped
 
 
+def _is_point(node: Any) -> bool:
+    return isinstance(node, Point)
+
+
 def _speed(tangent: Any) -> Array | None:
     """That of the one number that `points.as_scalar` makes of a point. None if it is known to be 0."""
     if isinstance(tangent, Point):
         first = _speed(tangent.value if tangent.log is None else tangent.log)
-        return first if first is None or _speed(tangent.log1m) is None else first - tangent.log1m
+        second = _speed(tangent.log1m)
+        return first if first is None or second is None else first - second
     return None if isinstance(tangent, SymbolicZero) else tangent
 
 
