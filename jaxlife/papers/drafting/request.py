@@ -12,8 +12,9 @@ from jaxlife.papers.drafting.samples import DataSet, data_sets
 from jaxlife.reporting.symbols import checked_symbols
 from jaxlife.reporting.typesetting import romanised
 
-_METHODS = ("mle", "mps", "lse", "wlse", "cvm", "ad")
-_METHODS_UNDER_CENSORING = ("mle", "lse", "wlse", "percentile", "percentile_log", "rank_regression")
+# On a typed CDF, mps can take as long as these six together, and a method that inverts the CDF ten times as long.
+_METHODS = ("mle", "lse", "wlse", "cvm", "ad", "ad_right")
+_METHODS_UNDER_CENSORING = ("mle", "lse", "wlse", "percentile_log")
 _RIVALS = (jl.exponential, jl.weibull, jl.gamma, jl.lognormal, jl.loglogistic, jl.exponentiated_weibull)
 
 

@@ -64,8 +64,8 @@ def draft(
         replicates: Of each cell and size.
         seed: Of the study, the check and the tests of fit.
         sizes: The numbers of units.
-        methods: As in `jl.monte_carlo`. By default mle, mps, lse, wlse, cvm and ad. Under a design that censors, they
-            are mle, lse, wlse, percentile, percentile_log and rank_regression.
+        methods: As in `jl.monte_carlo`. By default mle, lse, wlse, cvm, ad and ad_right. Under a design that censors,
+            they are mle, lse, wlse and percentile_log.
         rivals: By default the six families of `jl.compare`.
         measures: Those that the study's table shows and ranks by. The last two are also drawn.
         known: Parameters that the study holds at their true values. The applications fit them all.
