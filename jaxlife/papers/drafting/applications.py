@@ -79,6 +79,7 @@ def _application(request: Request, sample: DataSet, section: Section) -> None:
     criteria = add("criteria", ["k", "replicates", "refits", *shown], shown, caption)
     section.say(
         f"The data set {name} has {in_prose(data.describe())}.",
+        "Its modes of failure enter the likelihoods only if every family tells modes apart." * bool(data.modes),
         f"{estimates} gives the estimates, and {criteria} compares the fits.",
         "" if has_tests else "The tests of fit are not defined for such data.",
         _figure(request, sample, table, section),
@@ -120,4 +121,6 @@ def _panels(fits: dict[str, jl.Fit], kinds: list[str]) -> Figure:
     figure, axes = grid(2, 2, 2.7)
     for ax, kind in zip(axes.flat, kinds, strict=True):
         jl.plot(fits, kind, ax, level=None)
+        for depth, line in enumerate(ax.lines):  # the first fit on top, or a rival that fits alike would hide it
+            line.set_zorder(line.get_zorder() and 3 - depth / len(ax.lines))
     return finished(figure, axes[0, 1])

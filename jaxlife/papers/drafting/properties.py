@@ -71,12 +71,13 @@ def _curves(request: Request, cells: Sequence[Cell]) -> Figure:
 
 
 def _shaping(request: Request) -> list[str]:
-    """Two parameters, of those that change the shape if there are two. A scale would only draw stripes."""
+    """The two parameters that change the shape most. A scale would only draw stripes."""
     family, first = request.family, request.cells[0]
     nearby = [first | {name: moved(family, name, value, -0.2)} for name, value in first.items()]
     shapes = np.array([[getattr(family(**cell), name)() for name in _OF_SHAPE] for cell in [first, *nearby]])
-    is_idle = np.isclose(shapes[1:], shapes[0], rtol=1e-6, atol=1e-9).all(axis=1)
-    return [family.parameters[j] for j in sorted(np.argsort(is_idle, kind="stable")[:2])]
+    with np.errstate(invalid="ignore"):
+        changes = np.nan_to_num(np.abs(shapes[1:] - shapes[0]).sum(axis=1)).round(6)
+    return [family.parameters[j] for j in sorted(np.argsort(-changes, kind="stable")[:2])]
 
 
 def _hazard_map(request: Request, section: Section) -> str:

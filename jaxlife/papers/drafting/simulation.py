@@ -36,7 +36,7 @@ def estimation(request: Request, study: jl.Study) -> Section:
 def _definition(method: Any) -> str:
     if isinstance(method, str):
         return wording.METHODS.get(method, f"The method of that name in jaxlife {jl.__version__}.")
-    return "As it is defined in the script that made these results."
+    return "A method that was supplied to the script that made these results."
 
 
 def simulation(request: Request, study: jl.Study, audit: Any, notes: Sequence[str]) -> Section:
@@ -66,7 +66,9 @@ def simulation(request: Request, study: jl.Study, audit: Any, notes: Sequence[st
 def _measures(request: Request, study: jl.Study, table: Any, section: Section) -> list[str]:
     ranked = [name for name in request.measures if name != "mean" and len(study.methods) > 1]
     caption = f"The {listed(wording.MEASURES[name] for name in request.measures)}, over the fits that converged."
-    caption += " Superscripts in brackets are ranks within a row, and 1 is best." * bool(ranked)
+    if ranked:
+        caption += " Superscripts in brackets are ranks within a row: 1 is best, and methods that are within Monte "
+        caption += "Carlo error of each other share a rank."
     caption += " The last rows of each block count the statuses. A dash marks a measure that has no value."
     symbols = request.symbols_of((*study.parameters, *study.targets, *study.methods))
     options: dict[str, Any] = {"digits": 3, "caption": Markup(caption), "label": label_of("study"), "symbols": symbols}
