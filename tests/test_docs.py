@@ -125,6 +125,7 @@ def test_the_reference_has_every_public_name_with_a_docstring():
     for module in ("papers", "priors", "datasets"):
         assert {f"{module}.{name}" for name in getattr(jl, module).__all__} <= names
     assert {"Fit.aic", "Fit.params", "Quantity.low", "Bootstrap.confint", "FitAt.plot", "FamilyReport.ok"} <= names
+    assert {"Comparison.to_latex", "Table.to_csv", "papers.Draft.save"} <= names
     assert not [name for name in names if name.endswith(".internal")]
 
 

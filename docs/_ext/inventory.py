@@ -11,6 +11,9 @@ from types import ModuleType
 from typing import Any, NamedTuple
 
 import jaxlife as jl
+from jaxlife.inference.checking import Check
+from jaxlife.reporting.comparison import Comparison
+from jaxlife.reporting.table import Table
 
 # Plain values, which cannot carry a docstring.
 CONSTANTS = {
@@ -20,9 +23,11 @@ CONSTANTS = {
     "real": "The whole real line, for `constraints=`.",
     "papers.NAMES": "The recipes that `run` takes.",
 }
-# Results that no return annotation names, with their descriptions.
+# Results that no return annotation names, with a sentence on where each is met.
 HELD_RESULTS = {
-    "Check": "One of `FamilyReport.checks`. Its `result` is 'passed', 'failed' or 'skipped', and `detail` says why.",
+    Comparison: "What `compare` returns.",
+    Table: "What a call returns where its signature says DataFrame.",
+    Check: "One of `FamilyReport.checks`. Its `result` is 'passed', 'failed' or 'skipped', and `detail` says why.",
 }
 # Types that users only print or pass back.
 OPAQUE = {"Constraint", "Point", "Text"}
@@ -48,7 +53,7 @@ def entries() -> list[Entry]:
     found = list(_exported(jl, ""))
     seen = {entry.value for entry in found if inspect.isclass(entry.value)}
     classes = _classes_by_name()
-    waiting = [*(cls for entry in found for cls in _returned(entry, classes)), *map(classes.get, HELD_RESULTS)]
+    waiting = [*(cls for entry in found for cls in _returned(entry, classes)), *HELD_RESULTS]
     while waiting:
         if (cls := waiting.pop(0)) not in seen and cls.__name__ not in OPAQUE:
             seen.add(cls)
@@ -109,7 +114,7 @@ def _is_ours(value: Any) -> bool:
 
 
 def _class(name: str, cls: type, is_exported: bool = True) -> Entry:
-    doc = _own_doc(cls) or HELD_RESULTS.get(name, "")
+    doc = f"{HELD_RESULTS.get(cls, '')} {_own_doc(cls)}".strip()
     listed = [item for heading, items in sections(doc) if heading == "Attributes" for item in items]
     members = {short: ("attribute", None, text) for names, text in listed for short in (names or "").split(", ")}
     has_list = bool(members)
