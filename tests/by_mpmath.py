@@ -13,7 +13,7 @@ TIME_SHARE, SHARE, RENYI = 0.3, 0.7, (0.6, 1.25)
 class Reference:
     """Integrals in the log of the age, or in a logit if the support has an `end`, with Gauss panels between `cuts`.
 
-    The cuts are times, and must include every kink. Panels of doubling width go on until the tails are spent.
+    The cuts are times, and must include every kink. Ever wider panels go on until the tails are spent.
     """
 
     def __init__(self, cdf, cuts, start=0.0, end=np.inf, digits=150):
@@ -22,12 +22,13 @@ class Reference:
         self._panels = {}
         for side, outward in ((0, -1), (-1, 1)):
             width = abs(self.edges[side] - self.edges[side - outward])
-            for _ in range(40):
-                beyond = self.edges[side] + outward * width
-                if not self._is_alive(beyond):
-                    break
-                self.edges.insert(len(self.edges) if side else 0, beyond)
-                width *= 1.4
+            overshoots = 0
+            while overshoots < 3:
+                if self._is_alive(beyond := self.edges[side] + outward * width):
+                    self.edges.insert(len(self.edges) if side else 0, beyond)
+                    width *= 1.4
+                else:
+                    width, overshoots = width / 3, overshoots + 1
 
     def coordinate(self, x):
         return float(mp.log(x - self.start) - (mp.log(self.end - x) if self.end < mp.inf else 0))

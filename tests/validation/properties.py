@@ -88,7 +88,7 @@ CASES |= {
     "weibull, narrow": built_in("weibull", (400.0, 1e-5)),
     "gamma, wide": built_in("gamma", (0.05, 2.0), {"renyi 1.25": -INF}),
     "lognormal, wide": built_in("lognormal", (3.0, 2.5)),
-    "odd_loglogistic, two modes": built_in("odd_loglogistic", (0.15, 9.0, 2.0)),
+    "odd_loglogistic, two modes": built_in("odd_loglogistic", (0.15, 9.0, 2.0), cuts=np.geomspace(1, 3, 30)),
     "marshall_olkin_weibull, far": built_in("marshall_olkin_weibull", (1e-6, 2.5, 1.0)),
     "shifted, with a pole": built_in("shifted", (0.6, 3.0, 1.5)),
 }
