@@ -74,6 +74,18 @@ WHOLE = {
     "hazard=lambda x, a, b, c: a * (b + c * x) * x ** (b - 1) * jnp.exp(c * x)))",
 }
 PAPER = {"jaxlife paper al": "from jaxlife.__main__ import main; assert not main(['paper', 'al'])"}
+DRAFT = """
+import tempfile
+family = jl.Family("typed", cdf=lambda x, a, b, c: {})
+with tempfile.TemporaryDirectory() as folder:
+    jl.papers.draft(family, dict(zip("abc", {})), carbon, progress=False).save(folder)
+"""
+TYPED = {
+    "(1 - jnp.exp(-a * x**b)) ** c": (1.0, 1.5, 2.0),
+    "(1 + (x / b) ** -a) ** -c": (4.0, 2.0, 0.8),
+    "1 - jnp.exp(-a * x**b * jnp.exp(c * x))": (0.5, 0.8, 0.4),
+    "1 - jnp.exp(-a * x - b * x**c)": (0.5, 0.5, 2.5),
+}
 COLD = {
     "import": "",
     "a first fit": "jl.fit(EW, carbon)",
@@ -126,16 +138,25 @@ def reading(checkouts):
     return warm(checkouts, FILES, READING, warm_up=0, rounds=3)
 
 
-def cold(checkouts, jobs=COLD, rounds=5):
-    def clock(checkout, statement):
-        start = time.perf_counter()
-        with tempfile.TemporaryDirectory() as empty:
-            if python(statement, checkout, {"XDG_CACHE_HOME": empty}, stdout=subprocess.DEVNULL).wait():
-                sys.exit(f"This failed in {checkout}: {statement}")
-        return time.perf_counter() - start
+def from_cold(checkout, statement):
+    start = time.perf_counter()
+    with tempfile.TemporaryDirectory() as empty:
+        if python(statement, checkout, {"XDG_CACHE_HOME": empty}, stdout=subprocess.DEVNULL).wait():
+            sys.exit(f"This failed in {checkout}: {statement}")
+    return time.perf_counter() - start
 
+
+def cold(checkouts, jobs=COLD, rounds=5):
     for job, statement in jobs.items():
-        yield in_turns(job, [lambda c=checkout, s=statement: clock(c, s) for checkout in checkouts], rounds)
+        yield in_turns(job, [lambda c=checkout, s=statement: from_cold(c, s) for checkout in checkouts], rounds)
+
+
+def draft(checkouts):
+    """A default draft now, beside `jaxlife paper al` then."""
+    then = from_cold(checkouts[0], *PAPER.values())
+    for cdf, values in TYPED.items():
+        now = from_cold(checkouts[1], DRAFT.format(cdf, values))
+        yield {"CDF": cdf, "paper al then, s": then, "draft now, s": now, "ratio": now / then}
 
 
 SECTIONS = {
@@ -143,6 +164,7 @@ SECTIONS = {
     "cold": cold,
     "whole": lambda checkouts: cold(checkouts, WHOLE, 1),
     "paper": lambda checkouts: cold(checkouts, PAPER, 1),
+    "draft": draft,
     "reading": reading,
 }
 
