@@ -91,7 +91,9 @@ def send(party: Party, plan: Plan, chunk: Chunk, rows: np.ndarray, first: Judged
         moves = cusps.between_cusps(plan, chunk, rows, home[:: len(home) // len(rows)]) - home
     splits = None if splits is None else np.tile(splits, (len(rows), 1))
     held = plan.model.space.natural(home + moves * stretch)
-    origin, _ = guess(plan, chunk, repeated, np.zeros_like(moves), held, views, splits)
+    # Where every sample is searched widely, all methods send their scouts from the same places.
+    key = "scouts", rows.tobytes(), held.tobytes(), views[: len(views) // len(rows)].tobytes(), party.splits
+    origin = chunk.shared(key, lambda: guess(plan, chunk, repeated, np.zeros_like(moves), held, views, splits)[0])
     origin, spent = origin.copy(), np.zeros((len(origin), 2))
     if party.settle:
         lone = np.flatnonzero(np.isnan(moves[:, plan.free]).any(axis=1))
