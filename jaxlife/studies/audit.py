@@ -64,7 +64,7 @@ def audit(results: Results, experiment: Experiment, replicates: int, level: floa
     widely = {"starts": _STARTS, "search_version": SEARCH_VERSION, "solver": None, "precision": "float64"}
     wide = experiment.with_plans([replace(plan, **widely) for plan in experiment.plans])  # type: ignore[arg-type]
     settings = list(zip(records.true_values, records.n.tolist(), strict=True))
-    refitted = run_jobs(wide, settings, count, None, progress)
+    refitted = run_jobs(wide, settings, count, None, progress, like=results.replicates)
     status, estimate = refitted["status"], refitted["estimate"]
 
     old = replace(records, **{name: getattr(records, name)[:, :, :count] for name in refitted})

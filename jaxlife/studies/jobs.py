@@ -20,6 +20,7 @@ from jaxlife.runtime.progress import activity, advance
 from jaxlife.studies import posteriors
 from jaxlife.studies.checkpoint import Checkpoint
 from jaxlife.studies.experiment import Experiment
+from jaxlife.theory.folding import may_fold
 from jaxlife.theory.symmetry import is_symmetric, nearest_images
 
 Settings = list[tuple[np.ndarray, int]]
@@ -97,10 +98,29 @@ def _run_within_memory(
     return within_memory(lambda *part: run(settings, *part)[0], indices, layout)[None]
 
 
+def _long(experiment: Experiment, fits_of_a_size: int) -> int:
+    """From how many fits a width of its own pays."""
+    if experiment.description.bayes:
+        return _LONG_BY_BAYES
+    # A regression's study has few programs, and a family that folds has dozens of runs to a fit.
+    is_dear = experiment.chart is not None or (
+        fits_of_a_size >= LONG_BATCH and may_fold(experiment.model, tuple(experiment.free))
+    )
+    return LONG_BATCH if is_dear else LONG_STUDY
+
+
 def run_jobs(
-    experiment: Experiment, settings: Settings, replicates: int, store: Checkpoint | None, progress: bool
+    experiment: Experiment,
+    settings: Settings,
+    replicates: int,
+    store: Checkpoint | None,
+    progress: bool,
+    like: int | None = None,
 ) -> dict[str, np.ndarray]:
-    """The fields of `Records` that have a value for every replicate."""
+    """The fields of `Records` that have a value for every replicate.
+
+    It takes the widths of a study of `like` replicates, if that has compiled its programs already.
+    """
     if store is not None:
         store.admit(experiment, settings)
     methods = len(experiment.plans)
@@ -115,10 +135,8 @@ def run_jobs(
         return within_memory(run, own_settings, job.layout, len(job.indices)).reshape(len(own_settings), -1)
 
     with within(site), activity("monte_carlo", show=progress and jax.process_index() == 0) as own:
-        # A regression's study has few programs, so a width of its own pays as soon as a batch's does.
-        long = LONG_STUDY if experiment.chart is None else LONG_BATCH
-        long = _LONG_BY_BAYES if experiment.description.bayes else long
-        layouts = study_layouts(sizes, replicates, methods * len(settings) // len(set(sizes)), long)
+        series = methods * len(settings) // len(set(sizes))
+        layouts = study_layouts(sizes, like or replicates, series, _long(experiment, (like or replicates) * series))
         jobs = _jobs(experiment, settings, replicates, layouts)
         own.expect(methods * sum(len(job.settings) * len(job.indices) for job in own_share(jobs)))
         blocks = run_everywhere(work, range(len(jobs)))
