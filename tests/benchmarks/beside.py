@@ -85,6 +85,9 @@ TYPED = {
     "(1 + (x / b) ** -a) ** -c": (4.0, 2.0, 0.8),
     "1 - jnp.exp(-a * x**b * jnp.exp(c * x))": (0.5, 0.8, 0.4),
     "1 - jnp.exp(-a * x - b * x**c)": (0.5, 0.5, 2.5),
+    # These fold, so every sample is searched widely.
+    "(1 - jnp.exp(-b * jnp.expm1(x**c))) ** a": (2.0, 0.5, 0.6),
+    "-jnp.expm1(-((x / c) ** b)) / (1 - (1 - a) * jnp.exp(-((x / c) ** b)))": (1.5, 1.5, 1.0),
 }
 COLD = {
     "import": "",
@@ -153,8 +156,9 @@ def cold(checkouts, jobs=COLD, rounds=5):
 
 def draft(checkouts):
     """A default draft now, beside `jaxlife paper al` then."""
-    then = from_cold(checkouts[0], *PAPER.values())
-    for cdf, values in TYPED.items():
+    for number, (cdf, values) in enumerate(TYPED.items()):
+        if number % 2 == 0:  # again, since the machine's speed drifts
+            then = from_cold(checkouts[0], *PAPER.values())
         now = from_cold(checkouts[1], DRAFT.format(cdf, values))
         yield {"CDF": cdf, "paper al then, s": then, "draft now, s": now, "ratio": now / then}
 
