@@ -80,6 +80,22 @@ def whole_number(name: str, value: Any, minimum: int = 1) -> int:
     return int(value)
 
 
+def several(values: Any) -> list[Any]:
+    """An argument that is one value or any collection of them."""
+    if hasattr(values, "tolist"):
+        values = values.tolist()
+    return list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+
+
+def distinct(name: str, values: list[Any]) -> list[Any]:
+    if not values:
+        raise ValueError(f"{name} is empty.")
+    if len(set(values)) < len(values):
+        repeated = next(value for value in values if values.count(value) > 1)
+        raise ValueError(f"{name} has {repeated!r} twice.")
+    return values
+
+
 def confidence_level(level: Any) -> float:
     """A `level` argument, checked."""
     if not isinstance(level, Real) or not 0 < float(level) < 1:

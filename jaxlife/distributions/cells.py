@@ -7,14 +7,9 @@ from typing import Any
 import numpy as np
 
 from jaxlife.distributions.parameters import ParameterSpace
+from jaxlife.errors import distinct, several
 
 Params = Mapping[str, Any] | Iterable[Mapping[str, Any]]
-
-
-def several(values: Any) -> list[Any]:
-    if hasattr(values, "tolist"):
-        values = values.tolist()
-    return list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
 
 
 def cells_of(space: ParameterSpace, params: Params, noun: str = "value") -> np.ndarray:
@@ -27,14 +22,5 @@ def cells_of(space: ParameterSpace, params: Params, noun: str = "value") -> np.n
             row = space.vector(dict(zip(grid, values, strict=True)), "params")
             if missing := np.array(space.names)[np.isnan(row)].tolist():
                 raise ValueError(f"params needs a {noun} for {', '.join(missing)}.")
-            rows.append(tuple(row))
+            rows.append(tuple(row.tolist()))
     return np.array(distinct("params", rows))
-
-
-def distinct(name: str, values: list[Any]) -> list[Any]:
-    if not values:
-        raise ValueError(f"{name} is empty.")
-    if len(set(values)) < len(values):
-        repeated = next(value for value in values if values.count(value) > 1)
-        raise ValueError(f"{name} has {np.array(repeated).tolist()} twice.")
-    return values

@@ -9,7 +9,8 @@ import numpy as np
 
 from jaxlife.distributions import calls, hazard_shape
 from jaxlife.distributions.arguments import require_sound
-from jaxlife.distributions.cells import cells_of, several
+from jaxlife.distributions.cells import cells_of
+from jaxlife.errors import several
 from jaxlife.reporting import curves, plots
 from jaxlife.reporting.symbols import Symbols
 

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxlife.distributions.cells import distinct, several
-from jaxlife.errors import unknown_name
+from jaxlife.errors import distinct, several, unknown_name
 from jaxlife.reporting.display import as_table
 from jaxlife.runtime.compiling import meanwhile
 

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from jaxlife.covariates.specification import Encoded
-from jaxlife.distributions.cells import distinct, several
 from jaxlife.distributions.model import Model
-from jaxlife.errors import whole_number
+from jaxlife.errors import distinct, several, whole_number
 from jaxlife.inference.binding import repeats_of
 
 

@@ -2,13 +2,13 @@
 
 import math
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import product
-from typing import Any
 
 import numpy as np
 
 import jaxlife as jl
+from jaxlife.errors import several
 from jaxlife.papers.cells import Params, values_of
 from jaxlife.papers.drafting.samples import DataSet
 
@@ -16,11 +16,6 @@ Cell = dict[str, float]
 # For each further cell, the steps of the first three parameters. Any others take them again.
 _STEPS = ((-1, 1, 1), (1, -1, 1), (-2, -2, -1))
 _STEP, _TRIES = math.log(1.5), 12
-
-
-def several(values: Any) -> list[Any]:
-    values = values.tolist() if hasattr(values, "tolist") else values
-    return list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
 
 
 def chosen_cells(family: jl.Family, params: Params | None, sets: Sequence[DataSet], known: Sequence[str]) -> list[Cell]:

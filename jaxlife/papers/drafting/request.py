@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import jaxlife as jl
-from jaxlife.errors import unknown_name, whole_number
+from jaxlife.errors import distinct, several, unknown_name, whole_number
 from jaxlife.papers.drafting import wording
-from jaxlife.papers.drafting.grid import Cell, chosen_cells, several
+from jaxlife.papers.drafting.grid import Cell, chosen_cells
 from jaxlife.papers.drafting.samples import DataSet, data_sets
 from jaxlife.reporting.symbols import checked_symbols
 from jaxlife.reporting.typesetting import romanised
@@ -59,8 +59,8 @@ def checked_request(family: Any, params: Any, data: Any, **given: Any) -> Reques
     own["known"] = _names("parameter", () if given["known"] is None else given["known"], family.parameters)
     if not (free := len(set(family.parameters) - set(own["known"]))):
         raise ValueError("Every parameter is known, so there is nothing to estimate.")
-    own["sizes"] = _distinct("sizes", [whole_number("Each size", size, free) for size in several(given["sizes"])])
-    own["measures"] = _distinct("measures", _names("measure", given["measures"], wording.MEASURES))
+    own["sizes"] = distinct("sizes", [whole_number("Each size", size, free) for size in several(given["sizes"])])
+    own["measures"] = distinct("measures", _names("measure", given["measures"], wording.MEASURES))
     own["design"], own["targets"] = given["design"], given["targets"] or {}
     if not isinstance(own["design"], jl.Design | None):
         raise TypeError(f"design must be a Design, such as jl.TypeII(observed=0.8), not {own['design']!r}.")
@@ -68,7 +68,7 @@ def checked_request(family: Any, params: Any, data: Any, **given: Any) -> Reques
         raise ValueError("targets must be a dict from names to functions, such as {'mean': lambda d: d.mean()}.")
     usual = _METHODS_UNDER_CENSORING if is_censoring(own["design"]) else _METHODS
     own["methods"] = several(usual if given["methods"] is None else given["methods"])
-    methods = _distinct("methods", list(map(_method_name, own["methods"])))
+    methods = distinct("methods", list(map(_method_name, own["methods"])))
     own["rivals"] = _rivals(family, given["rivals"])
     names = [name for each in (family, *own["rivals"]) for name in each.parameters]
     own["symbols"] = _drawable(checked_symbols(given["symbols"], dict.fromkeys([*names, *own["targets"], *methods])))
@@ -86,14 +86,6 @@ def _names(kind: str, given: Any, valid: Any) -> list[str]:
     return names
 
 
-def _distinct(name: str, values: list[Any]) -> list[Any]:
-    if not values:
-        raise ValueError(f"{name} is empty.")
-    if repeated := [value for value in values if values.count(value) > 1]:
-        raise ValueError(f"{name} has {repeated[0]!r} twice.")
-    return values
-
-
 def _method_name(method: Any) -> str:
     if isinstance(method, jl.Estimator):
         return method.name
@@ -106,7 +98,7 @@ def _rivals(family: jl.Family, given: Any) -> list[jl.Family]:
     rivals = [each for each in _RIVALS if each.name != family.name] if given is None else several(given)
     if stray := [each for each in rivals if not isinstance(each, jl.Family)]:
         raise TypeError(f"Each rival must be a Family, such as jl.weibull, not {stray[0]!r}.")
-    _distinct("The list of the family and its rivals", [each.name for each in (family, *rivals)])
+    distinct("The list of the family and its rivals", [each.name for each in (family, *rivals)])
     return rivals
 
 
