@@ -81,6 +81,11 @@ def romanised(text: str) -> str:
     return _beyond_latin(text, str, str)
 
 
+def with_greek(source: str) -> str:
+    """Greek letters as mathematics, which every LaTeX engine has."""
+    return "".join(rf"\ensuremath{{\{_GREEK[letter]}}}" if letter in _GREEK else letter for letter in source)
+
+
 def for_pdflatex(source: str) -> str:
     """A document with its letters as `romanised` has them. It needs the T1 encoding."""
-    return _beyond_latin(source, lambda letter: rf"\ensuremath{{\{_GREEK[letter]}}}", escaped)
+    return _beyond_latin(source, with_greek, escaped)

@@ -50,7 +50,7 @@ def methods_in_columns(
         lines += _block(Row(setting, assignments(values, symbols)), block, own, pairs(measures, targets), symbols)
     if own is not None and settings > 1:
         overall = list(map(Ranked, map(Score, own["overall_sum"]), own["overall_rank"]))
-        lines.append(_Line(Row(settings, ("All cells and sizes",)), None, "sum of ranks", "", overall))
+        lines.append(_Line(Row(settings, ("All cells and sizes",)), None, "ranks of the sums", "total", overall))
 
     def column(m: int) -> Column:
         parts = [Part([line.entries[m] for line in lines], significant(digits))]

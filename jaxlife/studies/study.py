@@ -157,12 +157,12 @@ class Study(Displayed):
         targets: str | Iterable[str] | None = None,
         *,
         common: bool = False,
-        ties: bool = True,
+        ties: bool = False,
         kind: str = "equal_tailed",
     ) -> pd.DataFrame:
         """Ranks as papers add them up, with one row for each cell, size and method.
 
-        The methods are ranked by each measure of each target, in `rank_<measure>_<target>`, as in `ranks`. Tied methods
+        The methods are ranked by each measure of each target, in `rank_<measure>_<target>`. Tied methods
         share the mean of their places. `rank_sum` adds those, and `rank` orders the sums. `overall_sum` adds a method's
         `rank` over all cells and sizes, and `overall_rank` orders those.
 
@@ -170,8 +170,8 @@ class Study(Displayed):
             measures: Those to rank by.
             targets: By default all.
             common: As in `table`.
-            ties: Methods are tied if their paired difference is within 1.96 Monte Carlo errors. With False, only if
-                their figures are equal.
+            ties: Tie a method with the leader of its group if their paired difference is within 1.96 Monte Carlo
+                errors, as `ranks` does. By default, only equal figures are tied.
             kind: As in `table`.
         """
         wanted = tabulating.checked_measures(measures)
@@ -237,7 +237,7 @@ class Study(Displayed):
         layout: str = "plain",
         symbols: Symbols | None = None,
         ranks: bool = True,
-        ties: bool = True,
+        ties: bool = False,
         fit_page: bool | None = None,
     ) -> str:
         r"""A booktabs table of some measures, with the status counts. Names and the caption are escaped.

@@ -13,8 +13,10 @@ from scipy import stats
 from typeset import compiled, needs_pdflatex, rows_of
 
 import jaxlife as jl
+from jaxlife.papers.drafting import wording
 from jaxlife.papers.drafting.grid import chosen_cells
 from jaxlife.papers.drafting.samples import data_sets
+from jaxlife.papers.drafting.staleness import require_current
 
 NAME = "a_b & 5%"
 HEAVY = jl.Family(NAME, cdf=lambda x, shape, mean: 1 - (1 + x / mean) ** -shape)
@@ -65,6 +67,34 @@ def test_bad_input_is_refused_before_anything_is_compiled(options, message, comp
     with pytest.raises((ValueError, TypeError, OSError), match=message):
         jl.papers.draft(**{"family": jl.weibull, "params": {"shape": 2, "scale": 1}} | options)
     assert not compilations
+
+
+def test_a_formula_that_has_changed_since_its_first_use_is_refused():
+    power = 2.0
+    family = jl.Family("power", cumhazard=lambda x, scale: (x / scale) ** power)
+    family(1.0).logpdf(1.0)
+    require_current(jl.exponentiated(family))
+    power = 3.0
+    with pytest.raises(ValueError, match="formula of power reads has changed"):
+        jl.papers.draft(jl.exponentiated(family), {"power": 2, "scale": 1})
+
+
+@pytest.mark.parametrize(
+    ("design", "words"),
+    [
+        (jl.TypeII(observed=0.7), r"stops at failure $\lfloor 0.7 n \rfloor$."),
+        (jl.Hybrid(0.7, 10, stop="last"), "at time 0.7 or at failure 10, whichever comes last."),
+        (jl.ProgressiveTypeII([2, 0, 3]), "2, 0 and 3 units are withdrawn"),
+        (jl.Design(NAME, lambda times: (times, times > 0)), r"The design is a\_b \& 5\%"),
+    ],
+)
+def test_the_design_is_put_into_words(design, words):
+    assert words in wording.of_design(design)
+
+
+def test_a_bayes_method_is_put_into_words():
+    text = wording.of_bayes(jl.Bayes({"shape": jl.gamma(2.0, 1.0), "scale": lambda scale: -scale}, "linex", -2))
+    assert "LINEX loss with $c = -2$" in text and "shape, gamma(shape=2, scale=1) and scale, as in the script" in text
 
 
 def test_one_point_stands_for_four_cells_in_range():

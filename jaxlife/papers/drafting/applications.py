@@ -11,7 +11,7 @@ from jaxlife.papers.drafting.drawing import finished, grid
 from jaxlife.papers.drafting.request import Request
 from jaxlife.papers.drafting.samples import DataSet
 from jaxlife.papers.drafting.section import Section, label_of
-from jaxlife.papers.drafting.wording import listed
+from jaxlife.papers.drafting.wording import listed, without_advice
 from jaxlife.reporting.typesetting import Markup, in_prose
 
 if TYPE_CHECKING:
@@ -44,7 +44,8 @@ def applications(request: Request) -> Section:
             "and Darling (AD). Under censoring, they measure the distance from the Kaplan--Meier curve.",
             f"Their $p$-values allow for estimation: {request.bootstrap:,} samples were simulated from each fit and "
             "refitted, and the refits that converged make up the null distribution. Where some did not, the table "
-            "gives the number that did. The simulated times have no ties."
+            "gives the number that did. The simulated times have no ties. For censored data, censoring times "
+            "were drawn from the reverse Kaplan--Meier estimate."
             if request.bootstrap
             else "No $p$-values were computed.",
         )
@@ -87,7 +88,7 @@ def _application(request: Request, sample: DataSet, section: Section) -> None:
     rows = table[table["note"] != ""].itertuples()
     if notes := [row.note if row.note.startswith(row.family) else f"{row.family}: {row.note}" for row in rows]:
         section.say("These fits came with a note from the software.")
-        section.itemise(list(map(in_prose, notes)))
+        section.itemise(list(map(without_advice, notes)))
 
 
 def _figure(request: Request, sample: DataSet, table: Any, section: Section) -> str:

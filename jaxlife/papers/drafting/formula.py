@@ -48,7 +48,9 @@ def check(request: Request, definition: Sequence[str]) -> Checked:
     ranges = (f"{spoken(name, request.symbols)} in {_range(each)}" for name, each in family.constraints.items())
     section.say(
         f"The {in_prose(family.name)} family has the parameter{'s' * (len(family.parameters) > 1)} {listed(ranges)}.",
-        "It was defined as follows." * bool(definition),
+        "It was defined as follows."
+        if definition
+        else r"\textbf{Its formula has no source that could be printed here.}",
     )
     if definition:
         section.say(r"\begin{flushleft}\small\ttfamily", "\\par\n".join(map(_code, definition)), r"\end{flushleft}")

@@ -56,7 +56,7 @@ def syntax_of(function: FunctionType) -> ast.Lambda | ast.FunctionDef:
         )
     except (SyntaxError, ValueError):
         is_current = False
-    if not is_current or function.__defaults__ or function.__kwdefaults__ or vars(function):
+    if not is_current or vars(function):
         raise NoSourceError
     # Lambdas may share a line. This one is the innermost whose body holds all of its instructions.
     spans = [((a, c), (b, d)) for a, b, c, d in code.co_positions() if None not in (a, b, c, d) and (c or d)]

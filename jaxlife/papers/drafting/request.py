@@ -31,6 +31,7 @@ class Request:
     methods: list[Any]
     rivals: list[jl.Family]
     measures: list[str]
+    ties: bool
     known: list[str]
     design: Any
     targets: dict[str, Any]
@@ -61,7 +62,7 @@ def checked_request(family: Any, params: Any, data: Any, **given: Any) -> Reques
         raise ValueError("Every parameter is known, so there is nothing to estimate.")
     own["sizes"] = distinct("sizes", [whole_number("Each size", size, free) for size in several(given["sizes"])])
     own["measures"] = distinct("measures", _names("measure", given["measures"], wording.MEASURES))
-    own["design"], own["targets"] = given["design"], given["targets"] or {}
+    own["design"], own["targets"], own["ties"] = given["design"], given["targets"] or {}, bool(given["ties"])
     if not isinstance(own["design"], jl.Design | None):
         raise TypeError(f"design must be a Design, such as jl.TypeII(observed=0.8), not {own['design']!r}.")
     if not isinstance(own["targets"], Mapping) or not all(map(callable, own["targets"].values())):

@@ -25,7 +25,7 @@ class Draft:
     Attributes:
         title: The paper's.
         tables: DataFrames by name, with every digit.
-        figures: matplotlib Figures by name. Changes to them are saved.
+        figures: matplotlib Figures by name. `save` writes them as they then are, but make.py does not know of changes.
         study: The `Study`, or None if the formula is no distribution.
         failures: What the check of the formula found. It is empty if all is well.
         sources: By path, the content of the LaTeX files, the script and its inputs.

@@ -23,6 +23,7 @@ from jaxlife.papers.drafting.result import Draft
 from jaxlife.papers.drafting.script import script
 from jaxlife.papers.drafting.section import Section
 from jaxlife.papers.drafting.simulation import estimation, simulation
+from jaxlife.papers.drafting.staleness import require_current
 
 # Seconds. By then the study has refused any bad argument, and holds the line of progress.
 _HEAD_START = 1.0
@@ -39,6 +40,7 @@ def draft(
     methods: Any = None,
     rivals: jl.Family | Iterable[jl.Family] | None = None,
     measures: str | Iterable[str] = ("bias", "mse", "median_absolute_error"),
+    ties: bool = False,
     known: Iterable[str] = (),
     design: Any = None,
     targets: Mapping[str, Callable[[jl.Distribution], Any]] | None = None,
@@ -68,6 +70,7 @@ def draft(
             they are mle, lse, wlse and percentile_log.
         rivals: By default the six families of `jl.compare`.
         measures: Those that the study's table shows and ranks by. The last two are also drawn.
+        ties: Let methods within Monte Carlo error share a rank, as in `Study.rank_sums`.
         known: Parameters that the study holds at their true values. The applications fit them all.
         design: How the study's samples are censored or ranked.
         targets: Functions of the distribution, by name, to study beside the parameters.
@@ -82,9 +85,11 @@ def draft(
     """
     request = checked_request(
         family, params, data, replicates=replicates, seed=seed, sizes=sizes, methods=methods, rivals=rivals,
-        measures=measures, known=known, design=design, targets=targets, symbols=symbols, audit=audit,
+        measures=measures, ties=ties, known=known, design=design, targets=targets, symbols=symbols, audit=audit,
         bootstrap=bootstrap, title=title,
     )  # fmt: skip
+    for each in (family, *request.rivals):
+        require_current(each)
     again, announce = script(request), _announcer(progress)
     announce("checking the formula")
     checked = formula.check(request, again.definition)

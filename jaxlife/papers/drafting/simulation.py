@@ -12,7 +12,7 @@ from jaxlife.papers.drafting.grid import Cell
 from jaxlife.papers.drafting.request import Request, is_censoring
 from jaxlife.papers.drafting.section import Section, label_of
 from jaxlife.papers.drafting.wording import listed, spoken
-from jaxlife.reporting.typesetting import Markup, in_prose
+from jaxlife.reporting.typesetting import Markup
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,6 +36,8 @@ def estimation(request: Request, study: jl.Study) -> Section:
 def _definition(method: Any) -> str:
     if isinstance(method, str):
         return wording.METHODS.get(method, f"The method of that name in jaxlife {jl.__version__}.")
+    if isinstance(method, jl.Bayes):
+        return wording.of_bayes(method)
     return "A method that was supplied to the script that made these results."
 
 
@@ -44,7 +46,7 @@ def simulation(request: Request, study: jl.Study, audit: Any, notes: Sequence[st
     section.say(
         f"The study draws {study.replicates:,} samples for each set of true values and each size, with seed "
         f"{study.seed}. The size{'s are' if request.sizes[1:] else ' is'} $n$ = {listed(request.sizes)}.",
-        "The samples are complete." if request.design is None else f"The design is {in_prose(study.design)}.",
+        wording.of_design(request.design),
         f"The fits took {listed(spoken(name, request.symbols) for name in study.known)} as known."
         if study.known
         else "",
@@ -59,7 +61,7 @@ def simulation(request: Request, study: jl.Study, audit: Any, notes: Sequence[st
     section.say(*_figures(request, study, section))
     if notes:
         section.say("The study gave these warnings.")
-        section.itemise(list(map(in_prose, notes)))
+        section.itemise(list(map(wording.without_advice, notes)))
     return section
 
 
@@ -67,23 +69,25 @@ def _measures(request: Request, study: jl.Study, table: Any, section: Section) -
     ranked = [name for name in request.measures if name != "mean" and len(study.methods) > 1]
     caption = f"The {listed(wording.MEASURES[name] for name in request.measures)}, over the fits that converged."
     if ranked:
-        caption += " Superscripts in brackets are ranks within a row: 1 is best, and methods that are within Monte "
-        caption += "Carlo error of each other share a rank."
+        caption += " Superscripts in brackets are ranks within a row, and 1 is best."
     caption += " The last rows of each block count the statuses. A dash marks a measure that has no value."
     symbols = request.symbols_of((*study.parameters, *study.targets, *study.methods))
     options: dict[str, Any] = {"digits": 3, "caption": Markup(caption), "label": label_of("study"), "symbols": symbols}
-    reference = section.table("study", table, study.to_latex(request.measures, layout="journal", **options))
+    reference = section.table(
+        "study", table, study.to_latex(request.measures, layout="journal", ties=request.ties, **options)
+    )
     sentences = [f"{reference} gives the results. Their Monte Carlo errors are in the file tables/study.csv."]
+    if not {"coverage", "width"}.isdisjoint(request.measures):
+        sentences.append(wording.INTERVALS)
     if ranked:
-        sums = study.rank_sums(ranked)
+        sums = study.rank_sums(ranked, ties=request.ties)
         caption = (
             f"The rank of each method's sum of ranks in {reference}, and the totals of those, with their own ranks."
         )
         sentences += [
             "The methods are ranked by each measure. A bias counts by its size"
             + (", and a coverage by its distance from 0.95." if "coverage" in ranked else "."),
-            "Going down from the best, a method is tied with the leader of its group unless their paired difference "
-            "exceeds 1.96 Monte Carlo errors. Tied methods share the mean of their places.",
+            wording.TIES if request.ties else "The ranks take no account of the Monte Carlo errors.",
             f"{section.sheet('ranks', sums, study_sheets.of_ranks(sums, request), caption)} gathers the ranks.",
         ]
     return sentences

@@ -23,7 +23,7 @@ def _exported(value: Any) -> str | None:
     return next((f"jl.{name}" for name in jl.__all__ if getattr(jl, name) is value), None)
 
 
-def _maker(family: jl.Family) -> partial[Any]:
+def maker(family: jl.Family) -> partial[Any]:
     """The call by which pickle would make the family again."""
     make = family.__reduce__()[1][0].make
     if type(family) is not jl.Family or not isinstance(make, partial):
@@ -90,7 +90,7 @@ class Writer:
         return f"{function}({', '.join(arguments)})"
 
     def _typed(self, kind: str, family: jl.Family, usual: Mapping[str, Any]) -> str:
-        make = _maker(family)
+        make = maker(family)
         if make.func is not jl.Family or make.args != (family.name,):
             raise NoSourceError
         given = make.keywords | {"constraints": {k: c for k, c in family.constraints.items() if c != jl.positive}}
@@ -98,7 +98,7 @@ class Writer:
         return self._call(kind, make.args, {k: v for k, v in given.items() if k not in usual or v != usual[k]})
 
     def _family(self, family: jl.Family) -> str:
-        make = _maker(family)
+        make = maker(family)
         if make.func is jl.Family:
             return self._typed("jl.Family", family, {"support": (0.0, math.inf)})
         if family.name not in (*make.args, *make.keywords.values()):  # it was renamed
@@ -117,6 +117,12 @@ class Writer:
 
     def _function(self, function: FunctionType) -> ast.Lambda | ast.FunctionDef:
         node, outer = syntax_of(function), outer_values(function)
+        # A default was evaluated once, and its expression may give something else now.
+        node.args.defaults = [self._literal(value) for value in function.__defaults__ or ()]
+        named = function.__kwdefaults__ or {}
+        node.args.kw_defaults = [
+            self._literal(named[each.arg]) if each.arg in named else None for each in node.args.kwonlyargs
+        ]
         for name, value in outer.items():
             self._bind(name, value)
         for each in ast.walk(node):  # importing a package need not import its modules
@@ -129,6 +135,9 @@ class Writer:
                     self._bind(top := module.partition(".")[0], sys.modules[top])
                     self.imports.add(f"import {module}")
         return node
+
+    def _literal(self, value: Any) -> ast.expr:
+        return ast.parse(self.expression(value), mode="eval").body
 
     def _bind(self, name: str, value: Any) -> str:
         if name in self.bound or hasattr(builtins, name):
