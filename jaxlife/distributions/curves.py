@@ -47,11 +47,13 @@ def draw(dists: Sequence[Any], kind: str, ax: Axes | None, label: str | None, sy
         raise ValueError(f"The {ylabel} of {dists[0]!r} is not finite anywhere, so there is nothing to draw.")
 
     def described(row: np.ndarray, chosen: np.ndarray) -> str:
-        return ", ".join(f"{names[j]} = {row[j]:.4g}" for j in np.flatnonzero(chosen))
+        each = [f"{names[j]} = {row[j]:.4g}" for j in np.flatnonzero(chosen)]
+        return ",\n".join(", ".join(each[first : first + 3]) for first in range(0, len(each), 3))
 
     varies, name = (values != values[0]).any(axis=0), for_matplotlib(family.name)
     if len(dists) == 1:
-        labels, title = [f"{name}({described(values[0], ~varies)})" if label is None else for_matplotlib(label)], ""
+        opening = f"{name}(\n" if len(names) > 3 else f"{name}("
+        labels, title = [f"{opening}{described(values[0], ~varies)})" if label is None else for_matplotlib(label)], ""
     else:
         labels = [described(row, varies) for row in values]
         title = ": ".join(filter(None, [name, described(values[0], ~varies)]))
@@ -79,7 +81,11 @@ def _grid(dists: Sequence[Any], kind: str) -> tuple[np.ndarray, tuple[float, flo
     # The median, so that one heavy tail does not squeeze the other curves against the axis.
     end = max(np.median(highs), middles.max() + (middles.max() - lows.min()) / 4)
     start = starts.min() if lows.min() - starts.min() < 3 * (end - lows.min()) else lows.min()
-    return start + (end - start) * steps, (start, end)
+    end = min(end, max(float(dist.support[1]) for dist in dists))
+    x = start + (end - start) * steps
+    if kind not in _POINTS_OF_AN_INTEGRAL:  # quantiles find a peak that is narrower than a step
+        x = np.unique(np.append(x, [dist.quantile(dist.cdf(np.inf) * np.linspace(0.02, 0.98, 49)) for dist in dists]))
+    return x[(x > start) & (x < end)], (start, end)
 
 
 def _landmarks(dist: Any) -> tuple[float, float, float, float]:
@@ -97,11 +103,12 @@ def _top(kind: str, dists: Sequence[Any], x: np.ndarray, heights: np.ndarray) ->
     peaks = finite.max(axis=1)
     if kind not in ("density", "hazard", "quantile"):
         return 1.05 * peaks.max()
-    within = np.abs(np.linspace(0, 1, len(x)) - 0.54) < 0.44
+    within = np.abs((x - x[0]) / (x[-1] - x[0]) - 0.5) < 0.47
     if kind == "hazard":
         shares = np.array([dist.cdf(x) / dist.cdf(np.inf) for dist in dists])
-        within = (within & (shares < 0.9)) | ((shares > 0.5) & (shares < 0.9))
+        within = (within & (shares < 0.8)) | ((shares > 0.5) & (shares < 0.8))
     inner = np.where(within, finite, 0).max(axis=1)
-    rises_to_an_end = np.isin(finite.argmax(axis=1), (0, len(x) - 1)) & (inner > 0)
-    peaks = np.where(rises_to_an_end, np.minimum(peaks, 1.5 * inner), peaks)
-    return 1.15 * (min(peaks.max(), 4 * np.median(peaks)) if kind == "hazard" else peaks.max())
+    last = len(x) - 1 - (finite > 0)[:, ::-1].argmax(axis=1)
+    rises_to_an_end = ((top := finite.argmax(axis=1)) == (finite > 0).argmax(axis=1)) | (top == last)
+    peaks = np.where(rises_to_an_end & (inner > 0), np.minimum(peaks, 1.5 * inner), peaks)
+    return 1.15 * np.where(rises_to_an_end, np.minimum(peaks, 4 * np.median(peaks)), peaks).max()
