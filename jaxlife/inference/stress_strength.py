@@ -15,11 +15,11 @@ from jaxlife.estimators.posterior import Bayesian
 from jaxlife.inference import intervals
 from jaxlife.inference.at_settings import AtSettings
 from jaxlife.inference.bootstrap import percentiles
-from jaxlife.inference.derived import Derived, Quantity, delta_stderr, wald_bounds
+from jaxlife.inference.derived import Derived, Quantity, delta_stderr
 from jaxlife.inference.fitted import Fitted
 from jaxlife.inference.prediction import FitAt
 from jaxlife.inference.result import Fit
-from jaxlife.numerics.constraints import one_sided
+from jaxlife.numerics.constraints import one_sided, unit
 from jaxlife.posterior.credible import KINDS, Quantiles, kind_of
 from jaxlife.runtime.tracing import entry
 
@@ -76,9 +76,7 @@ def stress_strength(
             stderr, bounds = _by_refits(fits, central, replicates, whole_number("seed", seed, 0))
         else:
             stderr = _by_slopes(fits, _gradient(strength, of_strength), _gradient(stress, of_stress))
-            bounds = np.ravel(
-                wald_bounds(np.array([value]), np.array([stderr]), np.array([_RANGE]), normal_quantile(central))
-            )
+            bounds = np.array(unit.wald(value, stderr, normal_quantile(central)))
         low, high = map(float, one_sided(bounds, _RANGE, side))
         return Quantity(value, stderr, low, high, level, side, mcse)
 

@@ -36,7 +36,7 @@ def test_intervals_for_two_exponential_fits():
     assert found.value == pytest.approx(odds / (1 + odds), rel=1e-7)
     assert found.stderr == pytest.approx(odds / (1 + odds) ** 2 * np.sqrt(1 / 40 + 1 / 25), rel=1e-6)
     exact = special.expit(np.log(odds / stats.f(80, 50).ppf([0.975, 0.025])))
-    np.testing.assert_allclose([found.low, found.high], exact, atol=0.025)
+    np.testing.assert_allclose([found.low, found.high], exact, atol=0.005)
     lower = jl.stress_strength(*fits, 0.975, side="lower")
     assert (lower.low, lower.high) == (pytest.approx(found.low), 1)
 
