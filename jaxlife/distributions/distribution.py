@@ -207,6 +207,7 @@ class Distribution(Summaries):
             raise ValueError("hazard_shape needs one value for each parameter, not arrays.")
         course = float(calls.call(hazard_shape.courses, self, floats(0.0), hazard_shape.FINE, is_integral=True))
         if np.isnan(course):
+            require_sound(self, "moments")
             raise ValueError(f"The hazard of {self.family.name} is not finite at these parameters.")
         return hazard_shape.in_words(course)
 

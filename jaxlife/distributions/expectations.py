@@ -42,6 +42,7 @@ class Means(NamedTuple):
     log_scale: Array
     total: Array
     log_median_age: Array
+    has_all_mass: Array  # whether the density itself could be integrated
 
     @property
     def value(self) -> Array:
@@ -53,8 +54,11 @@ class Means(NamedTuple):
         return self.log_scale + logspace.log(jnp.abs(self.total))
 
 
-def expect(law: Law, functions: Functions, last: Array | None = None) -> Means:
-    """Over the failures up to the coordinate `last`, or all. Parameters are scalars. Differentiate in forward mode."""
+def expect(law: Law, functions: Functions, last: Array | None = None, slack: Any = 0.0) -> Means:
+    """Over the failures up to the coordinate `last`, or all. Parameters are scalars. Differentiate in forward mode.
+
+    `slack` is an absolute error that is allowed, for a function that may be 0 but for rounding.
+    """
     marks = ages.marks(law, _LOGITS)
     last = jnp.asarray(jnp.inf if last is None else last, marks.dtype)
     anchors = jnp.stack([jnp.minimum(marks[0], lax.stop_gradient(last)), marks[-1]])
@@ -69,8 +73,7 @@ def expect(law: Law, functions: Functions, last: Array | None = None) -> Means:
     def terms(s: Array, weights: Array, turn: Array) -> adaptive.Terms:
         at = ages.place(law, s)
         log_density, doubt = tails.log_density(s, weights, ages.log_density(law, at), at.slip)
-        is_inner = (s[:, 0] >= marks[0]) & (s[:, -1] <= marks[-1])
-        correction, missed = _against_cdf(law, s, jnp.sum(jnp.exp(log_density) * weights, -1), turn, is_inner)
+        correction, missed = _against_cdf(law, s, jnp.sum(jnp.exp(log_density) * weights, -1), turn, marks)
         log_size, factor = integrands(at, log_density)
         return adaptive.Terms(log_size, factor * correction[:, None], doubt, missed)
 
@@ -81,22 +84,29 @@ def expect(law: Law, functions: Functions, last: Array | None = None) -> Means:
     is_complete = (last < jnp.inf) | (
         jnp.abs(found.log_scale[0] + jnp.log(found.total[0]) - law.at_the_end()[0]) < 1e-6
     )
-    total = jnp.where(is_complete & (found.error <= _TRUSTED * found.size), found.total, jnp.nan)
+    is_trusted = (found.error <= _TRUSTED * found.size) | (jnp.log(found.error) + found.log_scale < jnp.log(slack))
+    total = jnp.where(is_complete & is_trusted, found.total, jnp.nan)
     total = jnp.where(divergence == 0, total, jnp.where(is_complete, divergence, jnp.nan))
-    return Means(found.log_scale[1:], total[1:], log_median_age)
+    return Means(found.log_scale[1:], total[1:], log_median_age, ~jnp.isnan(total[0]))
 
 
-def _against_cdf(law: Law, s: Array, mass: Array, turn: Array, is_inner: Array) -> tuple[Array, Array]:
+def _against_cdf(law: Law, s: Array, mass: Array, turn: Array, marks: Array) -> tuple[Array, Array]:
     """A factor for each panel, and the probability that its nodes miss, as they may a narrow spike."""
-    at = ages.place(law, s[:, [0, -1]])
+    at = ages.place(law, ends := s[:, [0, -1]])
     cdf = jnp.where(
         at.is_resolved & (jnp.abs(at.slip) < 1e-9), jnp.exp(ages.form_at(law, "tails", at.time)[0]), jnp.nan
     )
+    # Far out a formula may overflow into any probability.
+    is_inner, limit = (
+        (ends >= marks[0]) & (ends <= marks[-1]),
+        jnp.where(ends < marks[0], 0, jnp.exp(law.at_the_end()[0])),
+    )
+    cdf = jnp.where(is_inner | (jnp.abs(cdf - limit) < 1e-6), cdf, jnp.nan)
     gap = cdf[:, 1] - cdf[:, 0] - mass
     # The CDF may be a quadrature with errors of its own. Those shrink with a panel, and a real gap does not.
     is_real = jnp.abs(gap) > 1e-13 + mass * jnp.where(turn == 0, 1e-7, jnp.minimum(1e-5 * 2.0**turn, 0.5))
     # Where a jump of the density moves with a parameter, only the CDF has the derivative.
-    takes_cdf = (turn >= _NARROW) & is_inner & (mass > 1e-15) & jnp.isfinite(gap)
+    takes_cdf = (turn >= _NARROW) & is_inner.all(-1) & (mass > 1e-15) & jnp.isfinite(gap)
     return jnp.where(takes_cdf, 1 + gap / mass, 1), lax.stop_gradient(jnp.where(is_real, jnp.abs(gap), 0))
 
 

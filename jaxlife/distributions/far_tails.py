@@ -19,12 +19,15 @@ _PROBES = 2.5 * (1.27 ** np.arange(59) - 1)
 # Once a tail probability has rounded to 0, the density is trusted down to here.
 _LOG_NOISE = -60.0
 _SETTLED = 0.02
+# A log density that is this low, and falls this steeply, is done with, whatever the formula gives further out.
+_SPENT = 1e4
 
 
 class FarTails(NamedTuple):
     """Each field has the left tail and then the right."""
 
     first: Array  # where it begins
+    end: Array  # beyond it the formula is not used
     cut: Array  # beyond it the formula is doubted
     height: Array  # the log density there
     slope: Array  # along s
@@ -37,7 +40,7 @@ class FarTails(NamedTuple):
 
     def log_density(self, s: Array, weights: Array, formula: Array, slip: Array) -> tuple[Array, Array]:
         """From the formula's values at the nodes of some panels: the log density, and its relative error."""
-        holds = jnp.isfinite(formula)
+        holds = jnp.isfinite(formula) & (s > self.end[0]) & (s < self.end[1])
         found, error = jnp.where(holds, formula, -jnp.inf), jnp.zeros_like(s)
         is_final = holds & ~jnp.stack([jnp.c_[holds[:, :1], holds[:, :-1]], jnp.c_[holds[:, 1:], holds[:, -1:]]])
         for side, sign in enumerate((-1, 1)):
@@ -67,9 +70,11 @@ def far_tails(law: Law, anchors: Array, strides: Array) -> FarTails:
 
 def _one_tail(s: Array, height: Array, log_tail: Array) -> FarTails:
     index = jnp.arange(len(s))
-    last = jnp.maximum(jnp.min(jnp.where(jnp.isfinite(height), len(s), index)) - 1, 0)
-    is_whole = (last == len(s) - 1) & jnp.isfinite(log_tail[-1])
     slope = jnp.append(jnp.nan, jnp.diff(height) / jnp.diff(s))
+    follows_the_last = jnp.append(False, ((height < -_SPENT) & (jnp.abs(slope) > _SPENT))[:-1])
+    last = jnp.maximum(jnp.min(jnp.where(jnp.isfinite(height) & ~follows_the_last, len(s), index)) - 1, 0)
+    is_whole = (last == len(s) - 1) & jnp.isfinite(log_tail[-1])
+    end = jnp.where(last < len(s) - 1, s[last + 1 - follows_the_last[last + 1]], (s[1] - s[0]) * jnp.inf)
     # Over one step, or over the length in which the tail decays if that is longer.
     change = jnp.abs(slope - jnp.roll(slope, 1)) / jnp.minimum(jnp.abs(height - jnp.roll(height, 1)), 1)
     is_trusted = (index <= last) & (jnp.isfinite(log_tail) | (height > _LOG_NOISE)) & (slope * (s - s[0]) < 0)
@@ -83,5 +88,9 @@ def _one_tail(s: Array, height: Array, log_tail: Array) -> FarTails:
     heights = jnp.where(is_continued, height[cut] + slope[cut] * (s[-2:] - s[cut]), height[-2:])
     doubt = jnp.where(is_continued, change[cut], 0)
     reach = jnp.where((last > 1) & (last < len(s) - 1), 10 / jnp.abs(slope[cut]), jnp.nan)
-    is_known = is_continued | is_whole
-    return FarTails(s[0], s[cut], height[cut], slope[cut], doubt, reach, is_continued, is_known, s[-2:], heights)
+    # A slope that keeps falling as a power of s tends to 0, so in the end the tail outlasts every power law.
+    fading, before = jnp.diff(jnp.log(jnp.abs(slope[last - jnp.arange(3)])))
+    is_fading = (before > 1e-4) & (jnp.abs(fading / before - 1) < 0.03) & (jnp.abs(s[last] - s[0]) > 300) & (last > 3)
+    heights = jnp.where(is_fading, -1e-9 * jnp.abs(s[-2:]), heights)
+    is_known = is_continued | is_whole | is_fading
+    return FarTails(s[0], end, s[cut], height[cut], slope[cut], doubt, reach, is_continued, is_known, s[-2:], heights)

@@ -1,7 +1,7 @@
 """The properties that are means under a density. Each takes a `Law` and its argument, all scalars."""
 
 from collections.abc import Callable
-from functools import cache
+from dataclasses import dataclass
 from typing import Any
 
 import jax
@@ -18,6 +18,27 @@ from jaxlife.numerics.points import Parameters
 from jaxlife.numerics.special import exprel
 
 Property = Callable[[Law, Any], Array]
+
+
+@dataclass(frozen=True)
+class Rescuable:
+    """A property that also says whether the density could be integrated at all. If not, `rescue` gives it."""
+
+    find: Callable[[Law, Any], tuple[Array, Array]]
+    rescue: Property | None = None
+
+    def __call__(self, law: Law, argument: Array) -> Array:
+        value, has_all_mass = self.find(law, argument)
+        if (rescue := self.rescue) is None:
+            return value
+
+        def retry(state: tuple[Array, Array]) -> tuple[Array, Array]:
+            # Unless its inputs depend on the state, XLA lifts the work out of the loop.
+            tied = jax.tree.map(lambda leaf: jnp.where(state[1], leaf, jnp.nan), law.parameters)
+            return rescue(law._replace(parameters=tied), argument), jnp.asarray(False)
+
+        # Under `vmap` a loop is skipped unless some lane needs it, where a `cond` would always run.
+        return lax.while_loop(lambda state: state[1], retry, (value, jnp.isnan(value) & ~has_all_mass))[0]
 
 
 def evaluate(law: Law, argument: Array, function: Property) -> Array:
@@ -47,9 +68,10 @@ def _power(law: Law, node: Node, order: Array) -> tuple[Array, Any]:
     return order * log_size, jnp.where(x < 0, whole, 1)
 
 
-def raw_moment(law: Law, order: Array) -> Array:
-    finite = expect(law, lambda node: [_power(law, node, order)]).value[0]
-    return law.if_all_fail(finite, jnp.select([order > 0, order == 0], [jnp.inf, 1], finite))
+def _raw_moment(law: Law, order: Array) -> tuple[Array, Array]:
+    found = expect(law, lambda node: [_power(law, node, order)])
+    with_cure = jnp.select([order > 0, order == 0], [jnp.inf, 1], found.value[0])
+    return law.if_all_fail(found.value[0], with_cure), found.has_all_mass
 
 
 def incomplete_moment(law: Law, arguments: tuple[Array, Array]) -> Array:
@@ -58,8 +80,11 @@ def incomplete_moment(law: Law, arguments: tuple[Array, Array]) -> Array:
     return jnp.where(t <= law.ends()[0], 0, jnp.where(jnp.isnan(t), t, found))
 
 
-def spread(law: Law) -> tuple[Array, Array, Array, Array]:
-    """The mean, variance, skewness and kurtosis, from moments about the median, which lies within a deviation of it."""
+def _of_spread(law: Law, place: Array) -> tuple[Array, Array]:
+    """The mean, variance, skewness or kurtosis, chosen at run time so that they share a program.
+
+    They come from moments about the median, which lies within a deviation of the mean.
+    """
 
     def powers(node: Node) -> list[tuple[Array, Array]]:
         log_ratio = node.log_age - node.log_median_age
@@ -81,12 +106,11 @@ def spread(law: Law) -> tuple[Array, Array, Array, Array]:
         for order, value in ((2, skewness), (3, kurtosis))
     )
     sizes = (law.if_all_fail(each, jnp.inf) for each in (law.ends()[0] + mean, variance))
-    return (*sizes, *(law.if_all_fail(each, jnp.nan) for each in ratios))  # type: ignore[return-value]
+    each = (*sizes, *(law.if_all_fail(each, jnp.nan) for each in ratios))
+    return lax.select_n(lax.stop_gradient(place).astype("int32"), *each), found.has_all_mass
 
 
-def of_spread(law: Law, place: Array) -> Array:
-    """One of `spread`, chosen at run time so that they share a program."""
-    return lax.select_n(lax.stop_gradient(place).astype("int32"), *spread(law))
+raw_moment, of_spread = Rescuable(_raw_moment), Rescuable(_of_spread)
 
 
 def entropy(law: Law, order: Array) -> Array:
@@ -100,7 +124,7 @@ def entropy(law: Law, order: Array) -> Array:
         slope = node.log_pdf * exprel(jnp.where(z > 0, -z, z))
         return [(jnp.where(is_near & (z <= 0), 0, z), jnp.where(is_near, slope, 1))]
 
-    found = expect(law, powers)
+    found = expect(law, powers, slack=jnp.where(is_near, 1e-12, 0))
     mean, step = found.value[0], excess * found.value[0]
     near = -jnp.where(excess == 0, mean * (1 - jnp.where(jnp.isinf(mean), 0, step) / 2), logspace.log1p(step) / excess)
     return law.if_all_fail(jnp.where(is_near, near, -found.log[0] / excess), jnp.nan)
@@ -151,19 +175,3 @@ def lorenz(law: Law, p: Array) -> Array:
     share = jnp.exp(jnp.where(is_at_start, logspace.log(p * law.ends()[0]), log_part) - log_mean)
     share = jnp.where(is_inside, share, jnp.where((p == 0) | (p == 1), p, jnp.nan))
     return law.if_all_fail(jnp.where(jnp.isfinite(log_mean) & (law.ends()[0] >= 0), share, jnp.nan), jnp.nan)
-
-
-@cache
-def with_fallback(first: Property, second: Property) -> Property:
-    """`second` runs only where `first` is NaN. Under `vmap` a loop keeps that so, where a `cond` would run both."""
-
-    def either(law: Law, argument: Array) -> Array:
-        def retry(state: tuple[Array, Array]) -> tuple[Array, Array]:
-            # Unless its inputs depend on the state, XLA lifts the work out of the loop.
-            tied = jax.tree.map(lambda leaf: jnp.where(state[1], leaf, jnp.nan), law.parameters)
-            return second(law._replace(parameters=tied), argument), jnp.asarray(False)
-
-        value = first(law, argument)
-        return lax.while_loop(lambda state: state[1], retry, (value, jnp.isnan(value)))[0]
-
-    return either

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import jax.numpy as jnp
@@ -126,22 +127,23 @@ class Summaries:
 
     def _unshifted(self) -> Summaries:
         """For what a threshold does not change. Ages that are tiny beside it would be lost to rounding."""
-        return self.base if self.family.internal.is_shifted else self
+        is_one_threshold = self.family.internal.is_shifted and not np.ndim(list(self.params.values())[-1])
+        return self.base if is_one_threshold else self
 
     def _octiles(self) -> Array:
         axes = max(map(np.ndim, self.params.values()))
-        return self.quantile((np.arange(1, 8) / 8).reshape(-1, *[1] * axes))
+        return self._unshifted().quantile((np.arange(1, 8) / 8).reshape(-1, *[1] * axes))
 
-    def _by_either_rule(self, dist: Summaries, over_time: Property, over_probability: Property, argument: Any) -> Array:
+    def _by_either_rule(
+        self, dist: Summaries, over_time: properties.Rescuable, over_probability: Property, argument: Any
+    ) -> Array:
         """The first follows any shape. The second is quicker, and copes with a CDF that leaves [0, 1]."""
         argument = floats(argument)
         if self._located is not None and not self.family.internal.typed_parts:  # a built-in family, in a fit
             return _property(dist, over_probability, argument)
-        if is_traced([self, argument]):
-            return _property(dist, properties.with_fallback(over_time, over_probability), argument)
-        found = _property(dist, over_time, argument)
-        is_lost = np.isnan(found)
-        return jnp.where(is_lost, _property(dist, over_probability, argument), found) if is_lost.any() else found
+        if not is_traced([self, argument]) and not np.isnan(found := _property(dist, over_time, argument)).any():
+            return found
+        return _property(dist, replace(over_time, rescue=over_probability), argument)
 
 
 def _property(dist: Summaries, function: Property, argument: Any) -> Array:

@@ -80,6 +80,34 @@ def test_more_that_does_not_exist():
 
 
 @pytest.mark.slow
+def test_a_tail_at_or_beyond_the_border_gives_no_finite_guess():
+    border = jl.Family("border", sf=lambda x, a, b: (1 + x) ** -a * (1 + jnp.log1p(x)) ** -b)
+    assert not np.isfinite([border(1.0, 1.0).mean(), border(1.0, 0.5).mean(), border(2.0, 0.5).var()]).any()
+    exact = integrate.quad(lambda s: np.exp(-0.1 * s) / (1 + s), 0, INF)[0]
+    assert border(1.1, 1.0).mean() == pytest.approx(exact, rel=1e-8)
+    # Below b = 1 its moments diverge only far beyond the range of floats.
+    log_weibull = jl.Family("log_weibull", cumhazard=lambda x, a, b: a * jnp.log1p(x) ** b)
+    np.testing.assert_allclose([log_weibull(5.0, b).mean() for b in (0.9, 0.99, 1.0)], [INF, INF, 0.25])
+
+
+@pytest.mark.slow
+def test_formulas_that_overflow_into_nonsense_far_out():
+    gompertz = jl.Family("gompertz", hazard=lambda x, a, b: a * jnp.exp(b * x))
+    wald = jl.Family(
+        "wald", pdf=lambda x, m, k: jnp.sqrt(k / (2 * jnp.pi * x**3)) * jnp.exp(-k * (x - m) ** 2 / (2 * m * m * x))
+    )
+    for a, b in ((1.0, 1.0), (1.0, 2.0), (0.3, 8.0), (5.0, 0.5)):
+        for dist, known in (
+            (gompertz(a, b), stats.gompertz(a / b, scale=1 / b)),
+            (wald(a, b), stats.invgauss(a / b, scale=b)),
+        ):
+            np.testing.assert_allclose(
+                [dist.skewness(), dist.entropy()], [known.stats("s"), known.entropy()], rtol=1e-7
+            )
+    assert jl.Family("power", cdf=lambda x, a: x**a, support=(0, 1))(1.0).entropy() == pytest.approx(0, abs=1e-12)
+
+
+@pytest.mark.slow
 def test_a_support_with_ends_of_its_own():
     beta = jl.Family("beta", sf=lambda x, a, end: (1 - x / end) ** a, support=lambda end: (0, end))
     for a, mode in ((0.5, 3), (1.0, NAN), (3.0, 0)):

@@ -55,6 +55,13 @@ def test_lambdas_closures_and_helpers_are_written_as_source(tmp_path):
     assert (formula(given["family"]), formula(given["family"], "sf")) == pytest.approx((expected, 1 - expected))
 
 
+def test_a_helpers_defaults_are_written_as_they_were_evaluated(tmp_path, monkeypatch):
+    source = "k = 2\ndef H(x, p=k, *, q=1.0):\n  return q * x**p\nk = 3\n"
+    source += "mine = jl.Family('mine', cumhazard=lambda x, a: a * H(x))\n"
+    given, files = again(tmp_path, in_a_notebook(source, monkeypatch))
+    assert set(files) == {"make.py"} and formula(given["family"], "cumhazard") == pytest.approx(0.3 * 0.49)
+
+
 def test_families_made_of_others_and_designs_are_written_as_source(tmp_path):
     mine = jl.Family("mine", cdf=lambda x, a: x**a, support=(0, 1), constraints={"a": jl.interval(0.1, 7)})
     bent = jl.Generator("bent", cdf=lambda u, b: u**b)

@@ -84,7 +84,7 @@ def test_rank_sums_are_those_of_the_replicates(study):
     np.testing.assert_array_equal(table["overall_sum"][:2], stats.rankdata(sums, axis=1).sum(axis=0))
     gaps = np.diff(errors**2, axis=1)[:, 0]
     is_tied = np.abs(gaps.mean(axis=1)) < 1.96 * stats.sem(gaps, axis=1)
-    np.testing.assert_array_equal(study.rank_sums()["rank_mse_scale"][::2] == 1.5, is_tied)
+    np.testing.assert_array_equal(study.rank_sums(ties=True)["rank_mse_scale"][::2] == 1.5, is_tied)
 
 
 def test_a_study_is_set_with_its_methods_in_columns(study):
