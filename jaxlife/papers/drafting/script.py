@@ -20,7 +20,7 @@ from pathlib import Path
 import jaxlife as jl
 '''
 _READING = """def read_columns(name):
-    return dict(read_csv(HERE / "data" / name, float_precision="round_trip").items())"""
+    return dict(read_csv(HERE / "data" / name, dtype=object).astype(float).items())"""
 _UNPICKLING = f"""# These could not be written as source. They need Python {{}}.{{}}, and the same jaxlife.
 INPUTS = pickle.loads((HERE / "{_PICKLE}").read_bytes())"""
 _CLOSING = """if __name__ == "__main__":
