@@ -128,3 +128,8 @@ def _constant_indices(traced: Any) -> Iterator[tuple[int, int]]:
             for start, size in zip(inputs[1:], inputs[0].aval.shape, strict=True):
                 if isinstance(index := wrapped.get(start) if isinstance(start, core.Var) else start, core.Literal):
                     yield int(index.val), size
+        # JAX 0.7 gathers one that lies beyond the end.
+        elif name == "broadcast_in_dim" and isinstance(inputs[0], core.Literal) and not jnp.ndim(inputs[0].val):
+            wrapped[equation.outvars[0]] = inputs[0]
+        elif name == "gather" and inputs[0].aval.ndim == 1 and isinstance(inputs[1], core.Var) and inputs[1] in wrapped:
+            yield int(wrapped[inputs[1]].val), inputs[0].aval.shape[0]
