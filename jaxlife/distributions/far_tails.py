@@ -15,7 +15,7 @@ from jaxlife.distributions import ages
 from jaxlife.distributions.law import Law
 
 # In strides from the last mark.
-_PROBES = 2.5 * (1.27 ** np.arange(59) - 1)
+PROBES = 2.5 * (1.27 ** np.arange(59) - 1)
 # Once a tail probability has rounded to 0, the density is trusted down to here.
 _LOG_NOISE = -60.0
 _SETTLED = 0.02
@@ -58,7 +58,7 @@ class FarTails(NamedTuple):
 
 
 def far_tails(law: Law, anchors: Array, strides: Array) -> FarTails:
-    s = anchors[:, None] + strides[:, None] * _PROBES
+    s = anchors[:, None] + strides[:, None] * PROBES
     at = ages.place(law, s)
     log_cdf, log_sf = ages.form_at(law._replace(parameters=lax.stop_gradient(law.parameters)), "tails", at.time)
     # Next to an end, the speed goes as the distance to it.

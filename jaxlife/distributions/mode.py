@@ -6,6 +6,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxlife.distributions import ages
+from jaxlife.distributions.far_tails import PROBES
 from jaxlife.distributions.law import Law
 from jaxlife.numerics import points
 
@@ -13,10 +14,10 @@ from jaxlife.numerics import points
 _LOGITS = np.concatenate(
     [np.linspace(-15, -5, 11), np.log(np.arange(1, 128) / np.arange(127, 0, -1)), np.arange(5, 16)]
 )
-_OUTWARD = 2.5 * (1.27 ** np.arange(1, 41) - 1)
+_OUTWARD = PROBES[1:41]
 _PEAKS, _ZOOMS = 4, 24
 # Log densities this close are equal, and so are the probabilities of two peaks.
-_LEVEL, _SAME_PEAK = 1e-11, 1e-3
+_LEVEL, _SAME_PEAK = 1e-11, 1e-3 + 2 / 128
 
 
 def mode(law: Law, _: Array) -> Array:
@@ -34,7 +35,7 @@ def mode(law: Law, _: Array) -> Array:
     heights = jnp.append(jnp.where(is_pole, jnp.inf, height[ends]), jnp.where(tops > -jnp.inf, heights, -jnp.inf))
     is_best, shares = heights >= jnp.max(heights) - _LEVEL, cdf[jnp.append(ends, peaks)]
     best = jnp.argmax(is_best)
-    is_unique = ~jnp.any(is_best & (jnp.abs(shares - shares[best]) > _SAME_PEAK + 2 / 128)) & is_sound.any()
+    is_unique = ~jnp.any(is_best & (jnp.abs(shares - shares[best]) > _SAME_PEAK)) & is_sound.any()
 
     peak = peaks[inner := jnp.maximum(best - 2, 0)]
     polished = ages.place(law, _polish(law, places[inner], (s[peak + 1] - s[peak - 1]) / 2)).time.value

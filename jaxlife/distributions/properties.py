@@ -68,6 +68,13 @@ def _power(law: Law, node: Node, order: Array) -> tuple[Array, Any]:
     return order * log_size, jnp.where(x < 0, whole, 1)
 
 
+def _deviation(log_ratio: Array) -> tuple[Array, Array]:
+    """The ratio less 1, as (log_size, factor), with no cancellation and no overflow."""
+    is_above = log_ratio > 0
+    size = logspace.one_minus_exp(jnp.where(is_above, -log_ratio, log_ratio))
+    return jnp.where(is_above, log_ratio, 0), jnp.where(is_above, size, -size)
+
+
 def _raw_moment(law: Law, order: Array) -> tuple[Array, Array]:
     found = expect(law, lambda node: [_power(law, node, order)])
     with_cure = jnp.select([order > 0, order == 0], [jnp.inf, 1], found.value[0])
@@ -87,10 +94,8 @@ def _of_spread(law: Law, place: Array) -> tuple[Array, Array]:
     """
 
     def powers(node: Node) -> list[tuple[Array, Array]]:
-        log_ratio = node.log_age - node.log_median_age
-        is_above = log_ratio > 0
-        deviation = jnp.where(is_above, 1, -1) * logspace.one_minus_exp(jnp.where(is_above, -log_ratio, log_ratio))
-        return [(order * jnp.where(is_above, log_ratio, 0), deviation**order) for order in (1, 2, 3, 4)]
+        log_size, factor = _deviation(node.log_age - node.log_median_age)
+        return [(order * log_size, factor**order) for order in (1, 2, 3, 4)]
 
     found = expect(law, powers)
     log_unit = lax.stop_gradient(found.log[1]) / 2
@@ -134,10 +139,8 @@ def _shortfall(law: Law, last: Array, log_age: Array) -> Means:
     """E[1 - age / exp(log_age)] up to a coordinate."""
 
     def deficit(node: Node) -> list[tuple[Array, Array]]:
-        log_ratio = node.log_age - log_age
-        is_above = log_ratio > 0
-        size = logspace.one_minus_exp(jnp.where(is_above, -log_ratio, log_ratio))
-        return [(jnp.where(is_above, log_ratio, 0), jnp.where(is_above, -size, size))]
+        log_size, factor = _deviation(node.log_age - log_age)
+        return [(log_size, -factor)]
 
     return expect(law, deficit, last)
 
