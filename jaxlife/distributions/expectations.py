@@ -19,7 +19,7 @@ from jaxlife.numerics import adaptive, logspace
 _LOGITS = np.array([-15, -12, -9, -7, -5.2, -3.8, -2.6, -1.7, -1, -0.45, 0, 0.45, 1, 1.7, 2.6, 3.8, 5.2, 7, 9, 12, 15])
 # The edges of a tail's panels, in strides.
 _OUTWARD = (3.0 ** np.arange(1, 15) - 1) / 2
-# A mean whose estimated error is larger is NaN. The estimate is cautious, by about a hundred times.
+# A mean whose estimated error is larger is NaN.
 _TRUSTED = 1e-6
 # From this turn on, a panel is so narrow that it holds a jump or a pole.
 _NARROW = 6

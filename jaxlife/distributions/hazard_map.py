@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 # The grid has _SIDE cells each way. It is first sampled at every _COARSE-th point, and then finer along borders.
 _SIDE, _COARSE, _AT_ONCE = 128, 8, 64
-# From Paul Tol's light scheme, which suits colour-blind readers. The keys are courses, as `hazard_shape` counts them.
+# Mostly Paul Tol's colours, which suit colour-blind readers. The keys are courses, as `hazard_shape` counts them.
 _COLOURS = {1: "#77AADD", -1: "#EE8866", -2: "#EEDD88", 2: "#44BB99", 3: "#99DDFF", -3: "#FFAABB", 0: "#555555"}
 _OTHERS, _UNKNOWN = ("#BBCC33", "#AAAA00", "#AA4499", "#332288"), "#DDDDDD"
 
