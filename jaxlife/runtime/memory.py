@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxlife.limits import TooLargeError
 from jaxlife.runtime.layout import Layout
 
 TRY_THE_CPU = 'Free some of its memory, or make the call within jax.default_device("cpu").'
@@ -22,10 +23,6 @@ def host_memory() -> float:
         if os.access(path, os.R_OK) and (text := path.read_text().strip()).isdigit():
             limits.append(int(text))
     return min(limits)
-
-
-class TooLargeError(MemoryError, ValueError):
-    """Both a want of memory and a bad argument, so that either can be caught."""
 
 
 def require_memory(needed: float, what: str, remedy: str) -> None:
