@@ -1,10 +1,10 @@
 """A program written against a release keeps working."""
 
 import copy
-import inspect
 import json
 from pathlib import Path
 
+import inventory
 import pytest
 
 import jaxlife as jl
@@ -18,15 +18,58 @@ def examples():
     return snapshot.examples()
 
 
+def is_costly(path):
+    return path.partition(".")[0] in snapshot.COSTLY
+
+
 @pytest.mark.parametrize("release", RELEASES)
 def test_nothing_that_was_released_is_broken(release, examples):
-    assert snapshot.breaks(RELEASES[release], snapshot.describe(examples)) == []
+    promised = {path: entry for path, entry in RELEASES[release].items() if not is_costly(path)}
+    assert snapshot.breaks(promised, snapshot.describe(examples)) == []
 
 
-def test_every_exported_class_has_an_example(examples):
-    exported = [getattr(module, name) for module in (jl, jl.papers) for name in module.__all__]
-    classes = {value for value in exported if inspect.isclass(value) and not issubclass(value, Exception)}
-    assert classes <= set(map(type, examples))
+@pytest.mark.slow
+def test_nothing_is_broken_in_the_classes_that_are_costly_to_make():
+    current = snapshot.describe(snapshot.costly_examples())
+    for released in RELEASES.values():
+        assert snapshot.breaks({path: entry for path, entry in released.items() if is_costly(path)}, current) == []
+
+
+def test_a_snapshot_sees_all_that_the_reference_lists(examples):
+    seen = snapshot.describe(examples)
+    entries = inventory.entries()
+    names = [f"jl.{entry.name}" for entry in entries if entry.is_exported and entry.kind != "module"]
+    members = [member.name.removeprefix("papers.") for entry in entries for member in entry.members]
+    assert [path for path in names + members if path not in seen and not is_costly(path)] == []
+    classes = {entry.value.__name__ for entry in entries if entry.kind == "class"}
+    assert classes <= {type(example).__name__ for example in examples} | snapshot.COSTLY
+
+
+def test_the_options_that_no_signature_shows_are_taken(examples):
+    (comparison,) = (example for example in examples if type(example).__name__ == "Comparison")
+    options = {"symbols": {"shape": "k"}, "columns": ["estimates", "aic"], "digits": 3, "fit_page": False}
+    text = comparison.to_latex(layout="journal", caption="Fibres", label="fibres", **options)
+    assert all(part in text for part in ("$k$", "AIC", r"\caption{Fibres}", r"\label{fibres}"))
+    assert "BIC" not in text
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_the_guard_sees_the_loss_of_any_one_name_or_argument(release):
+    for path, entry in RELEASES[release].items():
+        assert snapshot.breaks({path: entry}, {}) == [f"{path} is gone"]
+        for lost in entry.get("arguments", []):
+            rest = entry | {"arguments": [line for line in entry["arguments"] if line != lost]}
+            assert f"{path}: {lost.split()[0]} is gone" in snapshot.breaks({path: entry}, {path: rest})
+
+
+def test_the_guard_sees_an_argument_leave_a_prior_a_function_and_a_returned_class(examples, monkeypatch):
+    (at,) = (example for example in examples if type(example).__name__ == "FitAt")
+    monkeypatch.setattr(type(at), "plot", lambda self, kind=None, ax=None: 0)
+    monkeypatch.setattr(jl.priors, "normal", lambda mean, spread=1: jl.priors.uniform())
+    monkeypatch.setattr(jl, "enable_cache", lambda folder=None: 0)
+    found = snapshot.breaks(RELEASES["06f753a"], snapshot.describe(examples))
+    lost = {"FitAt.plot: level is gone", "jl.priors.normal: sd is gone", "jl.enable_cache: max_bytes is gone"}
+    assert lost <= set(found)
 
 
 @pytest.mark.parametrize(
