@@ -52,7 +52,7 @@ def read(
     Most files need no arguments. What is ambiguous raises a `DataError` that names the argument
     which settles it, and a column that was left out but may matter gives a `DataWarning`. A column is
     given by its name, in any letter case, or by its number from 1; "none" says that there is no such
-    column. The limits are 200 MB (for xlsx, unpacked), 5 million rows and 20 million cells.
+    column.
 
     Args:
         source: A path, an open file (`io.StringIO` for pasted text) or a DataFrame.

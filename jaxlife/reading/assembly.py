@@ -41,11 +41,11 @@ def assemble(table: Table, options: Options) -> tuple[Lifetimes, dict[str, int]]
         raise DataError(f"{table.row(error.position)}{where}: {error.name} {error.problem}") from None
     if "." in options.covariates and (status or "lower" in chosen):
         # With the outcome known, the other columns are what the user says they are, unless they are named for a role.
-        spare = (index for index in unused_columns(table, chosen, options) if not _is_named_for_a_role(table, index))
-        table.covariates = [*table.covariates, *spare]
+        spare = (index for index in unused_columns(table, chosen) if not _is_named_for_a_role(table, index))
+        table.covariates |= frozenset(spare)
     account_for_columns(table, chosen, options, data)
     if (modes := table.mode_column) is None and "mode" not in options.absent:
-        others = unused_columns(table, {role: index for role, index in chosen.items() if role != status}, options)
+        others = unused_columns(table, {role: index for role, index in chosen.items() if role != status})
         modes = usual_mode_column(table, others)
     return (data, chosen) if modes is None else (data.with_modes(modes_in(table, modes)), chosen | {"mode": modes})
 
@@ -58,7 +58,7 @@ def _is_named_for_a_role(table: Table, index: int) -> bool:
 def _from_numbers(table: Table, chosen: dict[str, int], status: str | None, options: Options) -> Lifetimes:
     if "until" in chosen or options.dates:
         raise DataError("until= is for lives between two dates. Pass start= and end= as well.")
-    unit_column = find_unit_column(table, unused_columns(table, chosen, options), options.unit)
+    unit_column = find_unit_column(table, unused_columns(table, chosen), options.unit)
     values = numeric_columns(table, {role: chosen[role] for role in chosen if role != status}, unit_column, options)
     if "right_truncation" in values:
         values["right_truncation"] = np.where(np.isnan(values["right_truncation"]), np.inf, values["right_truncation"])

@@ -3,11 +3,11 @@
 from jaxlife.data.durations import seconds_in
 from jaxlife.errors import DataError
 from jaxlife.reading.dated import holds_dates, life_span, refuse_loose_dates
-from jaxlife.reading.names import is_label, role_of, same_name
+from jaxlife.reading.names import is_label, role_of
 from jaxlife.reading.numerals import has_plus, is_number
 from jaxlife.reading.options import Options
 from jaxlife.reading.status import code, explains_itself, is_about, looks_like_status, others_failed, survivors_in_words
-from jaxlife.reading.tables import Table
+from jaxlife.reading.tables import Table, folded
 
 STATUS = frozenset({"event", "censored"})
 _TIMES = {"time", "lower", "upper"}
@@ -35,26 +35,26 @@ def choose_columns(table: Table, options: Options) -> dict[str, int]:
         settled |= _TIMES
     for roles in [STATUS, {"count"}, {"entry"}, {"right_truncation"}, {"lower"}, {"upper"}, {"time"}]:
         if settled.isdisjoint(roles):
-            chosen |= _by_name(table, set(roles), unused_columns(table, chosen, options))
+            chosen |= _by_name(table, set(roles), unused_columns(table, chosen))
     if chosen.keys() & {"lower", "upper"}:
         _check_bounds(table, chosen)
         return chosen
     if STATUS.isdisjoint({*settled, *chosen}):
         chosen |= _by_words(table, chosen, options)
     if chosen.keys().isdisjoint({"time", "end"}):
-        unused = [index for index in unused_columns(table, chosen, options) if index != table.mode_column]
+        unused = [index for index in unused_columns(table, chosen) if index != table.mode_column]
         chosen["time"] = _only_numeric_column(table, unused, options)
     return chosen
 
 
-def unused_columns(table: Table, chosen: dict[str, int], options: Options) -> list[int]:
-    used = {*chosen.values(), *table.covariates, *(find_column(table, "ignore", name) for name in options.ignore)}
+def unused_columns(table: Table, chosen: dict[str, int]) -> list[int]:
+    used = {*chosen.values(), *table.covariates, *table.ignored}
     return [index for index in range(len(table.names)) if index not in used]
 
 
 def _dates(table: Table, chosen: dict[str, int], options: Options) -> dict[str, int]:
     """Dates are used unasked only where no column could hold the times."""
-    unused, given = unused_columns(table, chosen, options), {*chosen, *options.dates} & {"start", "end"}
+    unused, given = unused_columns(table, chosen), {*chosen, *options.dates} & {"start", "end"}
     if not options.absent.isdisjoint({"start", "end"}):
         return {}
     found = life_span(table, unused, given)
@@ -67,7 +67,7 @@ def _dates(table: Table, chosen: dict[str, int], options: Options) -> dict[str, 
     if not is_asked and any(_could_be_times(table, index) for index in others):
         return {}
     # A life may as well begin at an operation as at a birth.
-    spare = [index for index in unused if index not in others and index not in found.values()]
+    spare = [index for index in unused if holds_dates(table, index) and index not in found.values()]
     if spare and not given and not any(role_of(table.names[index]) == "entry" for index in spare):
         refuse_loose_dates(table, unused)
     return found
@@ -88,7 +88,7 @@ def _could_be_times(table: Table, index: int) -> bool:
 
 def _by_words(table: Table, chosen: dict[str, int], options: Options) -> dict[str, int]:
     """A column whose words say which units failed is the status, whatever its name."""
-    unused = unused_columns(table, chosen, options)
+    unused = unused_columns(table, chosen)
     worded = [index for index in unused if explains_itself(table.columns[index])]
     if not worded and (options.failed or options.survived):
         wanted = set(map(code, options.failed + options.survived))
@@ -102,18 +102,27 @@ def _by_words(table: Table, chosen: dict[str, int], options: Options) -> dict[st
 
 
 def find_column(table: Table, role: str, wanted: str) -> int:
-    matches = [index for index, name in enumerate(table.names) if name == wanted]
-    matches = matches or [index for index, name in enumerate(table.names) if same_name(name, wanted)]
+    matches = table.by_name.get(wanted) or table.by_folded_name.get(folded(wanted), [])
     if len(matches) > 1:
         raise DataError(f"Several columns are named {wanted!r}. Choose by number: {role}={matches[0] + 1}.")
     if matches:
         return matches[0]
     # Where names are numbers, as in a DataFrame made from an array, a number is only ever a name.
-    if wanted.isdecimal() and 1 <= int(wanted) <= len(table.names) and "0" not in table.names:
+    if wanted.isdecimal() and 1 <= int(wanted) <= len(table.names) and "0" not in table.by_name:
         return int(wanted) - 1
     columns = _selectors(table, list(range(len(table.names))))
     garbled = "" if "".join([wanted, *table.names]).isascii() else " If names look garbled, give encoding=."
     raise DataError(f"{role}={wanted!r} is not a column. The columns, counted from 1: {columns}.{garbled}")
+
+
+def ignored_columns(table: Table, options: Options) -> frozenset[int]:
+    """The columns of `ignore=`. Its text is split at commas, which may be those of one name."""
+    whole = ",".join(options.ignore)
+    if len(options.ignore) > 1:
+        named = [index for index, name in enumerate(table.names) if ",".join(map(str.strip, name.split(","))) == whole]
+        if named:
+            return frozenset(named)
+    return frozenset(find_column(table, "ignore", name) for name in options.ignore)
 
 
 def _selectors(table: Table, indices: list[int]) -> str:

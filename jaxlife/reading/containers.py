@@ -10,6 +10,7 @@ from jaxlife.data.covariates import as_covariates
 from jaxlife.data.lifetimes import Lifetimes
 from jaxlife.reading import from_frame
 from jaxlife.reading.frames import is_frame
+from jaxlife.reading.limits import COLUMNS
 
 
 def as_lifetimes(data: Any, covariates: tuple[str, ...] | None = None) -> Lifetimes:
@@ -20,6 +21,7 @@ def as_lifetimes(data: Any, covariates: tuple[str, ...] | None = None) -> Lifeti
     if isinstance(data, Lifetimes):
         return data
     if covariates is not None and isinstance(data, Mapping):
+        COLUMNS.check(len(data), "The dict of columns")
         data = as_covariates(data).frame()
     if is_frame(data):
         return from_frame(data, covariates or ())

@@ -13,7 +13,7 @@ from jaxlife.data.lifetimes import Lifetimes
 from jaxlife.data.validation import MISSING
 from jaxlife.errors import DataError, DataWarning, warn_caller
 from jaxlife.reading.assembly import assemble
-from jaxlife.reading.columns import STATUS, find_column
+from jaxlife.reading.columns import STATUS, ignored_columns
 from jaxlife.reading.names import hints_at, role_of
 from jaxlife.reading.numerals import has_plus, infer_decimal, parse, parse_plain
 from jaxlife.reading.options import Options
@@ -26,13 +26,14 @@ _SAMPLE = 200
 
 def with_covariates(table: Table, options: Options, column_at: Callable[[int], Any]) -> Lifetimes:
     """The lifetimes in a table, with every column that has no role. `column_at` gives one as `Covariates` holds it."""
-    named = [name for name in options.covariates if name != "."]
-    for name in (name for name in named if name not in table.names):
+    named = dict.fromkeys(name for name in options.covariates if name != ".")
+    for name in (name for name in named if name not in table.by_name):
         raise unknown_column(name, [each for each in table.names if each])
-    table.covariates = [index for index, name in enumerate(table.names) if name in named]
+    table.covariates = frozenset(index for name in named for index in table.by_name[name])
+    table.ignored = ignored_columns(table, options)
     data, chosen = assemble(table, options)
     _warn_of_roles(table, chosen, options)
-    left_out = {*chosen.values(), *(find_column(table, "ignore", name) for name in options.ignore)}
+    left_out = {*chosen.values(), *table.ignored}
     kept = [(name, j) for j, name in enumerate(table.names) if name and (name in named or j not in left_out)]
     if any(table.names):
         columns = by_name((name, column_at(j)) for name, j in kept)
@@ -45,7 +46,7 @@ def _warn_of_roles(table: Table, chosen: dict[str, int], options: Options) -> No
     """Where an outcome may have been taken for a covariate, or a covariate for the counts."""
     given = {*options.columns, *options.absent}
     named = {role_of(table.names[index]) for index in chosen.values()}
-    for index in table.covariates:
+    for index in sorted(table.covariates):
         role, column = role_of(table.names[index]), table.selector(index)
         if role == "time" and "time" in chosen and "time" not in given | named:
             times = table.column(chosen["time"])

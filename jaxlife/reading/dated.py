@@ -8,15 +8,24 @@ from jaxlife.reading.names import date_role
 from jaxlife.reading.tables import Cell, Table
 
 _SAMPLE = 20
+_LONGEST_DATE = 100
 
 
 def is_date(cell: Cell) -> bool:
     """A spreadsheet's serial number does not count: only the user can say that it is a date."""
-    return isinstance(cell, str) and len(cell) > 5 and bool(readings(cell))
+    return isinstance(cell, str) and 5 < len(cell) < _LONGEST_DATE and bool(readings(cell))
 
 
 def holds_dates(table: Table, index: int) -> bool:
     return any(map(is_date, islice(filter(None, table.columns[index]), _SAMPLE)))
+
+
+def dated_columns(table: Table) -> list[int]:
+    """The columns of dates, other than covariates."""
+    if table.dated is None:
+        others = (index for index in range(len(table.names)) if index not in table.covariates)
+        table.dated = [index for index in others if holds_dates(table, index)]
+    return table.dated
 
 
 def life_span(table: Table, unused: list[int], given: set[str]) -> dict[str, int]:

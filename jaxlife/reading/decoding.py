@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from jaxlife.errors import DataError
-from jaxlife.reading.limits import LIMITS, check_size
+from jaxlife.reading.limits import BYTES
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _MARKS = {
@@ -32,7 +32,7 @@ def load(source: Any) -> bytes | str:
         raise DataError("The source is taken as a path. To read pasted text, pass io.StringIO(text).")
     if isinstance(source, str | os.PathLike):
         path = os.path.expanduser(source)
-        check_size(os.path.getsize(path), "bytes")
+        BYTES.check(os.path.getsize(path), "The file")
         with open(path, "rb") as file:
             return load(file)
     if not hasattr(source, "read"):
@@ -42,9 +42,9 @@ def load(source: Any) -> bytes | str:
         )
     pieces, size = [], 0
     try:
-        while piece := source.read(min(1 << 20, LIMITS["bytes"] + 1)):
+        while piece := source.read(1 << 20):
             size += len(piece)
-            check_size(size, "bytes")
+            BYTES.check(size, "The file")
             pieces.append(piece)
     except UnicodeDecodeError as error:
         raise DataError(f"The file is not {error.encoding} text. Pass its path, or open it 'rb'.") from None

@@ -11,6 +11,7 @@ from jaxlife.reading.tables import show
 from jaxlife.reading.titles import is_sentence, is_text_row
 
 _QUOTED = re.compile(r'"[^"]*"')
+_CUT_NUMBER = re.compile(r",?[0-9.]{0,30}$")
 _LINES = 1000
 _LINE_LENGTH = 10_000
 
@@ -62,7 +63,7 @@ def _sample(lines: list[str], header: int | None) -> tuple[str, dict[int, str]]:
     filled = {}
     for number, line in enumerate(lines, 1):
         if line.strip():
-            filled[number] = line if len(line) < _LINE_LENGTH else line[:_LINE_LENGTH].rstrip("0123456789.,")
+            filled[number] = line if len(line) < _LINE_LENGTH else _CUT_NUMBER.sub("", line[:_LINE_LENGTH])
             if len(filled) >= _LINES + (header or 0):
                 break
     if header is None:

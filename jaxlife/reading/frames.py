@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxlife.reading.limits import COLUMNS
 from jaxlife.reading.tables import Cell, Table
 
 
@@ -33,6 +34,7 @@ class _Cells(Sequence[list[Cell]]):
 
 def frame_table(frame: Any) -> Table:
     """The columns of a DataFrame; its index labels the rows."""
+    COLUMNS.check(frame.shape[1], "The DataFrame")
     names = [str(name).strip() for name in frame.columns]
     return Table(names, _Cells(frame), frame.index, row_word="The row with index")
 

@@ -8,7 +8,7 @@ from statistics import median_low
 from jaxlife.errors import DataError
 from jaxlife.reading.headers import find_header
 from jaxlife.reading.legends import take_legend
-from jaxlife.reading.limits import check_size
+from jaxlife.reading.limits import CELLS, COLUMNS
 from jaxlife.reading.lists import is_list, list_table
 from jaxlife.reading.numerals import is_number
 from jaxlife.reading.options import Options
@@ -41,7 +41,8 @@ def arrange(grid: Grid, options: Options) -> Table:
 
 def _transpose(body: Grid, names: list[str]) -> Table:
     width = max(len(names), max(map(len, body.rows)))
-    check_size(width * len(body.rows), "cells")
+    COLUMNS.check(width, "The file")
+    CELLS.check(width * len(body.rows), "The file")
     if body.delimiter == " " and not names:
         _refuse_misaligned(body, median_low(map(len, body.rows)))
     rows = body.rows if min(map(len, body.rows)) == width else [row + [""] * (width - len(row)) for row in body.rows]

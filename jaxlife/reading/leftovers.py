@@ -18,7 +18,7 @@ from jaxlife.data.lifetimes import Lifetimes
 from jaxlife.data.validation import MISSING
 from jaxlife.errors import DataError, DataWarning, warn_caller
 from jaxlife.reading.columns import STATUS, is_serial, unused_columns
-from jaxlife.reading.dated import holds_dates, is_date
+from jaxlife.reading.dated import dated_columns, holds_dates, is_date
 from jaxlife.reading.names import date_role, hints_at, is_label, may_be_age, may_be_count, role_of
 from jaxlife.reading.numerals import is_number, parse
 from jaxlife.reading.options import Options
@@ -93,7 +93,7 @@ class _Leftover:
 def account_for_columns(table: Table, chosen: dict[str, int], options: Options, data: Lifetimes) -> None:
     """Each column raises or warns at most once, and an error comes before any warning."""
     doubts = []
-    for index in unused_columns(table, chosen, options):
+    for index in unused_columns(table, chosen):
         column = _Leftover(table, index, chosen, options, data)
         found = [doubt for check in _CHECKS if (doubt := check(column))]
         doubts += sorted(found, key=lambda doubt: not doubt.is_error)[:1]
@@ -283,8 +283,7 @@ def _other_times(column: _Leftover) -> Doubt | None:
     taken = f"The times are taken from {column.table.column(time)}, but column {column.selector} holds"
     keep = f"or time={column.table.selector(time)}."
     if holds_dates(column.table, column.index):
-        others = (index for index in range(len(column.table.names)) if index not in column.table.covariates)
-        dated = [index for index in others if holds_dates(column.table, index)]
+        dated = dated_columns(column.table)
         if column.index == dated[-1] and (len(dated) > 1 or date_role(column.name) == "end"):
             return Doubt(f"{taken} dates. Pass start= and end= if the lives run between two dates, {keep}")
     if (cells := column.first_filled) and all(seconds_in(str(cell)) is not None for cell in cells):

@@ -4,7 +4,7 @@ import re
 from statistics import median_high
 
 from jaxlife.errors import DataError
-from jaxlife.reading.limits import check_size
+from jaxlife.reading.limits import CELLS
 from jaxlife.reading.numerals import SPACED_THOUSANDS, is_number, parse
 from jaxlife.reading.options import Options
 from jaxlife.reading.status import code, is_status_word, looks_like_status
@@ -72,7 +72,7 @@ def list_table(grid: Grid, options: Options) -> Table:
         for cell in row:
             times.extend(_pieces(cell, number, grid, options))
         numbers.extend([number] * (len(times) - len(numbers)))
-        check_size(len(times), "cells")
+        CELLS.check(len(times), "The file")
     return Table(["time"], [times], numbers)
 
 

@@ -1,10 +1,11 @@
 """What the name of a column says about it."""
 
 import re
+from functools import lru_cache
 
 from jaxlife.data.durations import time_unit
 from jaxlife.reading.options import Options
-from jaxlife.reading.tables import Cell
+from jaxlife.reading.tables import Cell, folded
 
 
 def listed(text: str) -> frozenset[str]:
@@ -82,19 +83,21 @@ _PREPOSITIONS = listed("in, on, from, to, out, off")
 _OTHER_UNITS = {"km": "km", "kilometres": "km", "kilometers": "km", "mi": "miles", "miles": "miles", "cycles": "cycles"}
 _MEASURES = listed("mpa, gpa, kpa, psi, ksi, kn, kv, kg, mm, °c, %, rev, revs, kcycles, pcs")
 _LABEL_WORDS = listed("id, serial, index, unnamed, no, nr, obs, row, unit, item, specimen, sample, patient")
-_BRACKETED = re.compile(r"\(.*?\)|\[.*?\]")
+_BRACKETED = re.compile(r"\(.{0,200}?\)|\[.{0,200}?\]")
 
 
-def words(name: str) -> list[str]:
+@lru_cache(maxsize=1024)
+def words(name: str) -> tuple[str, ...]:
     """The lower-case words of a name, however they are joined."""
-    return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]{2})", " ", name).casefold())
+    return tuple(re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]{2})", " ", name).casefold()))
 
 
 def same_name(first: str, second: str) -> bool:
     """Whether two names differ only in letter case and spacing."""
-    return first.casefold().split() == second.casefold().split()
+    return folded(first) == folded(second)
 
 
+@lru_cache(maxsize=1024)
 def role_of(name: str) -> str | None:
     """The role that a name settles, if any."""
     bare = words(_BRACKETED.sub(" ", name))
@@ -102,7 +105,7 @@ def role_of(name: str) -> str | None:
         # Brackets after a time hold its unit; after a status they may reverse it: "status (1 = running)".
         if " ".join(bare if role in ("entry", "right_truncation", "lower", "upper") else words(name)) in known:
             return role
-    is_time = bare == ["t"] or name.casefold() in _TIME_WORDS or not _TIME_WORDS.isdisjoint(bare)
+    is_time = bare == ("t",) or name.casefold() in _TIME_WORDS or not _TIME_WORDS.isdisjoint(bare)
     return "time" if is_time and not hints_at("entry", name) else None
 
 
@@ -110,9 +113,9 @@ def hints_at(role: str, name: str) -> bool:
     """Whether a name suggests what its column is about."""
     found = words(name)
     if role == "numbering":
-        return name == "#" or found in (["no"], ["nr"])
+        return name == "#" or found in (("no",), ("nr",))
     if role == "unseen" and {"left", "interval"} & set(found):
-        return hints_at("censoring", name) or found == ["interval"]
+        return hints_at("censoring", name) or found == ("interval",)
     if role == "group":
         return _EARLIER.isdisjoint(found) and (not _HINTS[role].isdisjoint(found) or "at risk" in " ".join(found))
     if role == "mode" and {"failure", "type"} <= set(found):
@@ -168,7 +171,7 @@ def unit_in_name(name: str, legend: str) -> str | None:
     inner = [text.strip("()[]{} ").removeprefix("in ") for text in (legend, *_BRACKETED.findall(name))]
     # "min" and "s" may mean something else, as in time_min beside time_max.
     bare = [word for word in found if (len(word) > 1 or word == "h") and word not in ("min", "second", "ms")]
-    last = words(name)[1:][-1:] if role_of(name) == "time" else []
+    last = words(name)[1:][-1:] if role_of(name) == "time" else ()
     units = next(filter(None, ({*filter(None, map(life_unit, each))} for each in (inner, bare, last))), set())
     if len(units) != 1:
         return None

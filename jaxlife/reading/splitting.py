@@ -8,7 +8,8 @@ import numpy as np
 
 from jaxlife.errors import DataError
 from jaxlife.reading.delimiters import find_delimiter
-from jaxlife.reading.limits import check_size
+from jaxlife.reading.limits import CELL_LENGTH, CELLS, COLUMNS, ROWS
+from jaxlife.reading.numerals import is_number
 from jaxlife.reading.options import Options
 from jaxlife.reading.tables import Grid
 
@@ -16,20 +17,23 @@ from jaxlife.reading.tables import Grid
 _SPACED_CELL = re.compile(
     r'"[^"]*"|\S+(?:(?<=\d)[\u00a0\u2009\u202f]\d{3}(?!\d)\S*)*(?:\s[(\[][^\s()\[\]]*[)\]]|\s\+(?=[\s,;]|$)[,;]?)?'
 )
+_QUOTED = re.compile(r'"([^"]*)"')
 _CODE_FENCE = re.compile(r"^```[a-z]*$", re.MULTILINE)
 
 
 def split(text: str, options: Options) -> Grid:
     """The cells of a text."""
-    check_size(text.count("\n"), "rows")
+    ROWS.check(text.count("\n"), "The file")
     text = (_CODE_FENCE.sub("", text) if "```" in text else text).rstrip()
     ends_with_full_stop = re.fullmatch(r"[\d+]\.", text[-2:]) is not None
     lines = (text[:-1] if ends_with_full_stop else text).split("\n")
     delimiter = options.delimiter or find_delimiter(lines, options)
     if delimiter == " ":
-        check_size(1 + _gaps(text), "cells")
+        CELLS.check(1 + _gaps(text), "The file")
     elif delimiter:
-        check_size(len(lines) + text.count(delimiter), "cells")
+        CELLS.check(len(lines) + text.count(delimiter), "The file")
+    if max(map(len, lines)) > min(COLUMNS.most, CELL_LENGTH.most):
+        _check_long_lines(lines, delimiter, options)
     grid = Grid([], [], delimiter, ends_with_full_stop)
     for number, cells in _records(lines, delimiter):
         # CSV writers mark a missing value in a single column with "", to tell it from a blank row.
@@ -39,6 +43,19 @@ def split(text: str, options: Options) -> Grid:
             grid.rows.append(cells)  # type: ignore[arg-type]
             grid.numbers.append(number)
     return grid
+
+
+def _check_long_lines(lines: list[str], delimiter: str | None, options: Options) -> None:
+    """Refuse too many columns or too long a cell. A line of numbers may be a list of times, which has no columns."""
+    for number, line in enumerate(lines, 1):
+        if len(line) <= min(COLUMNS.most, CELL_LENGTH.most):
+            continue
+        bare = _QUOTED.sub(lambda quoted: quoted[1].replace(delimiter or "\n", "_"), line)
+        cells = bare.split() if delimiter == " " else bare.split(delimiter or "\n")
+        is_list = options.all_times or (not options.columns and any(is_number(cell.strip()) for cell in cells[:20]))
+        if not is_list:
+            COLUMNS.check(len(cells), f"Row {number}")
+        CELL_LENGTH.check(max(map(len, cells), default=0), f"Row {number}")
 
 
 def _gaps(text: str) -> int:
@@ -74,4 +91,6 @@ def _quoted_records(lines: list[str], delimiter: str) -> Iterator[tuple[int, lis
             yield start + 1, list(map(str.strip, cells))
             start = reader.line_num
     except csv.Error as error:
+        if "field limit" in str(error):
+            CELL_LENGTH.check(csv.field_size_limit() + 1, f"Row {start + 1}")
         raise DataError(f"Row {start + 1}: a quotation mark is not closed properly ({error}).") from None

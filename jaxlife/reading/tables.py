@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 # Text is stripped, and "" is blank. A float is a number that its source already stored as one.
@@ -41,10 +42,22 @@ class Table:
     has_uncalculated: bool = False
     legends: Sequence[str] = ()
     mode_column: int | None = None  # if the user has named it
-    covariates: Sequence[int] = ()  # the columns that are set aside
-    # By column, what has been worked out already.
+    covariates: frozenset[int] = frozenset()  # the columns that are set aside
+    ignored: frozenset[int] = frozenset()
+    # What has been worked out already.
+    dated: list[int] | None = None
     said: dict[int, Any] = field(default_factory=dict)
     _distinct: dict[int, dict[Cell, None]] = field(default_factory=dict)
+
+    @cached_property
+    def by_name(self) -> dict[str, list[int]]:
+        """The columns that have each name."""
+        return _positions(self.names)
+
+    @cached_property
+    def by_folded_name(self) -> dict[str, list[int]]:
+        """The same, whatever the letter case and spacing."""
+        return _positions(list(map(folded, self.names)))
 
     def distinct(self, index: int) -> dict[Cell, None]:
         """The different cells of a column, in their order."""
@@ -72,7 +85,20 @@ class Table:
     def selector(self, index: int) -> str:
         """The argument that chooses a column, as the user would type it."""
         name = self.names[index]
-        return repr(name) if name and self.names.count(name) == 1 else str(index + 1)
+        is_usable = len(self.by_name[name]) == 1 and name.lower() not in ("", "none", "all")
+        return repr(name) if is_usable else str(index + 1)
+
+
+def _positions(names: list[str]) -> dict[str, list[int]]:
+    found: dict[str, list[int]] = {}
+    for index, name in enumerate(names):
+        found.setdefault(name, []).append(index)
+    return found
+
+
+def folded(name: str) -> str:
+    """One spelling for names that differ only in letter case and spacing."""
+    return " ".join(name.casefold().split())
 
 
 def show(cell: Cell) -> str:

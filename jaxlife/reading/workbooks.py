@@ -11,7 +11,7 @@ from typing import Any
 
 from jaxlife.errors import DataError
 from jaxlife.reading.frames import to_cell
-from jaxlife.reading.limits import check_size
+from jaxlife.reading.limits import CELL_LENGTH, CELLS, COLUMNS, ROWS, UNPACKED_BYTES, WORKBOOK_PARTS
 from jaxlife.reading.numerals import is_number
 from jaxlife.reading.tables import Cell, Grid, Uncalculated
 
@@ -27,10 +27,12 @@ def is_workbook(content: bytes) -> bool:
 
 def workbook_grid(content: bytes, sheet: str | int | None) -> Grid:
     """The cells of one worksheet."""
+    # Each part has an entry with this signature in the archive's directory, which is slow to read.
+    WORKBOOK_PARTS.check(content.count(b"PK\x01\x02"), "The workbook")
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             # zipfile never unpacks more than a member declares, so the declared sizes are a bound.
-            check_size(sum(part.file_size for part in archive.infolist()), "bytes", "The unpacked workbook")
+            UNPACKED_BYTES.check(sum(part.file_size for part in archive.infolist()), "The workbook")
             # openpyxl reports its own default where the file has no such flag.
             parts = (archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml"))
             has_placeholders = any(map(_NEVER_CALCULATED.search, parts))
@@ -63,9 +65,12 @@ def _rows(worksheet: Any) -> Iterator[tuple[int, list[Cell]]]:
     cells = 0
     for number, values in enumerate(worksheet.iter_rows(values_only=True), 1):
         cells += len(values)
-        check_size(number, "rows")
-        check_size(cells, "cells")
+        ROWS.check(number, "The sheet")
+        CELLS.check(cells, "The sheet")
         if values:
+            COLUMNS.check(len(values), f"Row {number}")
+            longest = max((len(value) for value in values if isinstance(value, str)), default=0)
+            CELL_LENGTH.check(longest, f"Row {number}")
             yield number, [_cell(value) for value in values]
 
 

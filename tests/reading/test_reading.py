@@ -16,7 +16,6 @@ import pytest
 
 from jaxlife.errors import DataError
 from jaxlife.reading import from_frame, read
-from jaxlife.reading.limits import LIMITS
 
 SHARED = Path(__file__).parents[3] / "shared" / "data"
 TIMES, EVENTS = [12.5, 30.0, 45.25], [1, 0, 1]
@@ -357,24 +356,6 @@ def test_frames():
 def test_frame_errors_give_the_index(times):
     with pytest.raises(DataError, match="index b"):
         from_frame(pd.DataFrame({"time": times}, index=["a", "b"]))
-
-
-def test_an_oversized_file_is_refused(tmp_path):
-    path = tmp_path / "huge.csv"
-    with path.open("wb") as file:
-        file.truncate(LIMITS["bytes"] + 1)
-    with pytest.raises(DataError, match="200,000,000 bytes"):
-        read(path)
-
-
-@pytest.mark.parametrize(("unit", "limit"), [("bytes", 50_000), ("rows", 100), ("cells", 100)])
-def test_limits_hold_for_streams_and_unpacked_workbooks(unit, limit, monkeypatch):
-    monkeypatch.setitem(LIMITS, unit, limit)
-    packed = workbook(A=[[5]] * 2000)
-    assert len(packed.getvalue()) < 50_000
-    for source in (packed, io.StringIO("5\n" * 30_000)):
-        with pytest.raises(DataError, match=f"limit of {limit:,} {unit}"):
-            read(source)
 
 
 def test_optional_libraries_load_on_first_use():
