@@ -23,6 +23,7 @@ _CODE_PAGES = [
     *("cp932", "gbk", "cp949", "cp950", "mac_roman", "cp850", "cp866", "koi8_r"),
 ]
 _SAMPLE_BYTES = 65_536
+_CONTROL = re.compile("[\x01-\x08\x0e-\x19\x1c-\x1f]")
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
 
 
@@ -68,10 +69,31 @@ def decode(content: bytes | str, encoding: str | None, expected: Iterable[str]) 
             raise ValueError(f"Unknown encoding {encoding!r}. Try 'utf-8', 'utf-16' or 'cp1252'.") from None
         except UnicodeError as error:
             raise DataError(f"The file is not {encoding} text ({error}). Give its encoding=.") from None
-    if "\0" in content or content.startswith("%PDF"):
+    if content.startswith("%PDF") or ("\0" in content and _is_binary(content)):
         raise DataError("The file is neither text nor xlsx. Save it as CSV, or give its encoding=.")
     # Old Windows programs end a file with Ctrl-Z.
-    return _INVISIBLE.sub("", content).rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    text = _INVISIBLE.sub("", content).rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    _refuse_nul(text)
+    return text
+
+
+def _is_binary(content: str) -> bool:
+    """Damaged text has a few runs of NULs. Other files, and text in a wrong encoding, have control codes throughout."""
+    sample = content[:_SAMPLE_BYTES]
+    is_unbroken = "\n" not in sample and "\r" not in sample
+    if is_unbroken and "\0\0" in sample.rstrip("\0"):
+        return True
+    return len(_CONTROL.findall(sample)) > len(sample) / 100 or len(re.findall("\0+", sample)) > 2 + len(sample) / 5
+
+
+def _refuse_nul(text: str) -> None:
+    position = text.find("\0")
+    if position >= 0:
+        row, start = text.count("\n", 0, position) + 1, text.rfind("\n", 0, position) + 1
+        nearby = text[max(start, position - 30) : position + 10].partition("\n")[0]
+        raise DataError(
+            f"Row {row} has a NUL byte, in {nearby!r}. The file may be damaged there: correct the row, or remove it."
+        )
 
 
 def _marked_encoding(content: bytes) -> str | None:
@@ -81,7 +103,8 @@ def _marked_encoding(content: bytes) -> str | None:
     # Without a mark, UTF-16 shows in the zero half of each digit.
     sample = content[:_SAMPLE_BYTES]
     even, odd = sample[0::2].count(0), sample[1::2].count(0)
-    if abs(even - odd) > len(sample) / 8:
+    is_one_stray = even + odd == 1 and len(sample) > 2
+    if abs(even - odd) > len(sample) / 8 and not is_one_stray:
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
 

@@ -125,7 +125,8 @@ def all_that_is_said(cells: Sequence[Cell]) -> dict[Cell, Says]:
         return {cell: says(cell) for cell in distinct}
     texts = [cell for cell in cells if isinstance(cell, str)]
     # Without their digits, serial numbers and dates are few.
-    phrases = "\0".join(texts).replace("\u2019", "").translate(_WORDS_ALONE).casefold().split("\0")
+    joined = "\0".join(text.replace("\0", " ") for text in texts)
+    phrases = joined.replace("\u2019", "").translate(_WORDS_ALONE).casefold().split("\0")
     telling = {phrase for phrase in _sifted(set(phrases)) if says(phrase) not in (Says.NOTHING, Says.BLANK)}
     kept = [text for text, phrase in zip(texts, phrases, strict=False) if phrase in telling] if telling else []
     return {0.0: Says.NOTHING} | {cell: says(cell) for cell in [*kept, *MISSING.intersection(texts)]}
