@@ -5,11 +5,16 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from jaxlife.data.validation import MISSING
 from jaxlife.reading.tables import Cell
 
 _SPACERS = " \u00a0\u2009\u202f'\u2019"
 # The minus sign and full-width forms. Unicode's own folding would also turn 10² into 102.
 _TO_ASCII = {0x2212: "-"} | {ord(character) + 0xFEE0: character for character in "0123456789."}
+# What stands for the open end of an interval. The star is Minitab's missing value.
+_NO_END = MISSING - {"?"} | {"*", "\u2013", "\u2014"}
+NO_LOWER = _NO_END | {"-inf", "-infinity", "-∞"}
+NO_UPPER = _NO_END | {"inf", "+inf", "infinity", "+infinity", "∞", "+∞"}
 
 
 def _pattern(decimal: str, group: str) -> re.Pattern[str]:

@@ -7,18 +7,16 @@ from itertools import chain
 import numpy as np
 
 from jaxlife.data.durations import SECONDS, seconds_in
-from jaxlife.data.validation import MISSING
 from jaxlife.errors import DataError
 from jaxlife.reading.dated import is_date
 from jaxlife.reading.names import hints_at, unit_in_name
-from jaxlife.reading.numerals import has_plus, infer_decimal, is_number, parse, parse_plain
+from jaxlife.reading.numerals import NO_LOWER, NO_UPPER, has_plus, infer_decimal, is_number, parse, parse_plain
 from jaxlife.reading.options import Options
 from jaxlife.reading.tables import Cell, Table, show
 from jaxlife.reading.titles import could_be_title
 from jaxlife.reading.units import conversion, units_by_row
 
-_NO_BOUND = {"lower": MISSING - {"?"}, "upper": MISSING - {"?"} | {"inf", "+inf", "infinity", "∞"}}
-_NO_BOUND["right_truncation"] = _NO_BOUND["upper"]
+_NO_BOUND = {"lower": NO_LOWER, "upper": NO_UPPER, "right_truncation": NO_UPPER}
 
 
 def numeric_columns(
@@ -83,7 +81,8 @@ def _length(cell: Cell) -> float | None:
 
 
 def _holds_durations(table: Table, index: int) -> bool:
-    return _length(next((cell for cell in table.columns[index] if cell != ""), "")) is not None
+    filled = (cell for cell in table.columns[index] if str(cell).casefold() not in NO_LOWER | NO_UPPER)
+    return _length(next(filled, "")) is not None
 
 
 def _durations(table: Table, index: int, role: str, options: Options) -> np.ndarray:
