@@ -7,7 +7,7 @@ from jaxlife.errors import DataError
 from jaxlife.reading.names import is_known, role_of
 from jaxlife.reading.numerals import SPACED_THOUSANDS, is_number, parse
 from jaxlife.reading.options import Options
-from jaxlife.reading.tables import show
+from jaxlife.reading.tables import folded, show
 from jaxlife.reading.titles import is_sentence, is_text_row
 
 _QUOTED = re.compile(r'"[^"]*"')
@@ -18,7 +18,7 @@ _LINE_LENGTH = 10_000
 
 def find_delimiter(lines: list[str], options: Options) -> str | None:
     """The delimiter: " " for any white space, None where each line is one cell."""
-    above, body = _sample(lines, options.header)
+    above, body = _sample(lines, options)
     unquoted = [_QUOTED.sub("0", line) for line in body.values()]
     for delimiter in ";\t|":
         # Tabs also indent lines, and pad the cells of other delimiters.
@@ -58,9 +58,9 @@ def find_delimiter(lines: list[str], options: Options) -> str | None:
     )
 
 
-def _sample(lines: list[str], header: int | None) -> tuple[str, dict[int, str]]:
+def _sample(lines: list[str], options: Options) -> tuple[str, dict[int, str]]:
     """The last line above the data, and the first lines of data by row number."""
-    filled = {}
+    filled, header = {}, options.header
     for number, line in enumerate(lines, 1):
         if line.strip():
             filled[number] = line if len(line) < _LINE_LENGTH else _CUT_NUMBER.sub("", line[:_LINE_LENGTH])
@@ -68,7 +68,7 @@ def _sample(lines: list[str], header: int | None) -> tuple[str, dict[int, str]]:
                 break
     if header is None:
         with_digits = [number for number, line in filled.items() if re.search(r"(?<![^\W\d])\d", line)]
-        data = (number for number in with_digits if not _is_text(filled[number].strip()))
+        data = (number for number in with_digits if not _is_text(filled[number].strip(), options))
         header = next(data, with_digits[len(with_digits) // 2] if with_digits else 1) - 1
     above = [line for number, line in filled.items() if number <= header and line.strip(", ")]
     if len(above) > 1 and _known_names(above[-2]) > max(1, _known_names(above[-1])):
@@ -80,8 +80,10 @@ def _known_names(line: str) -> int:
     return sum(role_of(name.strip('" ')) is not None for name in line.split(","))
 
 
-def _is_text(line: str) -> bool:
+def _is_text(line: str, options: Options) -> bool:
     cells = [cell.strip('" ') for cell in re.split(r"[,;\t|]", line)]
+    if not options.column_names.isdisjoint(map(folded, cells)) and not any(map(is_number, cells)):
+        return True
     return is_sentence(line) or (len(cells) > 1 and is_text_row(cells))
 
 

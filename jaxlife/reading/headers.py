@@ -1,5 +1,6 @@
 """Finding the column names, and the row where the data begin."""
 
+import re
 from bisect import bisect_right
 
 from jaxlife.errors import DataError
@@ -7,9 +8,9 @@ from jaxlife.reading.dated import is_date
 from jaxlife.reading.names import date_role, hints_at, is_known, is_label, role_of, words
 from jaxlife.reading.numerals import is_number
 from jaxlife.reading.options import Options
-from jaxlife.reading.status import explains_itself
-from jaxlife.reading.tables import Cell, Grid, show
-from jaxlife.reading.titles import is_sentence, is_text_row
+from jaxlife.reading.status import explains_itself, is_status_word
+from jaxlife.reading.tables import Cell, Grid, folded, show
+from jaxlife.reading.titles import is_no_value, is_sentence, is_text_row
 
 _ROWS_TO_SEARCH = 200
 _PROSE_WORDS = {"of", "in", "to", "the", "for", "data", "times", "lifetimes", "test"}
@@ -59,7 +60,8 @@ def _best_named_row(grid: Grid, stop: int, options: Options) -> int | None:
             is_known(cell, options) or _heads_dates(grid, index, column)
             for column, cell in enumerate(row[:_ROWS_TO_SEARCH])
         )
-        if known and not any(map(is_number, row)) and _is_names(grid, index) and _fits_below(grid, index, options):
+        is_names = _has_names_asked_for(row, options) or (known and _is_names(grid, index))
+        if is_names and _fits_below(grid, index, options):
             has_numbers_below = any(is_number(cell) for row in grid.rows[index + 1 : index + 2] for cell in row)
             scores[index] = (known, len(_filled(row)), has_numbers_below)
     return max(scores, key=scores.__getitem__, default=None)
@@ -72,13 +74,39 @@ def _heads_dates(grid: Grid, index: int, column: int) -> bool:
     return any(is_date(row[column]) for row in grid.rows[index + 1 : index + 20] if column < len(row))
 
 
+def _has_names_asked_for(row: list[Cell], options: Options) -> bool:
+    """Whether a row has every name that the arguments give, and no number but those given."""
+    names = options.column_names
+    if not names or len(row) < len(names):
+        return False
+    cells = {folded(cell if isinstance(cell, str) else show(cell)) for cell in row}
+    numbers = set(filter(is_number, cells - names)) - {*options.columns.values(), *options.ignore, *options.covariates}
+    return names <= cells and (not numbers or len(names) > 1)
+
+
 def _is_names(grid: Grid, index: int) -> bool:
     """False for a damaged row of data, such as "n/a, failed"."""
     row = _filled(grid.rows[index])
+    if any(map(is_number, row)):
+        return False
     has_time = any(role_of(str(cell)) == "time" for cell in row)
-    return (has_time and len(row) > 1) or (
-        is_text_row(row) and not any(map(is_date, row)) and not _has_status_value(grid, index)
-    )
+    if (has_time and len(row) > 1) or _heads_numbers(grid, index):
+        return True
+    return is_text_row(row) and not any(map(is_date, row)) and not _has_status_value(grid, index)
+
+
+def _heads_numbers(grid: Grid, index: int) -> bool:
+    """Whether words stand over two or more columns of numbers. There "f" is a name, and no status."""
+    row, below = grid.rows[index], grid.rows[index + 1 : index + 6]
+    if any(is_number(cell) or is_date(cell) for cell in row):
+        return False
+    numeric = {column for other in below for column, cell in enumerate(other[: len(row)]) if is_number(cell)}
+    names = [str(cell) for column, cell in enumerate(row) if column in numeric and cell != ""]
+    others = [cell for column, cell in enumerate(row) if column not in numeric and cell != ""]
+    is_worded = any(name[0].isalpha() and not is_no_value(name) for name in names)
+    is_damaged = any(re.match(r"\W*\d", name) for name in names)
+    has_status = any(map(is_status_word, others)) and _has_status_value(grid, index)
+    return len(names) > 1 and is_worded and not is_damaged and not has_status
 
 
 def _has_status_value(grid: Grid, index: int) -> bool:
@@ -115,7 +143,7 @@ def _refuse_data_above(grid: Grid, named: int, options: Options) -> None:
     ]
     for number, row in zip(grid.numbers[:named], grid.rows, strict=False):
         first = _filled(row)[0]
-        is_setting = not is_number(first) and (used[0] == 0 or str(first).endswith((":", "=")))
+        is_setting = not is_number(first) and (0 in used or str(first).endswith((":", "=")))
         if is_setting or _is_title(row, grid):
             continue
         if is_number(first) or any(is_number(row[index]) for index in used if index < len(row)):
@@ -133,6 +161,8 @@ def _is_title(row: list[Cell], grid: Grid) -> bool:
 def _first_data_row(grid: Grid) -> int:
     """The first row that is not plainly text, where no name is known."""
     start = next((index for index, row in enumerate(grid.rows) if not _is_title(row, grid)), len(grid.rows))
+    if start < len(grid.rows) and _heads_numbers(grid, start) and not (start and _heads_numbers(grid, start - 1)):
+        return start + 1
     if start and len(_filled(grid.rows[start - 1])) > 1 and _has_status_value(grid, start - 1):
         return start - 1
     if 2 <= start < len(grid.rows) and grid.numbers[start - 1] == grid.numbers[start - 2] + 1:

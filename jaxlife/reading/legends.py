@@ -3,10 +3,10 @@
 import re
 from dataclasses import replace
 
-from jaxlife.reading.names import is_known, is_unit, role_of, same_name
+from jaxlife.reading.names import is_known, is_unit, role_of
 from jaxlife.reading.numerals import is_number
 from jaxlife.reading.options import Options
-from jaxlife.reading.tables import Cell, Grid
+from jaxlife.reading.tables import Cell, Grid, folded
 from jaxlife.reading.titles import is_no_value, is_text_row
 
 _ROWS_TO_SEARCH = 200
@@ -34,7 +34,7 @@ def _is_legend(row: list[Cell], above: list[Cell], options: Options) -> bool:
     is_under_times = any(is_unit(str(cell).strip("()[] ")) and role_of(str(name)) == "time" for cell, name in pairs)
     if not all(map(_is_remark, cells)) and not (is_under_times and len(names) > 1):
         return False
-    if any(same_name(cell, name) for cell in cells for name in options.columns.values()):
+    if not options.column_names.isdisjoint(map(folded, cells)):
         return False
     known, known_above = (sum(is_known(cell, options) for cell in each) for each in (cells, names))
     if any(map(is_number, names)) or not (known_above or is_text_row(names)):

@@ -92,11 +92,6 @@ def words(name: str) -> tuple[str, ...]:
     return tuple(re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]{2})", " ", name).casefold()))
 
 
-def same_name(first: str, second: str) -> bool:
-    """Whether two names differ only in letter case and spacing."""
-    return folded(first) == folded(second)
-
-
 @lru_cache(maxsize=1024)
 def role_of(name: str) -> str | None:
     """The role that a name settles, if any."""
@@ -186,6 +181,6 @@ def is_label(name: str) -> bool:
 
 def is_known(cell: Cell, options: Options) -> bool:
     """Whether a cell is a column name that has a role, or that the user has asked for."""
-    if not isinstance(cell, str) or not cell or cell[0].isdigit():
+    if not isinstance(cell, str) or not cell:
         return False
-    return role_of(cell) is not None or any(same_name(cell, name) for name in options.columns.values())
+    return folded(cell) in options.column_names or (not cell[0].isdigit() and role_of(cell) is not None)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from jaxlife.data.date_text import readings
 from jaxlife.data.durations import checked_unit
 from jaxlife.errors import whole_number
+from jaxlife.reading.tables import folded
 
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 _EXCLUSIVE = [
@@ -42,6 +44,12 @@ class Options:
     unit: str | None = None
     dayfirst: bool | None = None
     covariates: tuple[str, ...] = ()
+
+    @cached_property
+    def column_names(self) -> frozenset[str]:
+        """The names of all the columns that the arguments speak of, folded. A number may be a position."""
+        given = (*self.columns.values(), *self.ignore, *self.covariates)
+        return frozenset(folded(name) for name in given if not name.isdecimal() and name != ".")
 
     @classmethod
     def checked(

@@ -56,7 +56,8 @@ def is_text_row(cells: Sequence[Cell]) -> bool:
 def _is_name(text: str) -> bool:
     if not any(map(str.isdigit, text)):
         return any(map(str.isalpha, text)) or text == "#"
-    return _NUMBERED_NAME.fullmatch(text) is not None
+    is_mostly_letters = text.isidentifier() and 2 * sum(map(str.isdigit, text)) < sum(map(str.isalpha, text))
+    return is_mostly_letters or _NUMBERED_NAME.fullmatch(text) is not None
 
 
 def is_sentence(line: str) -> bool:

@@ -299,6 +299,73 @@ def test_other_formats_are_named(content, message):
         read(io.BytesIO(content))
 
 
+@pytest.mark.parametrize(
+    ("content", "row"),
+    [
+        (b"time,event\n12,1\n3\x000,0\n45,1\n", 3),
+        (b"t\n1\x00\n", 2),
+        (b"Pumps\r\n\r\ntime;note\r\n12;a\r\n30;\x00\r\n", 5),
+        (b"time,event\r12,1\r30,0\r" + b"\x00" * 4096, 4),
+        (b"12, 3\x000, 45", 1),
+        ("Dauer;Prüfer\n12;Jürgen\x00\n".encode("cp1252"), 2),
+        ("time\tevent\n12\t1\n3\x000\t0\n".encode("utf-16"), 3),
+    ],
+)
+def test_a_nul_byte_is_reported_with_its_row(content, row):
+    with pytest.raises(DataError, match=f"Row {row} has a NUL byte"):
+        read(io.BytesIO(content))
+
+
+def test_text_in_a_wrong_encoding_is_not_called_damaged():
+    with pytest.raises(DataError, match="encoding="):
+        read(io.BytesIO(CLEAN.encode("utf-16-le")), encoding="utf-8")
+
+
+def in_every_form(rows):
+    """Rows of cells as delimited text, a workbook and a DataFrame."""
+    for delimiter in ",;\t ":
+        yield io.StringIO("\n".join(delimiter.join(map(str, row)) for row in rows))
+    yield io.StringIO("Field returns, north\n\n" + "\n".join(",".join(map(str, row)) for row in rows))
+    yield workbook(A=rows)
+    yield pd.DataFrame(rows[1:], columns=rows[0])
+
+
+@pytest.mark.parametrize("name", ["f", "S", "true", "lost", "NA", "b4run", "100h", "n/10", "l1", "50%", "件数"])
+def test_a_name_that_is_asked_for_is_a_name_whatever_it_looks_like(name):
+    for source in in_every_form([["lower", "upper", name], [0, 10, 3], [10, 20, 5], [20, "*", 40]]):
+        assert (
+            read(source, count=name).describe() == "48 units: 40 right-censored, 3 left-censored, 5 interval-censored"
+        )
+    for source in in_every_form([[name], [12.5], [15.1]]):
+        assert_sample(read(source, time=name), [12.5, 15.1], [1, 1])
+    for source in in_every_form([["x", name], [12.5, 7], [15.1, 9]]):
+        assert_sample(read(source, time="x", ignore=name), [12.5, 15.1], [1, 1])
+    for source in in_every_form([["x", name], [12.5, 7], [15.1, 9]]):
+        assert read(source, time=1, covariates=name).covariates[name].tolist() == [7, 9]
+
+
+def test_odd_names_need_no_argument_where_the_rows_below_show_them_to_be_names():
+    assert_sample(read_text("b4run\n12.5\n15.1"), [12.5, 15.1], [1, 1])
+    assert read_text("lower,upper,f\n0,10,3\n10,20,5\n20,,40", count="f").n == 48
+    assert read_text("a,b,f\n0,10,3\n10,20,5\n20,,40", lower=1, upper=2, count=3).n == 48
+    assert read_text('time,"load, kN"\n5,0\n7,1', ignore="load, kN").n == 2
+
+
+@pytest.mark.parametrize(("no_lower", "no_upper"), [("*", "*"), ("-Inf", "Inf"), ("\u2013", "\u2014"), (".", "NA")])
+def test_marks_for_an_open_end(no_lower, no_upper):
+    rows = [["Start", "End", "Frequency"], [no_lower, 12000, 1], [12000, 24000, 4], [24000, no_upper, 9]]
+    for source in in_every_form(rows):
+        data = read(source, lower="Start", upper="End")
+        assert (data.lower.tolist(), data.upper.tolist(), data.n) == ([0, 12000, 24000], [12000, 24000, np.inf], 14)
+
+
+def test_a_star_is_no_time_and_no_pair_of_bounds():
+    with pytest.raises(DataError, match=r"Row 3.*'\*' is not a number"):
+        read_text("time,event\n5,1\n*,0")
+    with pytest.raises(DataError, match=r"Row 3.*neither bound"):
+        read_text("lower,upper\n5,7\n*,*")
+
+
 def test_pasted_text_is_not_a_path():
     with pytest.raises(DataError, match="StringIO"):
         read("12, 30, 45")
