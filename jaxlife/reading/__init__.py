@@ -11,6 +11,7 @@ from jaxlife.reading.covariates import cell_values, with_covariates
 from jaxlife.reading.decoding import decode, load
 from jaxlife.reading.frames import frame_table, is_frame
 from jaxlife.reading.layout import arrange
+from jaxlife.reading.nevada import refuse_nevada_chart, refuse_nevada_table
 from jaxlife.reading.options import Options
 from jaxlife.reading.splitting import split
 from jaxlife.reading.workbooks import is_workbook, workbook_grid
@@ -61,8 +62,8 @@ def read(
         censored: The column in which 1, true or yes is a right-censored unit.
         count: The column of how many units share each row.
         entry: The column of ages at which units came under observation.
-        lower: The column of lower bounds; 0 or blank is left-censored.
-        upper: The column of upper bounds; blank is right-censored.
+        lower: The column of lower bounds; 0, blank or `*` is left-censored.
+        upper: The column of upper bounds; blank or `*` is right-censored. With `event`, a survivor is censored there.
         failed: The status values that mean failure, as a list or separated by commas.
             Every other value is right-censored.
         header: How many rows stand above the data, titles and blank rows included.
@@ -123,22 +124,26 @@ def read(
     else:
         _refuse_unused("a text file", sheet=sheet)
         grid = split(decode(content, encoding, options.columns.values()), options)
+    refuse_nevada_chart(grid.rows, options)
     table = arrange(grid, options)
     return with_covariates(table, options, cell_values(table, options))
 
 
 def _from_frame(frame: Any, options: Options) -> Lifetimes:
-    return with_covariates(frame_table(frame), options, lambda index: frame.iloc[:, index].array.copy())
+    table = frame_table(frame)
+    refuse_nevada_table(table, options)
+    return with_covariates(table, options, lambda index: frame.iloc[:, index].array.copy())
 
 
 def from_frame(frame: Any, covariates: tuple[str, ...] = ()) -> Lifetimes:
     """The lifetimes in a DataFrame that has the same columns as a file."""
+    postscript = " Such arguments go to jl.read(frame, ...), whose result fit takes."
     try:
-        return _from_frame(frame, Options(covariates=covariates))
+        return _from_frame(frame, Options(covariates=covariates, postscript=postscript))
     except DataError as error:
         if "=" not in str(error):
             raise
-        raise DataError(f"{error} Such arguments go to jl.read(frame, ...), whose result fit takes.") from error
+        raise DataError(f"{error}{postscript}") from error
 
 
 def _refuse_unused(kind: str, **arguments: object) -> None:

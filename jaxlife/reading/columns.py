@@ -6,10 +6,18 @@ from jaxlife.reading.dated import holds_dates, life_span, refuse_loose_dates
 from jaxlife.reading.names import is_label, role_of
 from jaxlife.reading.numerals import has_plus, is_number
 from jaxlife.reading.options import Options
-from jaxlife.reading.status import code, explains_itself, is_about, looks_like_status, others_failed, survivors_in_words
+from jaxlife.reading.spans import offer_of_span
+from jaxlife.reading.status import (
+    STATUS,
+    code,
+    explains_itself,
+    is_about,
+    looks_like_status,
+    others_failed,
+    survivors_in_words,
+)
 from jaxlife.reading.tables import Table, folded
 
-STATUS = frozenset({"event", "censored"})
 _TIMES = {"time", "lower", "upper"}
 _SAMPLE = 200
 
@@ -35,26 +43,20 @@ def choose_columns(table: Table, options: Options) -> dict[str, int]:
         settled |= _TIMES
     for roles in [STATUS, {"count"}, {"entry"}, {"right_truncation"}, {"lower"}, {"upper"}, {"time"}]:
         if settled.isdisjoint(roles):
-            chosen |= _by_name(table, set(roles), unused_columns(table, chosen))
+            chosen |= _by_name(table, set(roles), chosen, options)
     if chosen.keys() & {"lower", "upper"}:
-        _check_bounds(table, chosen)
+        _check_bounds(table, chosen, options)
         return chosen
     if STATUS.isdisjoint({*settled, *chosen}):
         chosen |= _by_words(table, chosen, options)
     if chosen.keys().isdisjoint({"time", "end"}):
-        unused = [index for index in unused_columns(table, chosen) if index != table.mode_column]
-        chosen["time"] = _only_numeric_column(table, unused, options)
+        chosen["time"] = _only_numeric_column(table, chosen, options)
     return chosen
-
-
-def unused_columns(table: Table, chosen: dict[str, int]) -> list[int]:
-    used = {*chosen.values(), *table.covariates, *table.ignored}
-    return [index for index in range(len(table.names)) if index not in used]
 
 
 def _dates(table: Table, chosen: dict[str, int], options: Options) -> dict[str, int]:
     """Dates are used unasked only where no column could hold the times."""
-    unused, given = unused_columns(table, chosen), {*chosen, *options.dates} & {"start", "end"}
+    unused, given = table.spare(chosen), {*chosen, *options.dates} & {"start", "end"}
     if not options.absent.isdisjoint({"start", "end"}):
         return {}
     found = life_span(table, unused, given)
@@ -88,7 +90,7 @@ def _could_be_times(table: Table, index: int) -> bool:
 
 def _by_words(table: Table, chosen: dict[str, int], options: Options) -> dict[str, int]:
     """A column whose words say which units failed is the status, whatever its name."""
-    unused = unused_columns(table, chosen)
+    unused = table.spare(chosen)
     worded = [index for index in unused if explains_itself(table.columns[index])]
     if not worded and (options.failed or options.survived):
         wanted = set(map(code, options.failed + options.survived))
@@ -129,20 +131,21 @@ def _selectors(table: Table, indices: list[int]) -> str:
     return ", ".join(map(table.selector, indices[:20])) + (", ..." if len(indices) > 20 else "")
 
 
-def _by_name(table: Table, roles: set[str], unused: list[int]) -> dict[str, int]:
-    found = {index: role for index in unused if (role := role_of(table.names[index])) in roles}
+def _by_name(table: Table, roles: set[str], chosen: dict[str, int], options: Options) -> dict[str, int]:
+    found = {index: role for index in table.spare(chosen) if (role := role_of(table.names[index])) in roles}
     if "entry" not in roles:  # "failed" and "end time" may head dates
         found = {index: role for index, role in found.items() if not _is_all_dates(table, index)}
     if len(found) > 1:
         arguments = " or ".join(f"{role}=" for role in sorted(roles, reverse=True))
+        offer = offer_of_span(table, chosen, options) if roles == {"time"} else ""
         raise DataError(
-            f"Several columns could be the {max(roles)} column: {_selectors(table, list(found))}. "
-            f"Choose one with {arguments}."
+            f"Several columns could be the {max(roles)} column: {_selectors(table, list(found))}.{offer} "
+            f"{'Otherwise choose' if offer else 'Choose'} one with {arguments}."
         )
     return {str(role): index for index, role in found.items()}
 
 
-def _check_bounds(table: Table, chosen: dict[str, int]) -> None:
+def _check_bounds(table: Table, chosen: dict[str, int], options: Options) -> None:
     bound = table.column(chosen.get("lower", chosen.get("upper", 0)))
     if "time" in chosen:
         raise DataError(
@@ -150,12 +153,8 @@ def _check_bounds(table: Table, chosen: dict[str, int]) -> None:
             "Choose with time=, or with lower= and upper=."
         )
     if not chosen.keys() >= {"lower", "upper"}:
-        raise DataError(f"Intervals need two bounds, not only {bound}. Give lower= and upper=, or time=.")
-    for role in STATUS & chosen.keys():
-        raise DataError(
-            f"Bounds already say which units failed, so {table.column(chosen[role])} has no use. Pass "
-            "event='none' to ignore it, or entry= and time= if the bounds are ages at entry and exit."
-        )
+        offer = offer_of_span(table, chosen, options) or " Give lower= and upper=, or time=."
+        raise DataError(f"Intervals need two bounds, not only {bound}.{offer}")
 
 
 def _holds_numbers(table: Table, index: int) -> bool:
@@ -166,7 +165,8 @@ def _is_all_dates(table: Table, index: int) -> bool:
     return holds_dates(table, index) and not _holds_numbers(table, index)
 
 
-def _only_numeric_column(table: Table, unused: list[int], options: Options) -> int:
+def _only_numeric_column(table: Table, chosen: dict[str, int], options: Options) -> int:
+    unused = [index for index in table.spare(chosen) if index != table.mode_column]
     numeric = [index for index in unused if _holds_numbers(table, index)]
     durations = [index for index in unused if seconds_in(str(table.columns[index][0])) is not None]
     if durations and (options.unit or all(is_label(table.names[index]) for index in numeric)):
@@ -191,9 +191,10 @@ def _only_numeric_column(table: Table, unused: list[int], options: Options) -> i
         )
     refuse_loose_dates(table, unused)
     columns = _selectors(table, candidates or list(range(len(table.names))))
+    offer = offer_of_span(table, chosen, options)
     raise DataError(
-        f"It is not clear which column holds the times: {columns}. Choose one with time=, or two columns of "
-        "dates with start= and end=."
+        f"It is not clear which column holds the times: {columns}.{offer} "
+        f"{'Otherwise choose' if offer else 'Choose'} one with time=, or two columns of dates with start= and end=."
     )
 
 

@@ -13,10 +13,11 @@ from jaxlife.data.lifetimes import Lifetimes
 from jaxlife.data.validation import MISSING
 from jaxlife.errors import DataError, DataWarning, warn_caller
 from jaxlife.reading.assembly import assemble
-from jaxlife.reading.columns import STATUS, ignored_columns
+from jaxlife.reading.columns import ignored_columns
 from jaxlife.reading.names import hints_at, role_of
 from jaxlife.reading.numerals import has_plus, infer_decimal, parse, parse_plain
 from jaxlife.reading.options import Options
+from jaxlife.reading.status import STATUS
 from jaxlife.reading.tables import Cell, Table, Uncalculated, show
 
 # A coating may well be "none".

@@ -6,108 +6,54 @@ A doubt is an error where leaving the column out is surely wrong, or was always 
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from itertools import islice
-from typing import NamedTuple
+from collections.abc import Callable, Collection
 
 import numpy as np
 
 from jaxlife.data.durations import seconds_in
 from jaxlife.data.lifetimes import Lifetimes
 from jaxlife.data.validation import MISSING
-from jaxlife.errors import DataError, DataWarning, warn_caller
-from jaxlife.reading.columns import STATUS, is_serial, unused_columns
+from jaxlife.errors import DataError
+from jaxlife.reading.columns import is_serial
 from jaxlife.reading.dated import dated_columns, holds_dates, is_date
-from jaxlife.reading.names import date_role, hints_at, is_label, may_be_age, may_be_count, role_of
-from jaxlife.reading.numerals import is_number, parse
+from jaxlife.reading.names import date_role, hints_at, is_label, role_of
+from jaxlife.reading.numerals import is_number
 from jaxlife.reading.options import Options
 from jaxlife.reading.outcomes import Says
-from jaxlife.reading.status import FALSE, TRUE, code, is_about, looks_like_status, said_in, survivors_in_words
-from jaxlife.reading.tables import Cell, Table, Uncalculated, show
+from jaxlife.reading.resemblance import is_whole
+from jaxlife.reading.spare import Doubt, Spare
+from jaxlife.reading.spare_numbers import doubt_of_numbers
+from jaxlife.reading.status import FALSE, STATUS, TRUE, code, is_about, looks_like_status, said_in, survivors_in_words
+from jaxlife.reading.tables import Table, Uncalculated, show
 
-_SAMPLE = 200
 _BEFORE, _AFTER = {"<", "<=", "≤"}, {">", ">=", "≥"}
 _RELATIONS = _BEFORE | _AFTER | {"=", ""}
 
 
-class Doubt(NamedTuple):
-    text: str
-    is_error: bool = False
+def account_for_columns(
+    table: Table, chosen: dict[str, int], options: Options, data: Lifetimes, explained: Collection[int]
+) -> list[str]:
+    """Raise the first error, or else give the warnings: at most one for each column that is not yet `explained`."""
+    warnings, spare = [], table.spare(chosen)
+    for index in (index for index in spare if index not in explained):
+        column = Spare(table, index, chosen, options, data, spare)
+        doubts = [doubt for check in _CHECKS if (doubt := check(column))]
+        for doubt in doubts:
+            if doubt.is_error:
+                raise DataError(doubt.text)
+        warnings += [doubt.text for doubt in doubts[:1]]
+    return warnings
 
 
-@dataclass
-class _Leftover:
-    table: Table
-    index: int
-    chosen: dict[str, int]
-    options: Options
-    data: Lifetimes
-
-    def __post_init__(self) -> None:
-        self.name, self.selector = self.table.names[self.index], self.table.selector(self.index)
-        self.cells = self.table.columns[self.index]
-
-    def is_settled(self, *roles: str) -> bool:
-        """By an argument."""
-        return not {*self.options.columns, *self.options.absent}.isdisjoint(roles)
-
-    @property
-    def has_status(self) -> bool:
-        has_bounds = "lower" in self.chosen
-        return (
-            has_bounds
-            or not STATUS.isdisjoint(self.chosen)
-            or ("time" in self.chosen and bool(self.data.is_right.any()))
-        )
-
-    @property
-    def first_filled(self) -> list[Cell]:
-        return list(islice((cell for cell in self.cells if cell != ""), _SAMPLE))
-
-    @property
-    def holds_numbers(self) -> bool:
-        return any(is_number(cell) or isinstance(cell, Uncalculated) for cell in self.first_filled)
-
-    @property
-    def distinct(self) -> dict[Cell, None]:
-        return self.table.distinct(self.index)
-
-    @property
-    def holds_relations(self) -> bool:
-        return self.cells[0] in _RELATIONS and _RELATIONS.issuperset(self.distinct)
-
-    def saying(self, *kinds: Says) -> list[Cell]:
-        return [cell for cell, said in said_in(self.table, self.index).items() if said in kinds]
-
-    def rows_with(self, cells: Iterable[Cell]) -> np.ndarray:
-        return np.fromiter(map(set(cells).__contains__, self.cells), bool, len(self.cells))
-
-    def quote(self, cell: Cell) -> str:
-        return f"{self.table.place(self.index, cell)} says {show(cell)}"
-
-    def or_ignore(self, remedy: str) -> str:
-        return f"{remedy}, or pass ignore={self.selector} if the column says nothing of that."
+def _holds_relations(column: Spare) -> bool:
+    return column.cells[0] in _RELATIONS and _RELATIONS.issuperset(column.distinct)
 
 
-def account_for_columns(table: Table, chosen: dict[str, int], options: Options, data: Lifetimes) -> None:
-    """Each column raises or warns at most once, and an error comes before any warning."""
-    doubts = []
-    for index in unused_columns(table, chosen):
-        column = _Leftover(table, index, chosen, options, data)
-        found = [doubt for check in _CHECKS if (doubt := check(column))]
-        doubts += sorted(found, key=lambda doubt: not doubt.is_error)[:1]
-    if errors := [doubt.text for doubt in doubts if doubt.is_error]:
-        raise DataError(errors[0])
-    for doubt in doubts:
-        warn_caller(doubt.text, DataWarning)
-
-
-def _failures_before_their_time(column: _Leftover) -> Doubt | None:
+def _failures_before_their_time(column: Spare) -> Doubt | None:
     if "lower" in column.chosen:
         return None
     marks = column.saying(Says.FAILED_UNSEEN)
-    if column.holds_relations:
+    if _holds_relations(column):
         marks = [cell for cell in column.distinct if cell in _BEFORE]
     elif hints_at("unseen", column.name) and looks_like_status(column.cells):
         marks = [cell for cell in column.distinct if code(cell) not in FALSE | MISSING]
@@ -119,11 +65,11 @@ def _failures_before_their_time(column: _Leftover) -> Doubt | None:
     return Doubt(f"{column.quote(marks[0])}, so that unit failed at some time that is not known. {remedy}", True)
 
 
-def _survivors_read_as_failures(column: _Leftover) -> Doubt | None:
+def _survivors_read_as_failures(column: Spare) -> Doubt | None:
     if column.is_settled(*STATUS):
         return None
     sure = survivors_in_words(column.table, column.index)
-    if column.holds_relations:
+    if _holds_relations(column):
         sure = [cell for cell in column.distinct if cell in _AFTER]
     doubted = [Says.WORKING, Says.MAYBE_SURVIVED] if not column.has_status else []
     is_verdicts = set(said_in(column.table, column.index).values()) == {Says.FINE, Says.FAILED}
@@ -156,7 +102,7 @@ def _survivors_read_as_failures(column: _Leftover) -> Doubt | None:
     )
 
 
-def _possible_status(column: _Leftover) -> Doubt | None:
+def _possible_status(column: Spare) -> Doubt | None:
     if column.is_settled(*STATUS) or column.has_status:
         return None
     if not (filled := column.first_filled):
@@ -188,15 +134,24 @@ def _possible_status(column: _Leftover) -> Doubt | None:
         is_error = False
     else:
         return None
-    return Doubt(
+    text = (
         f"Column {selector} may say which units failed. Pass event={selector} if 1 or yes is a failure, "
         f"censored={selector} if it is a survivor, failed= with either for other codes, or event='none' if every "
-        "unit failed.",
-        is_error,
+        "unit failed."
     )
+    numbers = column.numbers
+    if numbers is None or not np.nanmax(numbers) > 1:
+        return Doubt(text, is_error)
+    # Small counts, and ages of which most are 0, look much like flags.
+    other = doubt_of_numbers(column)
+    is_grouped = "count" not in column.chosen and len(np.unique(column.data.time)) == len(column.data)
+    as_count = f"If column {selector} says how many units share each row, pass count={selector}."
+    otherwise = other.text if other else as_count if is_grouped and is_whole(numbers) else ""
+    is_likelier = not is_named and np.nanmax(numbers) > 2
+    return Doubt((f"{otherwise} {text}" if is_likelier else f"{text} {otherwise}").strip(), is_error)
 
 
-def _gaps_among_modes(column: _Leftover, *, is_error: bool) -> Doubt:
+def _gaps_among_modes(column: Spare, *, is_error: bool) -> Doubt:
     gaps, selector = ["blank" if cell == "" else cell for cell in column.saying(Says.BLANK)] or ["0"], column.selector
     return Doubt(
         f"Column {selector} has no mode for some units, and every row is read as a failure. Pass event={selector}, "
@@ -205,13 +160,13 @@ def _gaps_among_modes(column: _Leftover, *, is_error: bool) -> Doubt:
     )
 
 
-def _is_few_labels(column: _Leftover) -> bool:
+def _is_few_labels(column: Spare) -> bool:
     said = said_in(column.table, column.index)
     is_measurement = column.holds_numbers and any("." in code(cell) or len(code(cell)) > 1 for cell in said)
     return 1 < len(said) < 6 and not is_measurement and set(said.values()) != {Says.FAILED}
 
 
-def _second_status(column: _Leftover) -> Doubt | None:
+def _second_status(column: Spare) -> Doubt | None:
     is_named = hints_at("censoring", column.name) and not hints_at("unseen", column.name)
     if column.is_settled(*STATUS) or not column.has_status or not is_named or not looks_like_status(column.cells):
         return None
@@ -222,48 +177,7 @@ def _second_status(column: _Leftover) -> Doubt | None:
     return Doubt(f"Column {column.selector} disagrees with the status that was read. {remedy}")
 
 
-def _possible_count(column: _Leftover) -> Doubt | None:
-    if column.is_settled("count") or not column.holds_numbers:
-        return None
-    name, selector = column.name, column.selector
-    is_plain = "count" not in column.chosen and hints_at("count", name) and not is_serial(column.table, column.index)
-    if not is_plain:
-        numbers = [
-            number for cell in column.first_filled if (number := parse(cell, ".") or parse(cell, ",")) is not None
-        ]
-        if hints_at("group", name) and max(numbers, default=0) > 1 and not may_be_age(name):
-            remedy = column.or_ignore("Give them rows of their own, with count= and event=")
-            return Doubt(f"Column {selector} may count units that are not in the rows as they are read. {remedy}")
-        is_repeated_number = hints_at("numbering", name) and len(set(numbers)) < len(numbers)
-        if not (may_be_count(name) or is_repeated_number) or min(numbers, default=0) < 0:
-            return None
-        if all(code(cell) == "1" for cell in column.distinct):
-            return None
-    other = column.table.selector(column.chosen["count"]) if "count" in column.chosen else "'none'"
-    return Doubt(
-        f"Column {selector} may say how many units share each row{'' if is_plain else ', and was left out'}. "
-        f"Pass count={selector} if it does, or count={other}.",
-        is_plain,
-    )
-
-
-def _possible_entry(column: _Leftover) -> Doubt | None:
-    if column.is_settled("entry") or "entry" in column.chosen or not column.holds_numbers:
-        return None
-    name, selector = column.name, column.selector
-    problem = f"Column {selector} may say when units came under observation"
-    remedy = f"Pass entry={selector} if it does, or entry='none'."
-    if hints_at("entry", name) and not is_serial(column.table, column.index):
-        return Doubt(f"{problem}. {remedy}", True)
-    if not may_be_age(name):
-        return None
-    ages = np.array([parse(cell, ".") or parse(cell, ",") or 0 for cell in column.cells[:_SAMPLE]])
-    if ages.any() and (ages <= column.data.time[:_SAMPLE]).all():
-        return Doubt(f"{problem}, or were last seen working (for that, use lower= and upper=). {remedy}")
-    return None
-
-
-def _rows_to_leave_out(column: _Leftover) -> Doubt | None:
+def _rows_to_leave_out(column: Spare) -> Doubt | None:
     marks = column.saying(Says.EXCLUDED)
     for hint, harmless in (("exclusion", FALSE | MISSING), ("inclusion", TRUE)):
         if not marks and hints_at(hint, column.name) and looks_like_status(column.cells):
@@ -273,7 +187,7 @@ def _rows_to_leave_out(column: _Leftover) -> Doubt | None:
     return Doubt(f"{column.quote(marks[0])}, but every row is read. {column.or_ignore('Remove those not wanted')}")
 
 
-def _other_times(column: _Leftover) -> Doubt | None:
+def _other_times(column: Spare) -> Doubt | None:
     """The only column of numbers may be a load or a serial number, where the lives are dates or durations."""
     if "time" not in column.chosen or column.is_settled("time"):
         return None
@@ -291,7 +205,7 @@ def _other_times(column: _Leftover) -> Doubt | None:
     return None
 
 
-def _beside_dates(column: _Leftover) -> Doubt | None:
+def _beside_dates(column: Spare) -> Doubt | None:
     """Times of day, and signs that a unit without an end had left or failed before `until`."""
     if "end" not in column.chosen or not (filled := column.first_filled):
         return None
@@ -315,13 +229,12 @@ def _beside_dates(column: _Leftover) -> Doubt | None:
     return Doubt(f"{problem}, but that unit is censored at until. {column.or_ignore(remedy)}")
 
 
-_CHECKS: tuple[Callable[[_Leftover], Doubt | None], ...] = (
+_CHECKS: tuple[Callable[[Spare], Doubt | None], ...] = (
     _failures_before_their_time,
     _survivors_read_as_failures,
     _possible_status,
     _second_status,
-    _possible_count,
-    _possible_entry,
+    doubt_of_numbers,
     _rows_to_leave_out,
     _other_times,
     _beside_dates,

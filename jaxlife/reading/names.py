@@ -45,6 +45,7 @@ _HINTS = {
     "unseen": listed("lcens, icens, leftcensored, leftcens"),
     "sighting": listed("last, latest, seen, follow, followup, inspection, inspected, contact, censor, censoring"),
     "age": listed("age"),
+    "limit": listed("limit, cutoff, truncation"),
     "measure": listed("freq, frequency, quantity"),
     "group": listed(
         "failures, failed, deaths, events, suspensions, suspended, survivors, censored, removed, removals, withdrawn, "
@@ -55,18 +56,19 @@ _HINTS = {
     "unit": listed("unit, units, uom, einheit, unité, unidad"),
 }
 _HINTS["outcome"] = _HINTS["event"] | _HINTS["mode"] | _HINTS["verdict"] | listed("condition, reason")
-_COUNT_WORDS = listed(
-    "weight, weights, wt, wts, wgt, wght, w, count, counts, cnt, qty, quantity, freq, frequency, multiplicity, "
-    "replicates, reps, repeats, occurrences, iptw, ipw, ipcw, pweight, fweight, nunits, nobs, tally, population, "
-    "pcs, pieces, parts, items, samples, specimens, "
-    "cases, patients, subjects, nb, anzahl, gewicht, nombre, effectif, poids, cantidad, peso"
+# Values alone cannot tell fractional weights, or large and even counts, from a covariate.
+_WEIGHTS = re.compile(
+    r"\b([fp]?weight|wts?|wgh?t|w|ipt?c?w|cnt|frequency|cases|patients|subjects|"
+    r"(sample|group|batch|lot) size)\b|^no of "
 )
-_COUNT_PHRASES = re.compile(r"^(no|nr) of |^(total|amount)$|\b(sample|group|batch|lot|cohort|fleet) size\b")
-_MEASURED = listed("kg, g, mg, lb, lbs, oz, tonnes, kn, body, birth, loss, gain, molecular, hz, khz, rpm, power")
-_EARLIER = listed(
-    "initial, prior, previous, starting, baseline, onset, enrolment, enrollment, install, installation, last"
+# Nor can they tell early ages at entry.
+_EARLIER = re.compile(r"\b(initial|prior|previous|starting|baseline|onset|enroll?ment|install|installation|last)\b")
+# These only spare a column the test of its values, so one that is missing costs at worst a needless warning.
+_MEASURED = listed(
+    "g, mg, lb, lbs, oz, tonnes, body, birth, loss, gain, molecular, hz, khz, rpm, power, temp, temperature, "
+    "celsius, kelvin, volts, voltage, kilovolts, load, stress, pressure, humidity, speed, dose, score, grade, stage"
 )
-_AGES = listed("from, t 0, time 0, ltrunc, trunc, delay, last ok, last good, last seen, last inspection")
+_GROUPINGS = listed("batch, lot, group, rig, site, line, machine, position")
 _DATE_WORDS = {
     "start": listed(
         "start, started, begin, began, from, installed, install, installation, commissioned, commissioning, fitted, "
@@ -107,12 +109,11 @@ def role_of(name: str) -> str | None:
 def hints_at(role: str, name: str) -> bool:
     """Whether a name suggests what its column is about."""
     found = words(name)
-    if role == "numbering":
-        return name == "#" or found in (("no",), ("nr",))
     if role == "unseen" and {"left", "interval"} & set(found):
         return hints_at("censoring", name) or found == ("interval",)
     if role == "group":
-        return _EARLIER.isdisjoint(found) and (not _HINTS[role].isdisjoint(found) or "at risk" in " ".join(found))
+        is_named = not _HINTS[role].isdisjoint(found) or "at risk" in " ".join(found)
+        return is_named and not _EARLIER.search(" ".join(found))
     if role == "mode" and {"failure", "type"} <= set(found):
         return True
     return not _HINTS[role].isdisjoint(found)
@@ -124,18 +125,30 @@ def is_mode_name(name: str) -> bool:
     return found - about_failure in ({"mode"}, {"cause"}, *([{"type"}, {"mechanism"}] if about_failure else []))
 
 
-def may_be_count(name: str) -> bool:
-    """ "weight" may be a number of units; "weight (kg)" is not."""
-    found = words(name.replace("#", " no "))
-    is_named = not _COUNT_WORDS.isdisjoint(found) or _COUNT_PHRASES.search(" ".join(found)) is not None
-    return is_named and _MEASURED.isdisjoint(found) and _TIME_WORDS.isdisjoint(found) and "(W)" not in name
+def is_measurement(name: str) -> bool:
+    """Whether a name is that of a setting or a measurement, as "weight (kg)" is, and not of a time or a count."""
+    found = words(name)
+    has_measure = "%" in name or "°" in name or "(W)" in name or not (_MEASURES - {"pcs"}).isdisjoint(found)
+    return (has_measure or not _MEASURED.isdisjoint(found)) and _TIME_WORDS.isdisjoint(found)
+
+
+def is_no_count(name: str) -> bool:
+    """Whether a name is that of a measurement, a time or a grouping."""
+    found = words(name)
+    is_time = not _TIME_WORDS.isdisjoint(found) or hints_at("age", name) or hints_at("limit", name)
+    return is_measurement(name) or is_time or (len(found) == 1 and found[0] in _GROUPINGS)
+
+
+def may_be_weight(name: str) -> bool:
+    """Whether a name suggests the weight of a row."""
+    return _WEIGHTS.search(" ".join(words(name.replace("#", " no ")))) is not None and not is_no_count(name)
 
 
 def may_be_age(name: str) -> bool:
-    """Whether a name suggests an age before that of failure, as "initial hours" does."""
-    found = words(name)
-    is_time = "age" in found or not _TIME_WORDS.isdisjoint(found)
-    return (is_time and not _EARLIER.isdisjoint(found)) or " ".join(words(_BRACKETED.sub(" ", name))) in _AGES
+    """Whether a name suggests an age before that of failure, as "initial hours" and "t0" do."""
+    found = words(_BRACKETED.sub(" ", name))
+    is_time = "age" in found or not _TIME_WORDS.isdisjoint(words(name))
+    return (is_time and _EARLIER.search(" ".join(found)) is not None) or found in (("t", "0"), ("time", "0"))
 
 
 def date_role(name: str) -> str | None:

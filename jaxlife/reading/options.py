@@ -28,7 +28,7 @@ _EXCLUSIVE = [
 class Options:
     """What the user has settled. `columns` maps a role to its column; `absent` roles have none.
 
-    `dates` has the roles for which one date stands in place of a column.
+    `dates` has the roles for which one date stands in place of a column. `postscript` ends each warning.
     """
 
     columns: dict[str, str] = field(default_factory=dict)
@@ -44,6 +44,7 @@ class Options:
     unit: str | None = None
     dayfirst: bool | None = None
     covariates: tuple[str, ...] = ()
+    postscript: str = ""
 
     @cached_property
     def column_names(self) -> frozenset[str]:

@@ -15,6 +15,7 @@ from jaxlife.reading.options import Options
 from jaxlife.reading.outcomes import Says, all_that_is_said, may_be_survivor, says
 from jaxlife.reading.tables import Cell, Table, show
 
+STATUS = frozenset({"event", "censored"})
 # Spreadsheets write truth values in the language of the computer.
 TRUE = {"1", "true", "yes", "y", "wahr", "vrai", "verdadero", "ja", "oui"}
 FALSE = {"0", "false", "no", "n", "falsch", "faux", "falso", "nein", "non"}
@@ -51,6 +52,12 @@ def explains_itself(cells: Sequence[Cell]) -> bool:
     # F or C alone could as well be a sex or a grade.
     is_clear = bool(codes - {"f", "s", "c"}) or {"f", "s"} <= codes
     return codes <= _FAILED | _SURVIVED and is_clear
+
+
+def holds_counts(table: Table, index: int) -> bool:
+    """Whether a column has whole numbers beyond the usual codes of a status, which run from 0 to 3."""
+    codes = [code(cell) for cell in table.distinct(index)]
+    return all(map(str.isdecimal, codes)) and max(map(float, codes)) > 3
 
 
 def said_in(table: Table, index: int) -> dict[Cell, Says]:
@@ -100,11 +107,22 @@ def failures(table: Table, index: int, role: str, options: Options) -> np.ndarra
             f"The column has: {_listed(codes)}. Use 1/0, true/false, yes/no, F/S or failed/suspended, or say "
             "which values mean failure with failed=, or which mean survival with survived=."
         )
+        if holds_counts(table, index):
+            advice += (
+                " If it counts the failures at each inspection, the table is a readout: write it with columns lower, "
+                "upper and count, and a blank upper for survivors."
+            )
     for cell in codes:
         if cell not in meaning:
             raise DataError(f"{table.place(index, cell)}: the status is {show(cell)}. {advice}")
     cells = table.columns[index]
     return np.fromiter(map(meaning.__getitem__, cells), bool, len(cells))
+
+
+def bounds_with_status(lower: np.ndarray, upper: np.ndarray, failed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The bounds on each failure, where a survivor was still working at the last of its own."""
+    last = np.where(np.isinf(upper), lower, upper)
+    return np.where(failed, lower, last), np.where(failed, upper, np.inf)
 
 
 def _listed(codes: dict[Cell, str]) -> str:

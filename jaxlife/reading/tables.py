@@ -59,6 +59,11 @@ class Table:
         """The same, whatever the letter case and spacing."""
         return _positions(list(map(folded, self.names)))
 
+    def spare(self, chosen: dict[str, int]) -> list[int]:
+        """The columns that are neither chosen for a role, nor set aside, nor ignored."""
+        used = {*chosen.values(), *self.covariates, *self.ignored}
+        return [index for index in range(len(self.names)) if index not in used]
+
     def distinct(self, index: int) -> dict[Cell, None]:
         """The different cells of a column, in their order."""
         if index not in self._distinct:

@@ -19,6 +19,10 @@ from jaxlife.reading.units import conversion, units_by_row
 _NO_BOUND = {"lower": NO_LOWER, "upper": NO_UPPER, "right_truncation": NO_UPPER}
 
 
+class OpenTimeError(DataError):
+    """A time that is blank or infinite, as the end of an interval may be."""
+
+
 def numeric_columns(
     table: Table, chosen: dict[str, int], unit_column: int | None, options: Options
 ) -> dict[str, np.ndarray]:
@@ -108,7 +112,8 @@ def _numbers(table: Table, index: int, role: str, decimal: str) -> np.ndarray:
         if value is None and str(cell).casefold() in _NO_BOUND.get(role, ()):
             value = np.nan
         if value is None or (role != "time" and has_plus(cell)):
-            raise DataError(f"{table.place(index, cell)}: {_complaint(table, index, cell, role, decimal)}")
+            problem = f"{table.place(index, cell)}: {_complaint(table, index, cell, role, decimal)}"
+            raise OpenTimeError(problem) if role == "time" and str(cell).casefold() in NO_UPPER else DataError(problem)
         values[cell] = value
     return np.array([values[cell] for cell in table.columns[index]])
 

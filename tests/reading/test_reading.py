@@ -7,7 +7,6 @@ import random
 import subprocess
 import sys
 import zipfile
-from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -17,7 +16,6 @@ import pytest
 from jaxlife.errors import DataError
 from jaxlife.reading import from_frame, read
 
-SHARED = Path(__file__).parents[3] / "shared" / "data"
 TIMES, EVENTS = [12.5, 30.0, 45.25], [1, 0, 1]
 CLEAN = "time,event\n12.5,1\n30,0\n45.25,1\n"
 
@@ -476,16 +474,17 @@ def test_random_data_in_random_forms_read_back_equal(write):
         assert (data.time.tolist(), data.event.tolist()) == (times, events), text
 
 
-@pytest.mark.skipif(not SHARED.is_dir(), reason="the shared data sets are absent")
-def test_published_data_sets_need_no_arguments():
-    paths = sorted(SHARED.glob("*.csv"))
-    assert paths
-    for path in paths:
-        frame = pd.read_csv(path)
+@pytest.mark.filterwarnings("error::jaxlife.DataWarning")
+def test_published_data_sets_need_no_arguments_and_raise_no_doubt(shared):
+    frames = {path: pd.read_csv(path) for path in sorted((shared / "data").glob("*.csv"))}
+    # The others are life tables, or measurements of something else.
+    frames = {path: frame for path, frame in frames.items() if {"time", "lower"} & {*frame} and "removed" not in frame}
+    assert len(frames) > 30
+    for path, frame in frames.items():
         if "time" in frame:
             frame["lower"] = frame["time"]
             frame["upper"] = frame["time"] / frame.get("event", 1)
-        expected = frame.select_dtypes("number").fillna(np.inf)
+        expected = frame.select_dtypes("number").fillna({"lower": 0, "upper": np.inf})
         for data in (read(path), from_frame(pd.read_csv(path))):
             for name, default in [("lower", None), ("upper", None), ("count", 1), ("entry", 0)]:
                 np.testing.assert_allclose(getattr(data, name), expected.get(name, default), 1e-14, err_msg=path.name)

@@ -1,0 +1,139 @@
+"""Recognising a readout, which has a row for each inspection with the units on test and the number found failed."""
+
+from collections.abc import Iterator
+from itertools import permutations
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxlife.reading.names import is_measurement, role_of
+from jaxlife.reading.options import Options
+from jaxlife.reading.peeking import numbers_by_column
+from jaxlife.reading.resemblance import is_whole, numbers_the_rows
+from jaxlife.reading.tables import Table
+
+_MOST_INSPECTIONS = 2000
+_MOST_TO_SPELL_OUT = 30
+
+
+class Readout(NamedTuple):
+    """It is certain where the units on test fall by exactly those that were lost, at two inspections or more."""
+
+    message: str
+    columns: tuple[int, ...]
+    is_certain: bool
+
+
+class _Inspections(NamedTuple):
+    """In order of time within each test. `is_first` marks the rows at which a test begins."""
+
+    times: np.ndarray
+    is_first: np.ndarray
+    at_risk: np.ndarray
+    failed: np.ndarray
+
+    @property
+    def withdrawn(self) -> np.ndarray:
+        """The units that were working at each inspection, and not on test at the next."""
+        goes_on = np.append(~self.is_first[1:], False)
+        return self.at_risk - self.failed - np.where(goes_on, np.roll(self.at_risk, -1), 0)
+
+
+def find_readout(table: Table, options: Options) -> Readout | None:
+    """The best reading of three columns as a readout, whatever their names and order."""
+    if not 2 <= len(table.row_labels) <= _MOST_INSPECTIONS:
+        return None
+    numbers = numbers_by_column(table, table.spare({}), options)
+    numbers = {index: values for index, values in numbers.items() if not is_measurement(table.names[index])}
+    whole = {index: values for index, values in numbers.items() if is_whole(values) and not _is_time(table, index)}
+    found = []
+    clocks = [index for index in numbers if _is_time(table, index)] or list(numbers)
+    for clock in sorted(clocks, key=lambda index: -np.nanmax(numbers[index])):
+        for order, is_first in _orders(numbers[clock]):
+            counts = {index: values[order] for index, values in whole.items() if index != clock}
+            for units, failures in permutations(counts, 2):
+                others = [values for index, values in counts.items() if index not in (units, failures)]
+                for test in _readings(numbers[clock][order], is_first, counts[units], counts[failures]):
+                    # A number that never changes agrees with any running total, so it proves nothing.
+                    strength = min(_strength(test, others), 2 if np.ptp(counts[units]) else 1)
+                    found += [(strength, test, (clock, units, failures))] if strength else []
+    if not found:
+        return None
+    # Failures and withdrawals add up alike, so only a name or their order tells them apart.
+    strength, test, columns = max(found, key=lambda each: (each[0], role_of(table.names[each[2][2]]) == "event"))
+    return Readout(_message(table, columns, test), columns, is_certain=strength > 1)
+
+
+def _is_time(table: Table, index: int) -> bool:
+    return role_of(table.names[index]) in ("time", "lower", "upper")
+
+
+def _orders(times: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The rows as one test in order of time, or as several tests one below another."""
+    if np.isnan(times).any():
+        return
+    rows = np.arange(len(times))
+    if len(np.unique(times)) == len(times):
+        yield np.argsort(times), rows == 0
+    is_first = np.append(True, np.diff(times) <= 0)
+    lengths = np.diff(np.append(rows[is_first], len(times)))
+    if len(lengths) > 1 and lengths.min() > 1:
+        yield rows, is_first
+
+
+def _readings(
+    times: np.ndarray, is_first: np.ndarray, units: np.ndarray, counted: np.ndarray
+) -> Iterator[_Inspections]:
+    """Units may be counted before an inspection, after it or at the start, and failures as a running total."""
+    steps = np.diff(units)[~is_first[1:]]
+    if (steps > 0).any() or units.max() < 3:
+        return
+    new = counted - np.where(is_first, 0, np.roll(counted, 1))
+    is_total = (new >= 0).all() and not numbers_the_rows(counted)
+    if not steps.any():
+        if is_total and len(steps) > 1 and np.ptp(units) == 0 and counted.max() > 3 and np.mean(new > 0) > 0.5:
+            yield _Inspections(times, is_first, units - counted + new, new)
+        return
+    for failed in [counted, new] if is_total else [counted]:
+        yield _Inspections(times, is_first, units, failed)
+        yield _Inspections(times, is_first, units + failed, failed)
+
+
+def _strength(test: _Inspections, others: list[np.ndarray]) -> int:
+    """2 if it is surely a readout, 1 if it may be, and 0 if not."""
+    withdrawn, failed = test.withdrawn, test.failed
+    if (withdrawn < 0).any() or not failed.any() or failed[test.times == 0].any():
+        return 0
+    inner = np.append(~test.is_first[1:], False)
+    is_exact = not withdrawn[inner].any()
+    if failed.max() == 1:  # a status, beside units that may be numbered backwards
+        return int(is_exact and inner.sum() > 1 and not failed[inner].all())
+    is_explained = is_exact or any(np.array_equal(withdrawn[inner], other[inner]) for other in others)
+    if is_explained and np.count_nonzero(failed[inner]) > 1:
+        return 2
+    is_status = failed.max() == 2 and failed.min() == 1
+    if is_status or numbers_the_rows(failed) or np.ptp(failed) == 0:
+        return 0
+    is_mostly_failures = inner.sum() > 1 and failed[inner].sum() >= withdrawn[inner].sum()
+    return int((is_explained and failed[inner].any()) or is_mostly_failures)
+
+
+def _message(table: Table, columns: tuple[int, int, int], test: _Inspections) -> str:
+    clock, units, failures = map(table.selector, columns)
+    previous = np.where(test.is_first, 0, np.roll(test.times, 1))
+    left, right = test.failed[previous == 0].sum(), test.withdrawn.sum()
+    rows = [
+        *zip(previous, test.times, test.failed, strict=True),
+        *((time, None, count) for time, count in zip(test.times, test.withdrawn, strict=True) if time > 0),
+    ]
+    rows = [row for row in rows if row[2]]
+    remedy = "Write it with columns lower, upper and count, and a blank upper for survivors"
+    if len(rows) <= _MOST_TO_SPELL_OUT and test.is_first.sum() == 1:
+        lists = (", ".join("None" if x is None else f"{x:.15g}" for x in each) for each in zip(*rows, strict=True))
+        remedy += f", or use jl.Lifetimes.from_intervals([{'], ['.join(lists)}])"
+    return (
+        f"The table looks like a readout, with inspections in column {clock}, units on test in {units} and failures "
+        f"in {failures}: {left:.0f} left-, {test.failed.sum() - left:.0f} interval- and {right:.0f} right-censored. "
+        f"Its rows are not units, and cannot be read as they stand. {remedy}. If it is no readout, name one of those "
+        "columns in ignore=."
+    )
