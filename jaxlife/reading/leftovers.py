@@ -35,13 +35,14 @@ def account_for_columns(
 ) -> list[str]:
     """Raise the first error, or else give the warnings: at most one for each column that is not yet `explained`."""
     warnings, spare = [], table.spare(chosen)
-    for index in (index for index in spare if index not in explained):
+    for index in spare:
         column = Spare(table, index, chosen, options, data, spare)
         doubts = [doubt for check in _CHECKS if (doubt := check(column))]
         for doubt in doubts:
             if doubt.is_error:
                 raise DataError(doubt.text)
-        warnings += [doubt.text for doubt in doubts[:1]]
+        if doubts and index not in explained:
+            warnings.append(doubts[0].text)
     return warnings
 
 

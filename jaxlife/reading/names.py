@@ -45,6 +45,8 @@ _HINTS = {
     "unseen": listed("lcens, icens, leftcensored, leftcens"),
     "sighting": listed("last, latest, seen, follow, followup, inspection, inspected, contact, censor, censoring"),
     "age": listed("age"),
+    "grouping": listed("batch, lot, group, rig, site, line, machine, position"),
+    "serial": listed("id, serial"),
     "limit": listed("limit, cutoff, truncation"),
     "measure": listed("freq, frequency, quantity"),
     "group": listed(
@@ -68,7 +70,6 @@ _MEASURED = listed(
     "g, mg, lb, lbs, oz, tonnes, body, birth, loss, gain, molecular, hz, khz, rpm, power, temp, temperature, "
     "celsius, kelvin, volts, voltage, kilovolts, load, stress, pressure, humidity, speed, dose, score, grade, stage"
 )
-_GROUPINGS = listed("batch, lot, group, rig, site, line, machine, position")
 _DATE_WORDS = {
     "start": listed(
         "start, started, begin, began, from, installed, install, installation, commissioned, commissioning, fitted, "
@@ -129,14 +130,14 @@ def is_measurement(name: str) -> bool:
     """Whether a name is that of a setting or a measurement, as "weight (kg)" is, and not of a time or a count."""
     found = words(name)
     has_measure = "%" in name or "°" in name or "(W)" in name or not (_MEASURES - {"pcs"}).isdisjoint(found)
-    return (has_measure or not _MEASURED.isdisjoint(found)) and _TIME_WORDS.isdisjoint(found)
+    is_letter = len(name) == 1  # "g" alone is not grams
+    return (has_measure or not _MEASURED.isdisjoint(found)) and _TIME_WORDS.isdisjoint(found) and not is_letter
 
 
 def is_no_count(name: str) -> bool:
-    """Whether a name is that of a measurement, a time or a grouping."""
-    found = words(name)
-    is_time = not _TIME_WORDS.isdisjoint(found) or hints_at("age", name) or hints_at("limit", name)
-    return is_measurement(name) or is_time or (len(found) == 1 and found[0] in _GROUPINGS)
+    """Whether a name is that of a measurement or a time."""
+    is_time = not _TIME_WORDS.isdisjoint(words(name)) or hints_at("age", name) or hints_at("limit", name)
+    return is_measurement(name) or is_time
 
 
 def may_be_weight(name: str) -> bool:

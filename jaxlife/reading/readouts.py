@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxlife.reading.names import is_measurement, role_of
+from jaxlife.reading.names import hints_at, is_measurement, role_of
 from jaxlife.reading.options import Options
 from jaxlife.reading.peeking import numbers_by_column
 from jaxlife.reading.resemblance import is_whole, numbers_the_rows
+from jaxlife.reading.status import STATUS
 from jaxlife.reading.tables import Table
 
 _MOST_INSPECTIONS = 2000
@@ -46,6 +47,7 @@ def find_readout(table: Table, options: Options) -> Readout | None:
     numbers = numbers_by_column(table, table.spare({}), options)
     numbers = {index: values for index, values in numbers.items() if not is_measurement(table.names[index])}
     whole = {index: values for index, values in numbers.items() if is_whole(values) and not _is_time(table, index)}
+    statuses = {index for index in table.spare({}) if role_of(table.names[index]) in STATUS}
     found = []
     clocks = [index for index in numbers if _is_time(table, index)] or list(numbers)
     for clock in sorted(clocks, key=lambda index: -np.nanmax(numbers[index])):
@@ -54,9 +56,11 @@ def find_readout(table: Table, options: Options) -> Readout | None:
             for units, failures in permutations(counts, 2):
                 others = [values for index, values in counts.items() if index not in (units, failures)]
                 for test in _readings(numbers[clock][order], is_first, counts[units], counts[failures]):
+                    strength = _strength(test, others, has_status=bool(statuses - {failures}))
                     # A number that never changes agrees with any running total, so it proves nothing.
-                    strength = min(_strength(test, others), 2 if np.ptp(counts[units]) else 1)
-                    found += [(strength, test, (clock, units, failures))] if strength else []
+                    strength = strength if np.ptp(counts[units]) else min(strength, 1)
+                    if strength and not hints_at("serial", table.names[units]):
+                        found.append((strength, test, (clock, units, failures)))
     if not found:
         return None
     # Failures and withdrawals add up alike, so only a name or their order tells them apart.
@@ -99,23 +103,23 @@ def _readings(
         yield _Inspections(times, is_first, units + failed, failed)
 
 
-def _strength(test: _Inspections, others: list[np.ndarray]) -> int:
-    """2 if it is surely a readout, 1 if it may be, and 0 if not."""
+def _strength(test: _Inspections, others: list[np.ndarray], *, has_status: bool) -> int:
+    """2 if it is surely a readout, 1 if it may be, and 0 if not. `others` may count the units that were withdrawn."""
     withdrawn, failed = test.withdrawn, test.failed
     if (withdrawn < 0).any() or not failed.any() or failed[test.times == 0].any():
         return 0
     inner = np.append(~test.is_first[1:], False)
     is_exact = not withdrawn[inner].any()
-    if failed.max() == 1:  # a status, beside units that may be numbered backwards
-        return int(is_exact and inner.sum() > 1 and not failed[inner].all())
+    if failed.max() == 1:  # it may be a status, beside a rank that counts down to 1
+        return int(is_exact and inner.sum() > 1 and withdrawn[-1] > 0)
     is_explained = is_exact or any(np.array_equal(withdrawn[inner], other[inner]) for other in others)
     if is_explained and np.count_nonzero(failed[inner]) > 1:
         return 2
-    is_status = failed.max() == 2 and failed.min() == 1
-    if is_status or numbers_the_rows(failed) or np.ptp(failed) == 0:
+    is_code = (failed.max() == 2 and failed.min() == 1) or numbers_the_rows(failed) or np.ptp(failed) == 0
+    if has_status or is_code:
         return 0
-    is_mostly_failures = inner.sum() > 1 and failed[inner].sum() >= withdrawn[inner].sum()
-    return int((is_explained and failed[inner].any()) or is_mostly_failures)
+    is_in_proportion = inner.sum() > 1 and 10 * failed[inner].sum() >= withdrawn[inner].sum()
+    return int((is_explained and failed[inner].any()) or is_in_proportion)
 
 
 def _message(table: Table, columns: tuple[int, int, int], test: _Inspections) -> str:

@@ -38,9 +38,7 @@ def could_be_counts(values: np.ndarray, lower: np.ndarray, upper: np.ndarray, ot
     if values.min() > 5 and _is_proportional(values, times, within=2):  # another clock, such as cycles beside hours
         return False
     is_repeated = _repeats_a_row(lower, upper, others)
-    # Few units fail, and the many that are left share a row.
-    has_crowd = survived.any() and not survived.all() and values[survived].max() >= 3 * values[~survived].max() + 2
-    if has_crowd and is_repeated[survived].mean() <= 0.1 and np.median(values) > 0:
+    if has_crowd(values, survived) and is_repeated[survived].mean() <= 0.1:
         return True
     # Whoever counts equal rows does not write one twice.
     if is_repeated.mean() > 0.02 or len(others) > _FEW_COVARIATES or _is_design(values):
@@ -50,6 +48,13 @@ def could_be_counts(values: np.ndarray, lower: np.ndarray, upper: np.ndarray, ot
     else:
         is_grouped = _is_grid(times[~survived]) and values.max() >= 2 * values.min() and not _is_pattern(values)
     return is_grouped or _is_spread_like_counts(values, times, survived)
+
+
+def has_crowd(values: np.ndarray, survived: np.ndarray) -> bool:
+    """Whether a survivor's value is far above every failure's. Often few units fail, and the rest share a row."""
+    if survived.all() or not survived.any() or np.median(values) == 0:
+        return False
+    return bool(values[survived].max() >= 3 * values[~survived].max() + 2)
 
 
 def _is_grid(times: np.ndarray) -> bool:
@@ -88,12 +93,12 @@ def _is_spread_like_counts(values: np.ndarray, times: np.ndarray, survived: np.n
     if levels[0] == 0:  # as in a column of units that were withdrawn at each failure
         return is_sorted and not survived.any() and levels[-1] > len(levels) - 1 and _is_skewed(values)
     if levels[-1] <= max(len(levels), 4):  # 1, 2, 3 may as well be codes
-        is_short = len(values) <= 6 and len(levels) > 2
+        is_short = len(values) <= 6 and len(levels) > 2 and (not survived.any() or values[survived].max() == levels[-1])
         is_mostly_single = (values == 1).mean() >= (0.6 if len(levels) > 2 else 0.7)
         return is_sorted and not _is_pattern(values) and (is_short or is_mostly_single)
     is_round = (values % 5 == 0).all()
     is_serial = len(levels) == len(values) > 3 and (np.diff(values) > 0).all()
-    reaches_few = levels[0] <= 3 or (is_sorted and levels[0] <= 10 and levels[-1] >= 4 * levels[0])
+    reaches_few = levels[0] <= 3 or (is_sorted and levels[0] <= 15 and levels[-1] >= 3 * levels[0])
     return bool(reaches_few and not is_round and not is_serial and _is_skewed(values))
 
 

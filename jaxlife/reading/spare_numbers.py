@@ -18,7 +18,7 @@ from jaxlife.reading.names import (
     unit_in_name,
 )
 from jaxlife.reading.peeking import sampled_cells, sampled_rows
-from jaxlife.reading.resemblance import could_be_counts, could_be_earlier, could_be_later, is_whole
+from jaxlife.reading.resemblance import could_be_counts, could_be_earlier, could_be_later, has_crowd, is_whole
 from jaxlife.reading.spans import Span
 from jaxlife.reading.spare import Doubt, Spare
 
@@ -65,10 +65,13 @@ def _possible_count(column: Spare) -> Doubt | None:
 def _looks_like_counts(column: Spare, values: np.ndarray) -> bool:
     if "count" in column.chosen or column.index == column.table.mode_column or hints_at("mode", column.name):
         return False
-    if is_no_count(column.name) or _is_identifier(column, values):
+    if is_no_count(column.name) or hints_at("serial", column.name):
         return False
     rows = sampled_rows(column.table)
     times = column.data.time[rows]
+    is_code = hints_at("grouping", column.name) or _is_identifier(column, values)
+    if is_code and not has_crowd(values, column.data.is_right[rows]):
+        return False
     if (values == 0).any() and (values <= times).all() and could_be_earlier(values, times):
         return False
     others = [sampled_cells(column.table, index) for index in column.all_spare[:6] if index != column.index]

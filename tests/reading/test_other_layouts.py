@@ -52,6 +52,9 @@ def test_a_readout_whose_columns_the_user_chose_is_warned_of():
 @pytest.mark.parametrize(
     "text",
     [
+        "hours,units,fail / 100,50,0 / 250,50,1 / 500,49,0",
+        "Zeit,Proben,defekt / 100,50,1 / 250,49,1 / 500,48,1",
+        "hours,n,failed / 100,50,2 / 250,40,3 / 500,30,1",
         "hours,failed / 100,2 / 250,5 / 500,9",
         "hours,tested,failed / 100,20,2 / 250,25,5 / 500,20,9",
         "lower,upper,failed,removed / 0,5,18,1 / 5,10,16,1 / 10,15,4,3",
