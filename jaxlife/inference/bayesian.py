@@ -89,7 +89,7 @@ def of_quantity(
                 marks.plain,
                 marks.log_mass > -np.inf,
             )
-            found = beliefs(draws, marks, *values, [loss], levels=(central,))[loss]
+            found = beliefs(draws, marks, values, [loss], levels=(central,))[loss]
         columns = np.vstack([found.value, found.stderr, found.mcse, found.intervals[0, :, place, 0].T])
         if warns and (doubt := doubts_about(found.verdict[0], loss)):
             warn_caller(doubt, FitWarning)

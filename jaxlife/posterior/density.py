@@ -88,19 +88,31 @@ def whole(held: np.ndarray, points: np.ndarray) -> np.ndarray:
     return found
 
 
+class Evaluated(NamedTuple):
+    """Quantities by sample and quantity, and then by draw, or by trail and step.
+
+    `function` gives them anywhere else: a row of quantities for each row of free plain coordinates.
+    """
+
+    at_draws: np.ndarray
+    at_marks: np.ndarray
+    function: Callable[[np.ndarray], np.ndarray]
+
+
 def values_at(
     function: Callable[[np.ndarray], np.ndarray],
     held: np.ndarray,
     draws: np.ndarray,
     marks: np.ndarray,
     is_marked: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    """A function of rows of plain coordinates, by sample and quantity: at the draws, and at the landmarks."""
+) -> Evaluated:
+    """A function of rows of all the plain coordinates, at the draws and at the landmarks."""
     count, size, each = draws.shape
     found = function(whole(held, np.vstack([draws.mT.reshape(-1, size), marks[is_marked]])))
     at_marks = np.full((*is_marked.shape, found.shape[1]), np.nan)
     at_marks[is_marked] = found[count * each :]
-    return np.ascontiguousarray(found[: count * each].reshape(count, each, -1).mT), np.moveaxis(at_marks, 3, 1)
+    at_draws = np.ascontiguousarray(found[: count * each].reshape(count, each, -1).mT)
+    return Evaluated(at_draws, np.moveaxis(at_marks, 3, 1), lambda points: function(whole(held, points)))
 
 
 @dataclass(frozen=True)

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxlife.estimators.posterior import Loss
 from jaxlife.posterior.credible import LEVELS, Quantiles
+from jaxlife.posterior.density import Evaluated
 from jaxlife.posterior.diagnostics import error_of_sum, has_heavy_tail
 from jaxlife.posterior.landmarks import Landmarks, log_growth, tails_of
+from jaxlife.posterior.overflow import Overflows
 from jaxlife.posterior.sampling import Draws
 
 # REMOTE: the integral diverges, but only so far beyond the draws that its value over the bulk is well defined.
@@ -40,13 +42,12 @@ class _Average(NamedTuple):
 
 
 class _Integrals:
-    """Of quantities that have `values` at the draws and `at_marks` at the landmarks."""
+    """Posterior averages of functions of some quantities."""
 
-    def __init__(
-        self, draws: Draws, marks: Landmarks, values: np.ndarray, at_marks: np.ndarray, are_parameters: bool
-    ) -> None:
-        self.are_parameters = are_parameters
-        self.draws, self.marks, self.at_marks, self.weight = draws, marks, at_marks, draws.weight[:, None]
+    def __init__(self, draws: Draws, marks: Landmarks, quantities: Evaluated, are_parameters: bool) -> None:
+        self.are_parameters, self.quantities = are_parameters, quantities
+        self.draws, self.marks, self.weight = draws, marks, draws.weight[:, None]
+        values, at_marks = quantities.at_draws, quantities.at_marks
         self.is_undefined = np.zeros(values.shape[:2], bool)
         if not np.isfinite(values).all():
             self.is_undefined = np.vecdot(self.weight, np.isnan(values)) > _NEGLIGIBLE
@@ -74,13 +75,12 @@ class _Integrals:
         verdict = np.where(tails.diverges | ~np.isfinite(value), DIVERGES, REMOTE * tails.diverges_remotely)
         return _Average(value, error_of_sum(terms - self.weight * value[..., None]), missing, verdict), terms
 
-    def growth(self) -> np.ndarray:
-        return log_growth(self.at_marks, self.median[..., None, None], self.spread[..., None, None])
-
     def mean_and_deviation(self) -> tuple[_Average, _Average]:
-        growth, standard = self.growth(), (self.values - self.median[..., None]) / self.spread[..., None]
-        mean = self.average(standard, growth)[0]
-        variance = self.average((standard - mean.value[..., None]) ** 2, 2 * growth)[0]
+        centre, spread = self.median[..., None, None], self.spread[..., None, None]
+        growth = Overflows(self.marks, self.quantities, lambda values: log_growth(values, centre, spread))
+        standard = (self.values - self.median[..., None]) / self.spread[..., None]
+        mean = self.average(standard, growth.log_integrand())[0]
+        variance = self.average((standard - mean.value[..., None]) ** 2, growth.log_integrand(2))[0]
         root = np.sqrt(variance.value)
         errors = (np.where(root > 0, self.spread * each / (2 * root), 0) for each in variance[1:3])
         return (
@@ -101,9 +101,11 @@ class _Integrals:
 
     def tilted(self, c: float, in_logs: bool) -> _Average:
         """-log(E exp(-c x)) / c, where x is the quantity or its log."""
-        x, at_marks, centre = (np.log(each) if in_logs else each for each in (self.values, self.at_marks, self.median))
+        as_x: Callable[[np.ndarray], np.ndarray] = np.log if in_logs else np.asarray
+        x, centre = as_x(self.values), as_x(self.median)
+        growth = Overflows(self.marks, self.quantities, lambda values: -c * (as_x(values) - centre[..., None, None]))
         # For a small c, the 1 would take the digits.
-        found, terms = self.average(np.expm1(-c * (x - centre[..., None])), -c * (at_marks - centre[..., None, None]))
+        found, terms = self.average(np.expm1(-c * (x - centre[..., None])), growth.log_integrand())
         value, slope = centre - np.log1p(found.value) / c, 1 / (abs(c) * (1 + found.value))
         value, slope = (np.exp(value), slope * np.exp(value)) if in_logs else (value, slope)
         verdict = np.where(
@@ -121,18 +123,17 @@ class _Integrals:
 def beliefs(
     draws: Draws,
     marks: Landmarks,
-    values: np.ndarray,
-    at_marks: np.ndarray,
+    quantities: Evaluated,
     losses: Iterable[Loss],
     ends: np.ndarray | None = None,
     levels: tuple[float, ...] = LEVELS,
 ) -> dict[Loss, Beliefs]:
-    """Values are by sample, quantity, and then draw or landmark. If they are the parameters, `ends` is their support.
+    """The estimates under each loss. If the quantities are the parameters, `ends` is their support.
 
     An estimate that cannot be trusted is NaN.
     """
-    integrals = _Integrals(draws, marks, values, at_marks, ends is not None)
-    tolerance = _OF_DERIVED if ends is None else _OF_PARAMETERS * max(1, np.sqrt(4096 / values.shape[2]))
+    integrals = _Integrals(draws, marks, quantities, ends is not None)
+    tolerance = _OF_DERIVED if ends is None else _OF_PARAMETERS * max(1, np.sqrt(4096 / draws.weight.shape[1]))
     mean, deviation = integrals.mean_and_deviation()
 
     def judged(average: _Average, unit: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ import numpy as np
 from jaxlife.data.chunks import Chunk
 from jaxlife.estimators.evaluation import logliks
 from jaxlife.estimators.posterior import Bayesian, Loss
-from jaxlife.posterior.density import Posteriors, values_at
+from jaxlife.posterior.density import Evaluated, Posteriors, values_at
 from jaxlife.posterior.expectations import Beliefs, beliefs
 from jaxlife.posterior.landmarks import Landmarks, covering
 from jaxlife.posterior.report import Kept, Report
@@ -124,13 +124,14 @@ class _Job:
         draws = sample(posteriors, rows, marks, proposal, self.method.effort, streams)
         if self.renames:
             draws, marks = self._named_alike(rows, draws, marks)
-        values = posteriors.natural(draws.plain), posteriors.natural(np.moveaxis(marks.plain, 3, 1))
-        covariance = _covariance(values[0], draws.weight)
-        under_each = [beliefs(draws, marks, *values, self.losses, prior.ends[:, plan.free])]
+        natural = posteriors.natural
+        values = Evaluated(natural(draws.plain), natural(np.moveaxis(marks.plain, 3, 1)), natural)
+        covariance = _covariance(values.at_draws, draws.weight)
+        under_each = [beliefs(draws, marks, values, self.losses, prior.ends[:, plan.free])]
         if self.targets is not None:
             some = draws.thinned(_FOR_COSTLY_TARGETS) if self.targets.is_costly else draws
             values = values_at(self.targets.values, posteriors.held, some.plain, marks.plain, marks.log_mass > -np.inf)
-            under_each.append(beliefs(some, marks, *values, self.losses))
+            under_each.append(beliefs(some, marks, values, self.losses))
         for loss in self.losses:
             found = Beliefs(*map(np.hstack, zip(*(each[loss] for each in under_each), strict=True)))
             part = Estimates(parts[loss].matrix[at], len(plan.free))
