@@ -1,6 +1,7 @@
 """How far weighted draws and Markov chains can be trusted. The draws are the last axis."""
 
 import numpy as np
+import scipy
 
 from jaxlife.posterior.proposal import GROUPS
 
@@ -36,11 +37,47 @@ def has_heavy_tail(terms: np.ndarray) -> np.ndarray:
 
 
 def mixing(chains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The worst split R-hat on ranks, and the least effective size. By sample, coordinate, chain and draw."""
-    flat = chains.reshape(*chains.shape[:2], -1)
-    spread = np.abs(flat - np.median(flat, axis=2, keepdims=True))
-    ranks = np.concatenate([flat, spread], axis=1).argsort(axis=2).argsort(axis=2)
-    halves = ranks.reshape(*ranks.shape[:2], 2 * chains.shape[2], -1)
-    total, between = ranks.var(axis=2), halves.mean(axis=3).var(axis=2, ddof=1)
-    r_hat = np.sqrt(total / halves.var(axis=3, ddof=1).mean(axis=2)).max(axis=1)
-    return r_hat, np.minimum((halves.shape[2] * total / between).min(axis=1), flat.shape[2])
+    """The largest R-hat and the least effective size of each sample, as in Vehtari and others (2021).
+
+    `chains` is by sample, coordinate, chain and draw. Both measures are taken on the normal scores of split chains.
+    R-hat is also taken with the draws folded about their median, which shows chains that differ only in scale. The
+    effective size is that of the bulk, and at most the number of draws.
+    """
+    halves = chains.reshape(*chains.shape[:2], 2 * chains.shape[2], -1)
+    scores = _normal_scores(halves)
+    folded = _normal_scores(np.abs(halves - np.median(halves, axis=(2, 3), keepdims=True)))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        r_hat, effective = np.fmax(_r_hat(scores), _r_hat(folded)), _effective_size(scores)
+    # Chains that never move have no variance, and have not mixed.
+    is_stuck = ~np.ptp(halves, axis=3).any(axis=2)
+    return np.where(is_stuck, np.inf, r_hat).max(axis=1), np.where(is_stuck, 1, effective).min(axis=1)
+
+
+def _normal_scores(chains: np.ndarray) -> np.ndarray:
+    """Blom's scores of the ranks among all chains. Ties, which every rejection makes, share their mean rank."""
+    ranks = scipy.stats.rankdata(chains.reshape(*chains.shape[:-2], -1), axis=-1)
+    return scipy.special.ndtri((ranks - 3 / 8) / (ranks.shape[-1] + 1 / 4)).reshape(chains.shape)
+
+
+def _variances(chains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean variance within the chains, and an estimate of the posterior's that adds the variance between them."""
+    length, within = chains.shape[-1], chains.var(axis=-1, ddof=1).mean(axis=-1)
+    return within, within * (length - 1) / length + chains.mean(axis=-1).var(axis=-1, ddof=1)
+
+
+def _r_hat(chains: np.ndarray) -> np.ndarray:
+    within, pooled = _variances(chains)
+    return np.sqrt(pooled / within)
+
+
+def _effective_size(chains: np.ndarray) -> np.ndarray:
+    """From the autocorrelations of all the chains together, summed by Geyer's initial monotone sequence."""
+    count, length = chains.shape[-2:]
+    spectrum = np.fft.rfft(chains - chains.mean(axis=-1, keepdims=True), 2 * length)
+    # The two last lags rest on next to no pairs of draws.
+    autocovariance = np.fft.irfft(np.abs(spectrum) ** 2)[..., : length - 2].mean(axis=-2) / length
+    within, pooled = _variances(chains)
+    correlation = 1 - (within[..., None] - autocovariance) / pooled[..., None]
+    correlation[..., 0] = 1
+    pairs = np.minimum.accumulate(correlation[..., 0::2] + correlation[..., 1::2], axis=-1)
+    return count * length / np.maximum(2 * pairs.clip(0).sum(axis=-1) - 1, 1)

@@ -156,7 +156,8 @@ def _by_chains(
         )
         points[at], starts[at] = chains.reshape(len(at), size, -1), chains[..., -1]
         r_hat[at], effective[at] = mixing(chains)
-        if factor >= 1 and not (at := at[~(effective[at] > effort.draws / 2)]).size:
+        has_mixed = (effective[at] > effort.draws / 2) & (r_hat[at] < _MOST_R_HAT)
+        if factor >= 1 and not (at := at[~has_mixed]).size:
             break
     log_target, plain = posteriors.at(rows, points)
     fresh, log_proposed = draw(posteriors, proposal, effort.draws, effort.seed, streams)
