@@ -99,17 +99,36 @@ def of_quantity(
     return Quantity(*four, level=level, side=side, mcse=mcse)  # type: ignore[misc,arg-type]
 
 
-def draws(fit: Fitted) -> dict[str, np.ndarray]:
-    """Equally weighted, by chain and draw."""
+def _resampled(fit: Fitted, stream: np.random.Generator) -> np.ndarray:
+    """The places of equally weighted draws among the kept ones, in random order. A heavy draw is taken repeatedly."""
+    kept = kept_by(fit)
+    weight = kept.draws.weight[0]
+    # Systematic resampling along the first parameter adds the least noise.
+    order = np.argsort(_values(fit, kept)[fit.plan.free.argmax()])
+    places = np.searchsorted(np.cumsum(weight[order])[:-1], (np.arange(len(weight)) + stream.random()) / len(weight))
+    return stream.permutation(order[places])
+
+
+def equally_weighted(fit: Fitted) -> np.ndarray:
+    """Draws of all the parameters, by parameter and draw."""
     seed, kept = method_of(fit.plan, "a posterior").effort.seed, kept_by(fit)
-    values, weight = _values(fit, kept), kept.draws.weight[0]
+    values = _values(fit, kept)
+    return values[:, _resampled(fit, np.random.default_rng(seed))] if np.isnan(kept.draws.r_hat[0]) else values
+
+
+def draws(fit: Fitted) -> dict[str, np.ndarray]:
+    """Equally weighted draws of the free parameters, by chain and draw.
+
+    The copies of a resampled draw stand together, as where a Markov chain rejects. An effective size that is taken
+    from autocorrelations then counts them as one heavy draw, and not as several independent ones.
+    """
+    seed, kept = method_of(fit.plan, "a posterior").effort.seed, kept_by(fit)
+    values = _values(fit, kept)
     if np.isnan(kept.draws.r_hat[0]):
-        # Systematic resampling along the first parameter adds the least noise.
-        stream, order = np.random.default_rng(seed), np.argsort(values[fit.plan.free.argmax()])
-        places = np.searchsorted(
-            np.cumsum(weight[order])[:-1], (np.arange(len(weight)) + stream.random()) / len(weight)
-        )
-        values = values[:, stream.permutation(order[places])]
+        stream = np.random.default_rng(seed)
+        copies = np.bincount(_resampled(fit, stream), minlength=values.shape[1])
+        order = stream.permutation(len(copies))
+        values = values[:, np.repeat(order, copies[order])]
     each = zip(fit.model.space.names, values, fit.plan.free, strict=True)
     return {name: row.reshape(_CHAINS, -1) for name, row, is_free in each if is_free}
 

@@ -12,7 +12,7 @@ from jaxlife.distributions.distribution import Distribution
 from jaxlife.distributions.interference import exceeds
 from jaxlife.errors import central_level, normal_quantile, unknown_name, whole_number
 from jaxlife.estimators.posterior import Bayesian
-from jaxlife.inference import intervals
+from jaxlife.inference import bayesian, intervals
 from jaxlife.inference.at_settings import AtSettings
 from jaxlife.inference.bootstrap import percentiles
 from jaxlife.inference.derived import Derived, Quantity, delta_stderr
@@ -141,8 +141,7 @@ def _by_posteriors(both: tuple[Fit, Fit], level: float, kind: str) -> tuple[floa
 
     def shuffled(fit: Fit, stream: int) -> np.ndarray:
         """Two posteriors that were drawn with one seed are not independent in their own order."""
-        draws = np.broadcast_arrays(*(fit.params | fit.posterior).values())
-        u = fit.internal.model.space.unconstrained(np.column_stack([each.ravel() for each in draws]))
+        u = fit.internal.model.space.unconstrained(bayesian.equally_weighted(fit.internal).T)
         return np.random.default_rng(stream).permutation(u)
 
     values = _of_pairs((both[0].internal, both[1].internal), shuffled(both[0], 0), shuffled(both[1], 1))

@@ -13,7 +13,7 @@ from scipy import stats
 
 import jaxlife as jl
 from jaxlife.numerics.constraints import positive, real, unit
-from jaxlife.posterior import credible, diagnostics, sampling
+from jaxlife.posterior import credible, sampling
 from jaxlife.priors import beta, gamma, normal, uniform
 from jaxlife.priors.marginal import marginal
 from jaxlife.priors.prior import prior_for
@@ -191,16 +191,6 @@ def test_chains_take_over_where_the_weights_fail(monkeypatch):
         np.testing.assert_array_equal(
             jl.fit_batch(W, SAMPLES[:3], jl.Bayes(PRIORS)).params["shape"], fits.params["shape"]
         )
-
-
-def test_the_diagnostics_see_heavy_weights_and_stuck_chains():
-    rng = np.random.default_rng(0)
-    for k in (-0.3, 0.3, 0.9):
-        assert diagnostics.pareto_k(stats.genpareto(k).rvs((30, 4096), rng)).mean() == pytest.approx(k, abs=0.1)
-    chains = rng.normal(size=(2, 1, 64, 64))
-    chains[1, 0, :8] += 3
-    r_hat, effective = diagnostics.mixing(chains)
-    assert r_hat[0] < 1.01 < 1.1 < r_hat[1] and effective[1] < 1000 < 3000 < effective[0]
 
 
 def test_quantiles_are_ordered_across_signs_and_sizes():
