@@ -19,7 +19,20 @@ def for_latex(text: Any) -> Any:
 
 def for_spreadsheet(text: Any) -> Any:
     """A leading apostrophe stops a spreadsheet from running the cell as a formula."""
-    return f"'{text}" if isinstance(text, str) and re.match(r"\s*[=+\-@]|[\t\r]", text) else text
+    return f"'{text}" if isinstance(text, str) and re.match(r"\s*[=+\-@]|[\t\r\n]", text) else text
+
+
+def for_csv(text: str) -> str:
+    """A CSV file has no types, so a spreadsheet would also read #N/A or #DIV/0! as an error."""
+    # Python may not quote a field with a lone carriage return, and the rest of it would begin a row.
+    text = re.sub(r"\r(?!\n)", "\n", text)
+    return f"'{text}" if re.fullmatch(r"#(N/A|[A-Z/0]+[!?])", text.strip().upper()) else for_spreadsheet(text)
+
+
+def for_markdown(text: str) -> str:
+    """For a cell of a table. An underscore within a word starts no emphasis, and is left as it is."""
+    marked = re.sub(r"[\\`*\[\]|~$]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", html.escape(text, quote=False))
+    return " ".join(marked.splitlines())
 
 
 def for_matplotlib(text: str) -> str:

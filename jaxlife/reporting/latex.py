@@ -6,8 +6,7 @@ from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any
 
-from jaxlife.reporting.escaping import for_latex
-from jaxlife.reporting.typesetting import Markup
+from jaxlife.reporting.typesetting import escaped, with_greek
 
 # A header row: each title with the number of columns that it spans.
 Header = Sequence[tuple[Any, int]]
@@ -20,7 +19,7 @@ def cell(value: Any) -> str:
         return "--"
     if isinstance(value, Real) and math.isinf(value):
         return r"$\infty$" if float(value) > 0 else r"$-\infty$"
-    return value if isinstance(value, Markup) else for_latex(str(value))
+    return escaped(value if isinstance(value, str) else str(value))
 
 
 def _is_fraction(value: Any) -> bool:
@@ -89,12 +88,12 @@ def tabular(headers: Sequence[Header], groups: Sequence[Sequence[Sequence[Any]]]
     cells = zip(*(column([row[j] for row in rows], digits) for j in range(width)), strict=True)
     for group in groups:
         lines += [r"\midrule", *(" & ".join(next(cells)) + r" \\" for _ in group)]
-    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
+    return with_greek("\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""]))
 
 
 def floating(body: str, caption: str, label: str | None, place: str = "") -> str:
     if label is not None and not all(character.isalnum() or character in ":-_." for character in label):
         raise ValueError(f"A label may hold letters, digits and : - _ . only, not {label!r}.")
-    text = caption if isinstance(caption, Markup) else for_latex(caption)
+    text = with_greek(escaped(caption))
     lines = [r"\begin{table}" + place, r"\centering", rf"\caption{{{text}}}"]
     return "\n".join([*lines, *([rf"\label{{{label}}}"] if label else []), body + r"\end{table}", ""])
