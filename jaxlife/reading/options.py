@@ -102,7 +102,7 @@ class Options:
 def covariates_named_by(given: Any) -> tuple[str, ...]:
     """Names, or a regression. "." stands for every column that has no other role."""
     if hasattr(given, "formulas"):
-        return (*given.columns, *["."] * given.internal.has_dot)
+        return (*map(str.strip, given.columns), *["."] * given.internal.has_dot)
     if hasattr(given, "ndim") and not isinstance(next(iter(np.ravel(given)), ""), str):
         raise ValueError("covariates= names columns. To attach values, use jl.read(...).with_covariates(values).")
     return () if isinstance(given, list | tuple) and not given else _listed("covariates", given, "columns")
