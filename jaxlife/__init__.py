@@ -35,7 +35,7 @@ from jaxlife.catalog.weibull_type import (
     weibull,
 )
 from jaxlife.covariates.regression import Regression
-from jaxlife.covariates.terms import arrhenius
+from jaxlife.covariates.temperature import arrhenius
 from jaxlife.data.lifetimes import Lifetimes
 from jaxlife.data.sample import Sample
 from jaxlife.designs.designs import (

@@ -75,9 +75,9 @@ class Chart:
             intercept = self.intercept_of(block)
             is_lone = intercept is not None and intercept.sum() == 1
             groups[int(np.argmax(intercept)) if is_lone else block.target] += block.columns  # type: ignore[arg-type]
-        origin = replace(self, own=~free).origin
+        origin, names = replace(self, own=~free).origin, self.model.space.names[k:]
         for columns in map(np.array, groups.values()):
-            self.columns.require_distinct(origin, columns[free[k:][columns]], self.model.space.names[k:])
+            self.columns.require_distinct(origin, columns[free[k:][columns]], names, self.encoding.remedies)
 
     @cached_property
     def weights(self) -> np.ndarray:

@@ -42,7 +42,10 @@ class Columns(NamedTuple):
         """Of the second moments of the chosen columns, in that order."""
         return triangle(np.vstack([self.factor, self.mean - origin])[:, chosen])
 
-    def require_distinct(self, origin: np.ndarray, chosen: np.ndarray, names: Sequence[str]) -> None:
+    def require_distinct(
+        self, origin: np.ndarray, chosen: np.ndarray, names: Sequence[str], remedies: Sequence[str]
+    ) -> None:
+        """Raise if a chosen column follows from earlier ones. Its remedy, if it has one, replaces the usual advice."""
         factor = self.factor_about(origin, chosen)
         spread = np.linalg.norm(factor, axis=0)
         size = spread + np.abs(self.mean[chosen])
@@ -52,9 +55,10 @@ class Columns(NamedTuple):
             weights = np.abs(np.linalg.solve(factor[:j, :j], factor[:j, j]))
             if abs(factor[j, j]) < _OF_SPREAD * spread[j] + _OF_SIZE * (size[j] + weights @ size[:j]):
                 others = ", ".join(names[each] for each in chosen[:j][weights * spread[:j] > 1e-6 * spread[j]])
+                remedy = remedies[chosen[j]] or "Leave one out, or hold its coefficient with fixed=."
                 raise DataError(
                     f"{name} is collinear with {others}: in these data it follows from them, so their effects "
-                    "cannot be told apart. Leave one out, or hold its coefficient with fixed=."
+                    f"cannot be told apart. {remedy}"
                 )
 
 

@@ -75,6 +75,8 @@ class Valued:
             return self.on(covariates).as_units()
         if self.encoded is None:
             raise ValueError("A regression needs its units: pass covariates=, with a row for each.")
+        if self.fitted is None:  # a fit's own columns are those of its estimates, whatever has changed since
+            self.encoded.encoding.require_unchanged()
         return self.encoded.as_units() if self.count is None else self.encoded.repeated(self.count)
 
     def values(self, encoded: Encoded) -> list[Any]:

@@ -2,47 +2,82 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxlife.covariates.terms import Terms, arrhenius
-from jaxlife.data.covariates import Covariates, quoted
-from jaxlife.errors import DataError, as_sentence
+from jaxlife.covariates.expansion import EXPANSION
+from jaxlife.covariates.factors import LEVELS, Memory, Values, evaluate
+from jaxlife.covariates.functions import COEFFICIENTS, without_constant
+from jaxlife.covariates.layout import Product, products_of
+from jaxlife.covariates.syntax import Factor
+from jaxlife.covariates.terms import Terms
+from jaxlife.data.covariates import NO_ROW_IS_LEFT_OUT, Covariates, quoted
+from jaxlife.errors import DataError, DataWarning, as_sentence, or_error, warn_caller
 
-# The solver's work grows with the cube of the number of coefficients.
-MOST_COEFFICIENTS = 200
+# The rows of the data that are encoded again: one at a time, and together.
+_ROWS_ALONE, _ROWS_TOGETHER = 8, 1000
+
+
+class Coefficient(NamedTuple):
+    """`label` is that of its formula."""
+
+    name: str
+    label: str
+    factors: tuple[Factor, ...]
+
+
+class Probe(NamedTuple):
+    """Some rows of the data, and the columns that they had."""
+
+    frame: Any
+    z: np.ndarray
+
+    def differs(self, z: np.ndarray, row: int | slice = slice(None)) -> np.ndarray:
+        """By coefficient: whether `z` is not what those rows had."""
+        size = np.abs(np.nan_to_num(self.z, posinf=0, neginf=0)).max(axis=1, keepdims=True)
+        is_close = np.isclose(z, self.z[:, row].reshape(z.shape), 0, 1e-9 * size + 1e-12, equal_nan=True)
+        return ~is_close.all(axis=1)
 
 
 @dataclass(frozen=True, eq=False)
 class Encoding:
-    """What the formulas learnt from the data: the levels of each category, the knots of a spline, and so on."""
+    """What the formulas learnt from the data: the levels of each category, the knots of a spline, and so on.
+
+    Attributes:
+        levels: By covariate in use: its levels, or None for numbers.
+        left_out: The covariates that a dot stood for, and that were subtracted.
+        extremes: The rows in which the columns are least and greatest, if a formula has code.
+        spread: Rows from across the data, if the user gave functions.
+    """
 
     formulas: tuple[Terms, ...]
     functions: Mapping[str, Any]
-    # By covariate: its levels, or None for numbers.
     levels: dict[str, list[Any] | None]
-    specs: tuple[Any, ...]
-    # A few rows of the data, and the columns that they had there.
-    known: tuple[Any, np.ndarray] | None = None
-
-    @property
-    def names(self) -> list[list[str]]:
-        """Of each formula's coefficients."""
-        each = zip(self.formulas, self.specs, strict=True)
-        return [[f"{terms.label}:{name}" for name in spec.column_names[1:]] for terms, spec in each]
+    left_out: frozenset[str]
+    memories: dict[Factor, Memory]
+    products: tuple[Product, ...]
+    coefficients: tuple[Coefficient, ...]
+    extremes: Probe | None = None
+    spread: Probe | None = None
 
     @property
     def has_memory(self) -> bool:
         """Whether other data would have given other columns."""
-        return any(self.levels.values()) or any(spec.transform_state for spec in self.specs)
+        return any(self.levels.values()) or any(any(each.calls.values()) for each in self.memories.values())
+
+    @property
+    def remedies(self) -> list[str]:
+        """By coefficient: what to do if it is collinear with others, where its term shows that."""
+        return [max(without_constant(factor.code) for factor in each.factors) for each in self.coefficients]
 
     def __call__(self, covariates: Covariates) -> np.ndarray:
         """A row for each coefficient, and a column for each row of `covariates`."""
+        self.require_unchanged()
         if self._across_rows:
             raise DataError(
                 f"The term {self._across_rows} depends on the other rows, so it would mean something else at a new "
@@ -55,83 +90,177 @@ class Encoding:
                 columns[name] = _among(levels, name, column, covariates)
             elif column.dtype.kind != "f":
                 covariates.reject(np.arange(len(column)) == 0, name, f"must be a number, not {column[0]!r}")
-        found = self.evaluated(_frame(columns, len(covariates)), self.specs)[0]
+        found = self.columns(_frame(columns, len(covariates)))
         self.require_finite(found, covariates)
         return found
+
+    def columns(self, frame: Any) -> np.ndarray:
+        """Of rows whose levels are known. They may not be finite."""
+        values = _values(self.formulas, frame, self.functions, self.memories)
+        if _coefficients(self.products, values) != self.coefficients:
+            raise DataError(
+                "A term gives other columns at this setting than it gave for the data, so it depends on the other "
+                "rows. For a category, return its levels and not their dummies."
+            )
+        return _columns(self.products, values, len(frame))
+
+    def require_unchanged(self) -> None:
+        """Raise if one of the user's functions is no longer the one that the coefficients belong to."""
+        if self.spread is None:
+            return
+        z = or_error(self.columns, self.spread.frame)
+        if isinstance(z, DataError):
+            change = f"The formulas no longer give what they gave for the data ({z})"
+        elif (differs := self.spread.differs(z)).any():
+            change = f"The term {self.coefficients[differs.argmax()].name} no longer gives what it gave for the data."
+        else:
+            return
+        raise DataError(
+            f"{change} A function of yours, or a value that it reads, has changed since, or it is random. "
+            "Restore it, or fit or make the model again."
+        )
 
     @cached_property
     def _across_rows(self) -> str:
         """A term, such as x - x.mean(), that a row alone does not give back."""
-        frame, z = self.known or ((), np.zeros((0, 0)))
-        for row, wanted in enumerate(z.T):
-            alone = self.evaluated(frame.iloc[[row]], self.specs)[0][:, 0]  # type: ignore[union-attr]
-            if (differs := ~(np.abs(alone - wanted) <= 1e-9 * np.abs(z).max(axis=1) + 1e-12)).any():
-                return [name for names in self.names for name in names][differs.argmax()]
+        if self.extremes is None:
+            return ""
+        for row in range(len(self.extremes.frame)):
+            alone = self.columns(self.extremes.frame.iloc[[row]].reset_index(drop=True))
+            if (differs := self.extremes.differs(alone, row)).any():
+                return self.coefficients[differs.argmax()].name
         return ""
 
-    def evaluated(self, frame: Any, recipes: Sequence[Any]) -> tuple[np.ndarray, tuple[Any, ...]]:
-        from formulaic.errors import DataMismatchWarning
-
-        context, matrices = {"arrhenius": arrhenius, "sqrt": np.sqrt, **self.functions}, []
-        for terms, recipe in zip(self.formulas, recipes, strict=True):
-            try:
-                with np.errstate(all="ignore"), warnings.catch_warnings(action="error", category=DataMismatchWarning):
-                    matrices.append(recipe.get_model_matrix(frame, context=context, output="numpy", na_action="ignore"))
-            except Exception as error:  # a formula is code, and can raise anything
-                said = str(error.__cause__ or error).partition(" They are being")[0]
-                raise DataError(f"{terms.label}={terms.text!r} cannot be worked out: {as_sentence(said)}") from error
-        blocks = [np.asarray(matrix, float).T[1:] for matrix in matrices]
-        z = blocks[0] if len(blocks) == 1 else np.concatenate([np.zeros((0, len(frame))), *blocks])
-        return z, tuple(matrix.model_spec for matrix in matrices)
-
     def require_finite(self, z: np.ndarray, covariates: Covariates) -> None:
-        if not (is_finite := np.isfinite(z)).all():
-            row, j = np.argwhere(~is_finite.T)[0]
-            name = [name for names in self.names for name in names][j]
-            given = (each for each in self.levels if each in name)
-            values = ", ".join(f"{quoted(each)} = {covariates.column(each)[row]}" for each in given)
-            raise DataError(f"{covariates.row(row)}: the term {name} is {z[j, row]}, at {values}.")
+        if (is_finite := np.isfinite(z)).all():
+            return
+        row, j = np.argwhere(~is_finite.T)[0]
+        name, _, factors = self.coefficients[j]
+        given = (each for each in self.levels if any(each in factor.columns for factor in factors))
+        values = ", ".join(f"{quoted(each)} = {covariates.column(each)[row]}" for each in given)
+        if np.isnan(z[j, row]) and any(self.memories[each].category and not each.is_column for each in factors):
+            term = ":".join([self.coefficients[j].label, *(factor.name for factor in factors)])
+            raise DataError(f"{covariates.row(row)}: the term {term} is missing, at {values}. {NO_ROW_IS_LEFT_OUT}")
+        raise DataError(f"{covariates.row(row)}: the term {name} is {z[j, row]}, at {values}.")
 
 
 def checked_columns(formulas: Sequence[Terms], covariates: Covariates) -> dict[str, Any]:
     """Those that the formulas use."""
-    names = [name for terms in formulas for name in (*terms.columns, *(covariates.columns if terms.has_dot else ()))]
-    if any(terms.has_dot for terms in formulas) and not covariates.columns:
+    everything = list(covariates.columns) if any(terms.has_dot for terms in formulas) else None
+    if everything == []:
         raise DataError("'.' stands for all the covariates, and there are none.")
-    as_levels = {name for terms in formulas for name in terms.levels}
+    EXPANSION.check(len(everything or ()), "'.', which stands for all the covariates,")
+    names, as_levels = [], set[str]()
+    for terms in formulas:
+        whole = terms.over(everything or ())
+        names += [*terms.columns, *whole.columns]
+        as_levels.update(*(factor.levels for factor in whole.factors))
     return {name: covariates.checked(name, as_levels=name in as_levels) for name in dict.fromkeys(names)}
 
 
 def learn(
-    formulas: tuple[Terms, ...], functions: Mapping[str, Callable], columns: dict[str, Any], rows: int
+    formulas: tuple[Terms, ...],
+    functions: Mapping[str, Any],
+    columns: dict[str, Any],
+    rows: int,
+    everything: Collection[str],
 ) -> tuple[Encoding, np.ndarray]:
-    """From `checked_columns`. The columns that it makes of them may not be finite."""
+    """From `checked_columns`, and the names that a dot stands for. The columns that it makes may not be finite."""
+    formulas = tuple(terms.over(everything) for terms in formulas)
+    memories = {factor: Memory() for terms in formulas for factor in terms.factors}
+    levels, columns = _with_levels(columns, {name for factor in memories for name in factor.levels})
+    frame = _frame(columns, rows)
+    values = _values(formulas, frame, functions, memories)
+    products = tuple(product for terms in formulas for product in products_of(terms, values))
+    count = sum(product.width(values) for product in products)
+    COEFFICIENTS.check(count, f"The model, with {count:,} coefficients,")
+    _warn(formulas, memories)
+
+    left_out = frozenset(everything if any(terms.has_dot for terms in formulas) else ()).difference(levels)
+    encoding = Encoding(formulas, functions, levels, left_out, memories, products, _coefficients(products, values))
+    z = _columns(products, values, rows)
+    if all(factor.is_column for factor in memories):
+        return encoding, z
+    extremes = np.unique([z.argmin(axis=1), z.argmax(axis=1)])
+    chosen = extremes[:: -(-len(extremes) // _ROWS_ALONE)]
+    encoding = replace(encoding, extremes=Probe(frame.iloc[chosen].copy(), z[:, chosen]))
+    return replace(encoding, spread=_spread(encoding, frame, z, extremes) if functions else None), z
+
+
+def _spread(encoding: Encoding, frame: Any, z: np.ndarray, extremes: np.ndarray) -> Probe | None:
+    """None if a part of the data cannot be encoded, for then no setting can."""
+    if len(frame) <= _ROWS_TOGETHER:
+        return Probe(frame.copy(), z)
+    chosen = np.union1d(extremes, np.linspace(0, len(frame) - 1, _ROWS_TOGETHER).astype(int))
+    part = frame.iloc[chosen].reset_index(drop=True)
+    found = or_error(encoding.columns, part)
+    return None if isinstance(found, DataError) else Probe(part, found)
+
+
+def _with_levels(columns: dict[str, Any], as_levels: set[str]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The levels of each column, or None for numbers; and the columns, with text as categories."""
     import pandas as pd
 
-    as_levels, columns = {name for terms in formulas for name in terms.levels}, dict(columns)
-    levels: dict[str, Any] = {}
+    levels: dict[str, Any] = dict.fromkeys(columns)
+    columns = dict(columns)
     for name, column in columns.items():
         is_numeric = column.dtype.kind in "fiub"
         if is_numeric and name not in as_levels:
-            levels[name] = None
             continue
         categories = pd.Categorical(column).remove_unused_categories()
+        count = len(categories.categories)
+        LEVELS.check(count, f"The covariate {name!r}, with {count:,} levels,")
         levels[name], columns[name] = categories.categories.tolist(), column if is_numeric else categories
-        if not 1 < len(categories.categories) <= MOST_COEFFICIENTS:
-            problem = f"has {len(categories.categories):,} levels, too many for a coefficient each"
-            if len(categories.categories) == 1:
-                problem = f"is {levels[name][0]!r} in every row, so its effect cannot be told"
-            raise DataError(f"The covariate {name!r} {problem}.")
-    blank = Encoding(formulas, functions, levels, ())
-    z, specs = blank.evaluated(frame := _frame(columns, rows), [terms.parsed(list(columns)) for terms in formulas])
-    if len(z) > MOST_COEFFICIENTS:
-        raise DataError(f"The formulas have {len(z):,} coefficients, and the limit is {MOST_COEFFICIENTS}.")
-    known = None
-    if len(z) and any("(" in terms.text or "{" in terms.text for terms in formulas):
-        extremes = np.unique([z.argmin(axis=1), z.argmax(axis=1)])
-        chosen = extremes[:: -(-len(extremes) // 8)]
-        known = frame.iloc[chosen].copy(), z[:, chosen]
-    return Encoding(formulas, functions, levels, specs, known), z
+        if count == 1:
+            raise DataError(
+                f"The covariate {name!r} is {levels[name][0]!r} in every row, so its effect cannot be told."
+            )
+    return levels, columns
+
+
+def _values(
+    formulas: Sequence[Terms], frame: Any, functions: Mapping[str, Any], memories: Mapping[Factor, Memory]
+) -> dict[Factor, Values]:
+    values: dict[Factor, Values] = {}
+    fewest = 0
+    for terms in formulas:
+        for factor in (factor for factor in terms.factors if factor not in values):
+            try:
+                with np.errstate(all="ignore"):
+                    values[factor] = evaluate(factor, frame, functions, memories[factor])
+            except Exception as error:  # a formula is code, and can raise anything
+                said = str(error).partition(" They are being")[0]
+                raise DataError(f"{terms.argument} cannot be worked out: {as_sentence(said)}") from error
+            # However the factors are crossed, each adds at least this many coefficients.
+            fewest += max(0, len(values[factor].full.names) - 2)
+            COEFFICIENTS.check(fewest, terms.argument)
+    return values
+
+
+def _coefficients(products: Sequence[Product], values: Mapping[Factor, Values]) -> tuple[Coefficient, ...]:
+    """Where a column such as `a:b` is named like another term, backticks tell them apart."""
+    counts = Counter(name for product in products for name in product.names(values))
+    return tuple(
+        Coefficient(plain if counts[plain] == 1 else in_backticks, product.label, tuple(product.is_reduced))
+        for product in products
+        for plain, in_backticks in zip(product.names(values), product.names(values, in_backticks=True), strict=True)
+    )
+
+
+def _columns(products: Sequence[Product], values: Mapping[Factor, Values], rows: int) -> np.ndarray:
+    with np.errstate(all="ignore"):
+        return np.concatenate([np.zeros((0, rows)), *(product.columns(values) for product in products)])
+
+
+def _warn(formulas: Sequence[Terms], memories: Mapping[Factor, Memory]) -> None:
+    for terms in (terms for terms in formulas if terms.expansion.absent):
+        warn_caller(
+            f"In {terms.argument}, a minus sign removes a term, and there is no term {terms.expansion.absent[0]} to "
+            "remove. Write a difference as I(a - b).",
+            DataWarning,
+        )
+    for doubt in dict.fromkeys(doubt for memory in memories.values() for doubt in memory.doubts if doubt):
+        warn_caller(doubt, DataWarning)
 
 
 def _frame(columns: dict[str, Any], rows: int) -> Any:
@@ -144,7 +273,8 @@ def _among(levels: list[Any], name: str, column: Any, covariates: Covariates) ->
     import pandas as pd
 
     values, is_text = np.asarray(column, object), all(isinstance(level, str) for level in levels)
-    codes = pd.Index(levels, dtype=object).get_indexer(values.astype(str).astype(object) if is_text else values)
+    places = {level: place for place, level in enumerate(levels)}
+    codes = np.array([places.get(value, -1) for value in (map(str, values) if is_text else values)])
     if (codes < 0).any():
         known = ", ".join(map(repr, levels[:20])) + ", ..." * (len(levels) > 20)
         covariates.reject(

@@ -20,7 +20,8 @@ class Regression:
     """A family whose distribution depends on covariates. It goes wherever a family does, with the likelihood methods.
 
     A formula is in the language of R and formulaic, such as "group * log(volts) + bs(age, df=4)". "." stands for
-    every covariate. The family's own parameters are the intercept: they hold where all the terms are 0.
+    every covariate, and a list of names for their sum. The family's own parameters are the intercept: they hold where
+    all the terms are 0. A formula is code, but the names and levels in the data never are.
 
     Args:
         aft: Accelerated failure time: S(t | z) = S(t exp(-z . beta)).

@@ -45,11 +45,12 @@ def rows_of(setting: Any, named: Mapping[str, Any]) -> tuple[Covariates, bool]:
 def settings_of(encoding: Encoding, setting: Any, named: Mapping[str, Any]) -> Settings:
     """A frame may have other columns. A name that was typed is meant to matter."""
     (rows, is_lone), used = rows_of(setting, named), tuple(encoding.levels)
-    for name in (name for name in named if name not in used):
+    known = {name.strip() for name in (*used, *encoding.left_out)}
+    for name in (name for name in named if name.strip() not in known):
         raise unknown_column(name, used)
     if is_lone and used == ("x0",) and "x1" in rows.columns:
         raise DataError("A flat array is one setting. For several values of x0, pass x0=values.")
-    if missing := [name for name in used if name not in rows.columns]:
+    if missing := [name for name in used if rows.key(name) not in rows.columns]:
         given = ", ".join(map(repr, list(rows.columns)[:20])) or "none"
         raise DataError(f"A setting needs a value for {' and '.join(map(repr, missing))}. It has: {given}.")
     return Settings(rows, used, encoding(rows), is_lone)

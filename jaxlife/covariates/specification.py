@@ -42,7 +42,8 @@ class Encoded(NamedTuple):
 
     def as_units(self) -> Encoded:
         """A test plan, with a row for each unit. It may have a column of counts, as data may."""
-        spare = (name for name in self.covariates.columns if name not in self.encoding.levels)
+        named = {*self.encoding.levels, *self.encoding.left_out}
+        spare = (name for name in self.covariates.columns if name not in named)
         if (name := next((name for name in spare if name.casefold() in _COUNTS), None)) is None:
             return self
         units = self.repeated(column(name, self.covariates.checked(name, as_levels=False)))
@@ -71,7 +72,8 @@ class Specification:
     def encode(self, covariates: Any, rows: int = 1) -> Encoded:
         """`rows` counts the units where there are no covariates, which only a model without terms can do with."""
         covariates = self.given(covariates, rows)
-        encoding, z = learn(self.formulas, self.functions, checked_columns(self.formulas, covariates), len(covariates))
+        columns = checked_columns(self.formulas, covariates)
+        encoding, z = learn(self.formulas, self.functions, columns, len(covariates), covariates.columns)
         encoding.require_finite(z, covariates)
         return Encoded(self._model(encoding), encoding, covariates, z)
 
@@ -88,8 +90,10 @@ class Specification:
         if any(each.keys() != first.keys() for _, each in sound):
             raise DataError("The samples have different covariates, so '.' does not mean the same in all.")
         joined = {name: pd.concat([pd.Series(each[name]) for _, each in sound]).array for name in first}
-        pooled = Covariates(joined, range(sum(len(table) for table, _ in sound)))
-        encoding, z = learn(self.formulas, self.functions, checked_columns(self.formulas, pooled), len(pooled))
+        everything = sound[0][0].columns
+        pooled = Covariates({**everything, **joined}, range(sum(len(table) for table, _ in sound)))
+        columns = checked_columns(self.formulas, pooled)
+        encoding, z = learn(self.formulas, self.functions, columns, len(pooled), everything)
         model, parts = self._model(encoding), np.split(z, np.cumsum([len(table) for table, _ in sound])[:-1], axis=1)
         found = {
             table: or_error(encoding.require_finite, part, table) or Encoded(model, encoding, table, part)
@@ -109,7 +113,8 @@ class Specification:
 
     def _model(self, encoding: Encoding) -> RegressionModel:
         blocks, names = list[Block](), list[str]()
-        for terms, own in zip(self.formulas, encoding.names, strict=True):
+        for terms in self.formulas:
+            own = [each.name for each in encoding.coefficients if each.label == terms.label]
             target = terms.label if terms.label in (AFT, PH) else self.base.space.index(terms.label)
             blocks += [Block(target, range(len(names), len(names) + len(own)))] if own else []
             names += own

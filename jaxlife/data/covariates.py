@@ -13,6 +13,8 @@ import numpy as np
 from jaxlife.data.validation import numbers
 from jaxlife.errors import DataError
 
+NO_ROW_IS_LEFT_OUT = "No row is left out for you: fill it in, or remove the row."
+
 
 @dataclass(frozen=True, eq=False)
 class Covariates:
@@ -32,7 +34,15 @@ class Covariates:
     def row(self, position: Any) -> str:
         return f"{self.row_word} {self.row_labels[int(position)]}"
 
+    def key(self, name: str) -> str:
+        """The name that a column has here. Frames and files lose the spaces around theirs, and dicts do not."""
+        if name in self.columns:
+            return name
+        alike = [each for each in self.columns if each.strip() == name.strip()]
+        return alike[0] if len(alike) == 1 else name
+
     def column(self, name: str) -> Any:
+        name = self.key(name)
         if name not in self.columns and name in self.roles:
             raise DataError(
                 f"The column {name!r} was read as {self.roles[name]}=. If it is a covariate, pass covariates={name!r} "
@@ -55,7 +65,7 @@ class Covariates:
         """Numbers, text or a pandas Categorical, with nothing missing. Numbers are floats, unless they are levels."""
         import pandas as pd
 
-        spelt = getattr(self.columns.get(name), "as_levels", None) if as_levels else None
+        spelt = getattr(self.columns.get(self.key(name)), "as_levels", None) if as_levels else None
         column = pd.Series(spelt() if spelt else self.column(name), copy=False)
         if column.dtype.kind in "mMc":
             raise DataError(f"The covariate {name!r} holds {column.dtype} values. Turn them into numbers first.")
@@ -64,7 +74,7 @@ class Covariates:
         missing = column.isna().to_numpy()
         if is_text or is_category:
             missing = missing | column.isin([cell for cell in column.unique() if not str(cell).strip()]).to_numpy()
-        self.reject(missing, name, "is missing", " No row is left out for you: fill it in, or remove the row.")
+        self.reject(missing, name, "is missing", f" {NO_ROW_IS_LEFT_OUT}")
         if is_text:
             column = self._of_one_kind(name, column.astype(object), as_levels)
         if column.dtype.kind not in "fiub":
@@ -78,6 +88,8 @@ class Covariates:
     def _of_one_kind(self, name: str, column: Any, as_levels: bool) -> Any:
         """One stray word must not turn a column of numbers into a level for each."""
         distinct = column.unique()
+        if len(distinct) < len(set(column.to_numpy())):
+            raise DataError(f"Levels of {name!r} differ only after a NUL character, where pandas stops. Rename them.")
         if all(isinstance(cell, Real | np.bool_) or type(cell).__name__ == "Decimal" for cell in distinct):
             return column.astype(bool if all(isinstance(cell, bool | np.bool_) for cell in distinct) else float)
         words = [cell for cell in distinct if not _is_numeral(cell)]
@@ -116,8 +128,8 @@ def _is_numeral(cell: Any) -> bool:
 
 
 def quoted(name: str) -> str:
-    """As a formula must write it."""
-    return name if name.isidentifier() else f"`{name}`"
+    """As a formula must write it. Within backticks, two of them stand for one."""
+    return name if name.isidentifier() else f"`{name.replace('`', '``')}`"
 
 
 def unknown_column(name: str, names: Sequence[str]) -> DataError:
@@ -154,7 +166,7 @@ def as_covariates(given: Any, length: int | None = None) -> Covariates:
         columns = by_name((str(name).strip(), column.array.copy()) for name, column in frame.items())
         found = Covariates(columns, frame.index, "The row with index")
     elif isinstance(given, Mapping):
-        found = _of_columns({str(name): _as_column(str(name), column) for name, column in given.items()}, length)
+        found = _of_columns([(str(name), _as_column(str(name), column)) for name, column in given.items()], length)
     else:
         array = numbers("covariates", given, booleans=True)
         if array.ndim not in (1, 2):
@@ -180,10 +192,12 @@ def _as_column(name: str, given: Any) -> Any:
     return np.array(given, object) if array.dtype.kind in "US" else array
 
 
-def _of_columns(columns: dict[str, Any], length: int | None) -> Covariates:
+def _of_columns(columns: list[tuple[str, Any]], length: int | None) -> Covariates:
     """A single value stands for a whole column."""
-    lengths = {name: len(column) for name, column in columns.items() if column.ndim}
+    lengths = {name: len(column) for name, column in columns if column.ndim}
     if len(set(lengths.values())) > 1:
         raise DataError(f"The covariates differ in length: {lengths}.")
     size = next(iter(lengths.values()), length or 1)
-    return Covariates({name: each if each.ndim else np.full(size, each) for name, each in columns.items()}, range(size))
+    return Covariates(
+        by_name((name, each if each.ndim else np.full(size, each)) for name, each in columns), range(size)
+    )
