@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from jaxlife.covariates.continuation import ignored_stress
 from jaxlife.covariates.regression import Regression
 from jaxlife.covariates.specification import Encoded
 from jaxlife.data.batches import Matrix
 from jaxlife.data.covariates import Covariates, as_covariates
 from jaxlife.data.lifetimes import Lifetimes
-from jaxlife.errors import DataError, or_error
+from jaxlife.errors import DataError, FitWarning, or_error, warn_caller
 from jaxlife.inference.binding import Planner, charted
 from jaxlife.search import Plan
 
@@ -56,8 +57,21 @@ def _planned(model: Regression, samples: Samples, planner: Planner) -> tuple[Sam
 
     plans = [data if isinstance(data, DataError) else plan_of(data.columns, data.count.tobytes()) for data in samples]
     first = _sound(plans)[0]
+    _warn_of_steps(samples, plans)
     found = [plan if isinstance(plan, DataError) else data for data, plan in zip(samples, plans, strict=True)]
     return found, [first if isinstance(plan, DataError) else plan for plan in plans]
+
+
+def _warn_of_steps(samples: Samples, plans: list[Plan | DataError]) -> None:
+    """Once for the batch. Among many samples a few look like steps by chance, and their own messages say so."""
+    each = zip(samples, plans, strict=True)
+    found = [
+        ignored_stress(plan.chart, data)
+        for data, plan in each
+        if isinstance(plan, Plan) and plan.chart is not None and isinstance(data, Lifetimes) and data.entry.any()
+    ]
+    if 2 * sum(map(bool, found)) > len(found):
+        warn_caller(next(filter(None, found)), FitWarning)
 
 
 def _sound(results: list[Any]) -> list[Any]:

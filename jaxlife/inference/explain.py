@@ -5,8 +5,11 @@ from itertools import compress
 
 import numpy as np
 
+from jaxlife.covariates.continuation import ignored_stress
+from jaxlife.covariates.cured_hazard import cure_under_ph, has_cure_formula, model_for_the_uncured
 from jaxlife.data.chunks import Chunk
 from jaxlife.data.lifetimes import Lifetimes
+from jaxlife.distributions.regression import RegressionModel
 from jaxlife.distributions.soundness import Flaw, Kind
 from jaxlife.distributions.vetting import flaws_at
 from jaxlife.distributions.walls import binding
@@ -70,6 +73,23 @@ def require_reachable(plan: Plan, chunk: Chunk) -> None:
 
 def explain(plan: Plan, data: Lifetimes, estimates: Estimates) -> str:
     """For a lone sample. Empty if there is nothing to say, or if it takes the optima and they were not kept."""
+    parts = [_of_the_search(plan, data, estimates)]
+    if plan.chart is not None:
+        parts += [_of_ph_on_the_cured(plan.chart.model, estimates.status[0]), ignored_stress(plan.chart, data)]
+    parts = [part for part in parts if part]
+    return Note(" ".join(parts)) if all(isinstance(part, Note) for part in parts) else " ".join(parts)
+
+
+def _of_ph_on_the_cured(model: RegressionModel, status: int) -> str:
+    """A formula for the cured share beside `ph` shows that they were taken to act apart. `ph` alone may be meant."""
+    if (cured := cure_under_ph(model)) is None:
+        return ""
+    if has_cure_formula(model, cured) or status != CONVERGED:
+        return model_for_the_uncured(model, cured)
+    return Note(model_for_the_uncured(model, cured) if cured.model.operation.is_mixture else "")  # type: ignore[union-attr]
+
+
+def _of_the_search(plan: Plan, data: Lifetimes, estimates: Estimates) -> str:
     status, subject = estimates.status[0], f"{plan.model.name} by {plan.method.name}"
     if estimates.reason[0] == BEYOND_FLOAT64:
         return f"{subject} failed: {_beyond_float64(plan, data, estimates)}"
@@ -113,7 +133,7 @@ def explain(plan: Plan, data: Lifetimes, estimates: Estimates) -> str:
             else "the objective has no interior optimum"
         )
         advice = _way_out(plan, best, data)
-        return f"{subject} has no estimate (boundary): {problem}. The search ran {course(plan, best)}. {advice}"
+        return f"{subject} has no estimate (boundary): {problem}. The search ran {course(plan, best)}. {advice}".strip()
     if status == UNIDENTIFIED:
         return (
             f"{subject} is unidentified: the objective is flat along {_flat_parameters(plan, best)}, "
@@ -269,7 +289,7 @@ def _second_thoughts(plan: Plan, subject: str, optima: Optima, data: Lifetimes) 
     return (
         f"{subject} converged to a local optimum, but the {measure} is better still (by {-edge.excess:.3g}) "
         f"{course(plan, edge)}. {_way_out(plan, edge, data)}"
-    )
+    ).strip()
 
 
 def _values(plan: Plan, u: np.ndarray) -> str:
@@ -293,11 +313,13 @@ def course(plan: Plan, edge: Optima) -> str:
 
 def _way_out(plan: Plan, edge: Optima, data: Lifetimes) -> str:
     if plan.chart is not None and as_the_user_sees(plan, edge).running[len(plan.chart.model.base.space) :].any():
+        empty = levels_without_failures(plan.chart, data)
+        if not empty and cure_under_ph(plan.chart.model):  # that has advice of its own
+            return ""
         if any(plan.chart.intercept_of(block) is None for block in plan.chart.model.blocks):
             origin = "In this family the origin of the terms matters too: try center(x). "
         else:
             origin = ""
-        empty = levels_without_failures(plan.chart, data)
         cause = f"No unit with {' or '.join(empty[:5])} has failed, so ever longer lives fit it better. " * bool(empty)
         remedy = "Merge levels, leave the term out, or shrink its coefficient with jl.Penalized({name: sd})."
         return cause + origin + remedy
