@@ -278,3 +278,23 @@ def test_what_the_data_make_too_large_is_refused_before_its_columns_are_made():
     ]:
         with pytest.raises(jl.DataError, match="over the limit of"):
             encoded(formula, covariates, many=10**12)
+
+
+def test_kelvin_give_the_activation_energy():
+    kelvin = np.repeat([360.0, 385, 410], 16)
+    # The same quantiles at each temperature, so that the estimate is exact.
+    times = 1e-6 * np.exp(0.7 * 11605 / kelvin) * np.tile(np.linspace(0.2, 2, 16), 3)
+    fit = jl.fit(jl.Regression(jl.weibull, aft="arrhenius(kelvin, unit='K')"), {"time": times, "kelvin": kelvin})
+    assert fit.params["aft:arrhenius(kelvin, unit='K')"] == pytest.approx(0.7)
+
+
+@pytest.mark.slow
+def test_the_equivalents_of_an_offset_and_of_strata_are_those_models(frame):
+    times, lot = np.random.default_rng(1).lognormal(size=36), frame.lot.to_numpy()
+    data, logs = jl.Lifetimes(times, covariates=frame), np.log(times)
+    fit = jl.fit(jl.Regression(jl.lognormal, aft="age + log(x)"), data, fixed={"aft:log(x)": 1.0})
+    assert [fit.params["aft:age"], fit.params["mu"]] == pytest.approx(np.polyfit(frame.age, logs - np.log(frame.x), 1))
+    fit = jl.fit(jl.Regression(jl.lognormal, aft="C(lot)", sigma="C(lot)"), data)
+    assert fit.at(lot=[1, 2, 3]).dist.params["sigma"].tolist() == pytest.approx(
+        [logs[lot == j].std() for j in (1, 2, 3)]
+    )
