@@ -84,7 +84,7 @@ def test_a_notebooks_cell_is_source_and_a_changed_one_is_not_trusted(tmp_path, m
     assert "inputs.pickle" in files and b"a + x" not in files["make.py"]
 
 
-def test_a_neighbouring_module_is_stored_whole(tmp_path, monkeypatch):
+def test_a_neighbouring_module_is_stored_by_value(tmp_path, monkeypatch):
     (tmp_path / "neighbour.py").write_text("def triple(x):\n    return 3 * x\n")
     monkeypatch.syspath_prepend(tmp_path)
     import neighbour

@@ -5,10 +5,11 @@ import sys
 from typing import Any, NamedTuple
 
 import jaxlife as jl
-from jaxlife.papers.drafting.functions import is_installed
+from jaxlife.papers.drafting.pickling import pickled
 from jaxlife.papers.drafting.request import Request
 from jaxlife.papers.drafting.samples import DataSet
 from jaxlife.papers.drafting.sources import Writer
+from jaxlife.papers.drafting.usage import Usage
 
 _PICKLE = "inputs.pickle"
 _OWN_NAMES = ("Path", "sys", "pickle", "read_csv", "HERE", "INPUTS", "read_columns")
@@ -39,12 +40,14 @@ class Script(NamedTuple):
 
 
 def script(request: Request) -> Script:
-    writer, files = Writer(_OWN_NAMES), {}
-    pickled: dict[str, Any] = {}
+    options = {field.name: getattr(request, field.name) for field in dataclasses.fields(request)[3:]}
+    usage = _usage({"family": request.family, **options})
+    writer, files = Writer(_OWN_NAMES, usage.narrowed), {}
+    sourceless: dict[str, Any] = {}
 
     def written(key: str, value: Any, name: str | None = None) -> str:
         if (expression := writer.attempt(value, name)) is None:
-            pickled[key] = value
+            sourceless[key] = value
         return expression or f"INPUTS[{key!r}]"
 
     arguments = {"family": written("family", request.family, "family")}
@@ -53,19 +56,21 @@ def script(request: Request) -> Script:
     for sample in request.sets:
         files[f"data/{sample.stem}.csv"] = _as_csv(sample.data)
     arguments["data"] = _spread("{}", [f"{each.name!r}: {_reading(each)}" for each in request.sets])
-    arguments |= {f.name: written(f.name, getattr(request, f.name)) for f in dataclasses.fields(request)[3:]}
+    arguments |= {name: written(name, value) for name, value in options.items()}
 
     imports = (
-        writer.imports | {"from pandas import read_csv" for _ in request.sets} | {"import pickle" for _ in pickled}
+        writer.imports | {"from pandas import read_csv" for _ in request.sets} | {"import pickle" for _ in sourceless}
     )
     parts = [_OPENING.format(jl.__version__) + "\n".join(sorted(imports)), "HERE = Path(__file__).parent"]
     parts += (
-        [_UNPICKLING.format(*sys.version_info)] * bool(pickled) + writer.definitions + [_READING] * bool(request.sets)
+        [_UNPICKLING.format(*sys.version_info)] * bool(sourceless)
+        + writer.definitions
+        + [_READING] * bool(request.sets)
     )
     call = "\n".join(f"{name}={value}," for name, value in arguments.items())
     parts.append(_CLOSING.format("\n".join(" " * 12 + line for line in call.split("\n"))))
     files["make.py"] = ("\n\n".join(part.rstrip() for part in parts) + "\n").encode()
-    return Script(files | ({_PICKLE: _pickled(pickled)} if pickled else {}), definition)
+    return Script(files | ({_PICKLE: pickled(sourceless, usage)} if sourceless else {}), definition)
 
 
 def _spread(brackets: str, items: list[str]) -> str:
@@ -92,26 +97,15 @@ def _reading(sample: DataSet) -> str:
     return f"jl.Lifetimes.{maker}(**read_columns('{sample.stem}.csv')){modes}"
 
 
-def _pickled(values: dict[str, Any]) -> bytes:
-    """Code from the user's own modules is stored whole, since the script may run where they cannot be imported."""
-    import cloudpickle  # type: ignore[import-untyped]
-
-    registered = cloudpickle.list_registry_pickle_by_value()
-    own = [
-        module
-        for name, module in list(sys.modules.items())
-        if isinstance(module, type(sys)) and vars(module).get("__file__") and module.__name__ == name
-        and name not in registered and not is_installed(module)
-    ]  # fmt: skip
-    for module in own:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        return cloudpickle.dumps(values)
-    except Exception as error:  # a user's object can raise anything
-        raise ValueError(
-            f"The script that makes the draft again cannot hold its {' or '.join(values)}: {error}. "
-            "Let each function use only numbers, arrays, modules and other functions."
-        ) from error
-    finally:
-        for module in own:
-            cloudpickle.unregister_pickle_by_value(module)
+def _usage(arguments: dict[str, Any]) -> Usage:
+    """What the arguments use. One that cannot be stored is refused."""
+    usage = Usage()
+    for name, value in arguments.items():
+        try:
+            usage.add(value)
+        except Exception as error:  # a user's object can raise anything
+            raise ValueError(
+                f"The script that makes the draft again cannot hold its {name}: {error}. "
+                "Let each function use only numbers, arrays, modules and other functions."
+            ) from error
+    return usage

@@ -5,7 +5,7 @@ import builtins
 import dataclasses
 import math
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from types import FunctionType, ModuleType
 from typing import Any
@@ -32,9 +32,13 @@ def maker(family: jl.Family) -> partial[Any]:
 
 
 class Writer:
-    """It gathers the imports and definitions that its expressions need. `taken` names are the script's own."""
+    """It gathers the imports and definitions that its expressions need.
 
-    def __init__(self, taken: Iterable[str]) -> None:
+    `taken` names are the script's own, and `narrowed` gives the part of a function's variable that is used.
+    """
+
+    def __init__(self, taken: Iterable[str], narrowed: Callable[[Any], Any]) -> None:
+        self.narrowed = narrowed
         self.imports: set[str] = set()
         self.definitions: list[str] = []
         self.bound: dict[str, Any] = {name: object() for name in taken} | {"jl": jl}
@@ -124,7 +128,7 @@ class Writer:
             self._literal(named[each.arg]) if each.arg in named else None for each in node.args.kwonlyargs
         ]
         for name, value in outer.items():
-            self._bind(name, value)
+            self._bind(name, self.narrowed(value))
         for each in ast.walk(node):  # importing a package need not import its modules
             if isinstance(each, ast.Attribute):
                 first, _, rest = ast.unparse(each).partition(".")
