@@ -8,10 +8,9 @@ import numpy as np
 from jaxlife.data.lifetimes import Lifetimes
 from jaxlife.reading.names import is_label, is_measurement
 from jaxlife.reading.options import Options
-from jaxlife.reading.peeking import sampled_cells, sampled_rows
+from jaxlife.reading.peeking import NARROW, sampled_cells, sampled_rows
 from jaxlife.reading.tables import Cell, Table, show
 
-_MOST_CANDIDATES = 12
 _BY_CHANCE = 0.01
 
 
@@ -27,7 +26,7 @@ def find_history(table: Table, chosen: dict[str, int], options: Options, data: L
     if not (survived.any() or entry.any()) or (data.count != 1).any():
         return None
     candidates = [index for index in table.spare(chosen) if not is_measurement(table.names[index])]
-    for index in sorted(candidates[:_MOST_CANDIDATES], key=lambda index: not is_label(table.names[index])):
+    for index in sorted(candidates, key=lambda index: not is_label(table.names[index]))[:NARROW]:
         units = _rows_by_unit(sampled_cells(table, index))
         repeated = {unit: own for unit, own in units.items() if len(own) > 1}
         if index == table.mode_column or not repeated:

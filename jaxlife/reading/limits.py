@@ -14,7 +14,7 @@ CELLS = Limit(20_000_000, "cells in a file", _SHRINK, DataError)
 COLUMNS = Limit(
     50_000,
     "columns in a file or DataFrame",
-    "Keep only the columns that are needed. If each column is a unit, write the units as rows.",
+    "Keep only the columns that are needed. If every number in a text file is a time, pass time='all'.",
     DataError,
 )
 # That of Python's csv module, and four times a spreadsheet's.

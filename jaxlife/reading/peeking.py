@@ -8,8 +8,10 @@ from jaxlife.reading.tables import Cell, Table
 
 _OPEN = NO_LOWER | NO_UPPER
 _EACH_END = 1000
+# Ratios of numbers beyond this could overflow.
+_HUGE = 1e100
 # Layouts that take several columns are sought among no more than this many.
-_NARROW = 12
+NARROW = 12
 
 
 def sampled_rows(table: Table) -> np.ndarray:
@@ -38,10 +40,12 @@ def sampled_numbers(table: Table, index: int, options: Options) -> np.ndarray | 
         if None in numbers.values():
             return None
         values = np.array([numbers[cell] for cell in cells], float)
-    return np.where(np.isinf(values), np.nan, values) if np.isfinite(values).any() else None
+    sizes = np.abs(values[~np.isnan(values)])
+    is_ordinary = len(sizes) > 0 and ((sizes == 0) | ((sizes > 1 / _HUGE) & (sizes < _HUGE))).all()
+    return values if is_ordinary else None
 
 
 def numbers_by_column(table: Table, candidates: list[int], options: Options) -> dict[int, np.ndarray]:
     """The sampled numbers of the first few candidates that hold numbers, none of them negative."""
-    found = {index: sampled_numbers(table, index, options) for index in candidates[:_NARROW]}
+    found = {index: sampled_numbers(table, index, options) for index in candidates[:NARROW]}
     return {index: values for index, values in found.items() if values is not None and not (values < 0).any()}

@@ -10,7 +10,7 @@ from jaxlife.errors import DataError
 from jaxlife.reading.names import date_role, hints_at, is_measurement, is_no_count, may_be_age, role_of
 from jaxlife.reading.numerals import has_plus
 from jaxlife.reading.options import Options
-from jaxlife.reading.peeking import numbers_by_column, sampled_cells, sampled_rows
+from jaxlife.reading.peeking import NARROW, numbers_by_column, sampled_cells, sampled_rows
 from jaxlife.reading.resemblance import could_be_counts, could_be_earlier, share_among
 from jaxlife.reading.status import STATUS, bounds_with_status, explains_itself, failures
 from jaxlife.reading.tables import Table
@@ -18,11 +18,12 @@ from jaxlife.reading.tables import Table
 
 @dataclass
 class Span:
-    """The columns `first` and `last`, with their sampled values. `chosen` has the roles of the other columns."""
+    """The columns `first` and `last`, with their sampled values. `spare` lists the columns not `chosen`."""
 
     table: Table
     options: Options
     chosen: dict[str, int]
+    spare: list[int]
     first: int
     last: int
     starts: np.ndarray
@@ -72,7 +73,7 @@ class Span:
     def _counts(self, lower: np.ndarray, upper: np.ndarray) -> dict[str, int]:
         if "count" in {*self.chosen, *self.options.absent}:
             return {}
-        others = [index for index in self.table.spare(self.chosen) if index not in (self.first, self.last)]
+        others = [index for index in self.spare[:NARROW] if index not in (self.first, self.last)]
         found = [
             index
             for index, values in numbers_by_column(self.table, others, self.options).items()
@@ -116,9 +117,10 @@ def offer_of_span(table: Table, chosen: dict[str, int], options: Options) -> str
             failed = failures(table, chosen[role], role, options)
     except DataError:  # that comes to light once the times are settled
         return ""
-    numbers = numbers_by_column(table, table.spare(chosen), options)
+    spare = table.spare(chosen)
+    numbers = numbers_by_column(table, spare, options)
     spans = [
-        Span(table, options, chosen, first, last, numbers[first], numbers[last], failed[sampled_rows(table)])
+        Span(table, options, chosen, spare, first, last, numbers[first], numbers[last], failed[sampled_rows(table)])
         for first, last in permutations(numbers, 2)
     ]
     best = max(filter(_is_plausible, spans), key=_strength, default=None)

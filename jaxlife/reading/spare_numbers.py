@@ -158,7 +158,7 @@ def _offers_for_later(column: Spare, ages: np.ndarray, rows: np.ndarray) -> list
 
 def _span(column: Spare, first: int, last: int, starts: np.ndarray, ends: np.ndarray) -> Span:
     failed = ~column.data.is_right[sampled_rows(column.table)]
-    return Span(column.table, column.options, column.chosen, first, last, starts, ends, failed)
+    return Span(column.table, column.options, column.chosen, column.all_spare, first, last, starts, ends, failed)
 
 
 def _may_be_times(column: Spare) -> bool:

@@ -32,8 +32,7 @@ def split(text: str, options: Options) -> Grid:
         CELLS.check(1 + _gaps(text), "The file")
     elif delimiter:
         CELLS.check(len(lines) + text.count(delimiter), "The file")
-    if max(map(len, lines)) > min(COLUMNS.most, CELL_LENGTH.most):
-        _check_long_lines(lines, delimiter, options)
+    _check_long_lines(lines, delimiter, options)
     grid = Grid([], [], delimiter, ends_with_full_stop)
     for number, cells in _records(lines, delimiter):
         # CSV writers mark a missing value in a single column with "", to tell it from a blank row.
@@ -46,14 +45,14 @@ def split(text: str, options: Options) -> Grid:
 
 
 def _check_long_lines(lines: list[str], delimiter: str | None, options: Options) -> None:
-    """Refuse too many columns or too long a cell. A line of numbers may be a list of times, which has no columns."""
-    for number, line in enumerate(lines, 1):
-        if len(line) <= min(COLUMNS.most, CELL_LENGTH.most):
-            continue
-        bare = _QUOTED.sub(lambda quoted: quoted[1].replace(delimiter or "\n", "_"), line)
-        cells = bare.split() if delimiter == " " else bare.split(delimiter or "\n")
-        is_list = options.all_times or (not options.columns and any(is_number(cell.strip()) for cell in cells[:20]))
-        if not is_list:
+    """Refuse too many columns or too long a cell. One long line of numbers is a list of times, and has no columns."""
+    separator = delimiter or "\n"
+    long = {number: line for number, line in enumerate(lines, 1) if len(line) > COLUMNS.most}
+    for number, line in long.items():
+        bare = _QUOTED.sub(lambda quoted: quoted[1].replace(separator, "_"), line)
+        cells = bare.split() if separator == " " else bare.split(separator)
+        is_list = len(long) == 1 and not options.columns and any(is_number(cell.strip()) for cell in cells[:20])
+        if not is_list and not options.all_times:
             COLUMNS.check(len(cells), f"Row {number}")
         CELL_LENGTH.check(max(map(len, cells), default=0), f"Row {number}")
 

@@ -39,7 +39,7 @@ def numeric_columns(
         values[role] = _numbers(table, index, role, decimal) if whole is None else whole
         if role != "count" and (unit := unit_in_name(table.names[index], table.legend(index))):
             written[role] = unit
-    if "count" in values and (values["count"] % 1 > 0).any():
+    if "count" in values and (values["count"] > np.floor(values["count"])).any():
         _check_fractions(table, chosen["count"], options)
     if unit_column is not None:
         factors = units_by_row(table, unit_column, options.unit)

@@ -73,6 +73,13 @@ def test_too_many_columns_of_text_are_refused_before_they_are_split(delimiter, q
         jl.read(io.StringIO("\n".join(map(delimiter.join, rows))))
 
 
+def test_long_rows_of_numbers_are_a_list_only_on_request():
+    text = "\n".join([",".join(["1.5"] * 50_001)] * 2)
+    with pytest.raises(jl.DataError, match=r"50,000 columns.*time='all'"):
+        jl.read(io.StringIO(text))
+    assert jl.read(io.StringIO(text), time="all").n == 100_002
+
+
 def test_too_many_columns_are_refused_in_every_form(tmp_path, capsys, monkeypatch):
     frame = pd.DataFrame(np.ones((2, WIDE)))
     model = jl.Regression(jl.weibull, aft="x")
@@ -103,17 +110,23 @@ def test_too_long_a_cell_is_refused_with_its_row():
 
 
 @pytest.mark.filterwarnings("ignore::jaxlife.DataWarning")
-@pytest.mark.parametrize("cells", [("3", "8.5", "4"), ("2020-01-06",) * 3, ("a", "b", "c")])
+@pytest.mark.parametrize("cells", [("3", "8.5", "4"), ("85", "99", "105"), ("2020-01-06",) * 3, ("a", "b", "c")])
 def test_the_work_grows_in_step_with_the_columns(cells):
-    def calls(width):
+    def lines_run(width):
         names = [f"c{n}" for n in range(width)]
         rows = [["age", "event", *names], *([f"{9 + n}0", "1", *[cell] * width] for n, cell in enumerate(cells))]
         source, events = io.StringIO("\n".join(map(",".join, rows))), []
-        sys.setprofile(lambda *_: events.append(None))
+
+        def trace(frame, event, _):
+            events.append(event)
+            return trace if "jaxlife" in frame.f_code.co_filename else None
+
+        before = sys.gettrace()
+        sys.settrace(trace)
         try:
-            jl.read(source, ignore=names[::4], covariates=names[1::4], **({"time": 1} if cells[0] == "3" else {}))
+            jl.read(source, ignore=names[::4], covariates=names[1::4], **({"time": 1} if cells[0].isdigit() else {}))
         finally:
-            sys.setprofile(None)
+            sys.settrace(before)
         return len(events)
 
-    assert calls(400) < 4.5 * calls(100)
+    assert lines_run(320) < 4.1 * lines_run(80)
