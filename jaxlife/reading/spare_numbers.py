@@ -69,8 +69,10 @@ def _looks_like_counts(column: Spare, values: np.ndarray) -> bool:
         return False
     rows = sampled_rows(column.table)
     times = column.data.time[rows]
-    is_code = hints_at("grouping", column.name) or _is_identifier(column, values)
-    if is_code and not has_crowd(values, column.data.is_right[rows]):
+    # Some leave the count of a single unit blank. With gaps, or under such a name, only the plainest sign will do.
+    is_unlikely = hints_at("grouping", column.name) or _is_identifier(column, values) or np.isnan(values).any()
+    values = np.nan_to_num(values, nan=1)
+    if is_unlikely and not has_crowd(values, column.data.is_right[rows]):
         return False
     if (values == 0).any() and (values <= times).all() and could_be_earlier(values, times):
         return False

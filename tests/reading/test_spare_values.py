@@ -62,6 +62,12 @@ def test_counts_are_offered_under_any_name(text, units, form):
     assert outcome(table(text), form, count="none", **options)[1] == []
 
 
+def test_counts_with_blanks_for_single_units_are_doubted():
+    frame = table("hours,status,f / 110,1, / 240,1,3 / 380,1, / 500,0,94")
+    assert offers(outcome(frame, ",")[1][0])[0] == {"count": "f"}
+    assert "the count is blank" in outcome(frame, ",", count="f")[1][0]
+
+
 def test_units_withdrawn_at_each_failure_are_not_offered_as_counts():
     _, (message,) = outcome(table("time,R / 0.19,0 / 0.78,0 / 0.96,3 / 1.31,0 / 2.78,3 / 4.85,0 / 7.35,5"))
     assert "not in the rows" in message and offers(message) == [{"ignore": "R"}]
