@@ -152,7 +152,10 @@ def _possible_status(column: Spare) -> Doubt | None:
     return Doubt((f"{otherwise} {text}" if is_likelier else f"{text} {otherwise}").strip(), is_error)
 
 
-def _gaps_among_modes(column: Spare, *, is_error: bool) -> Doubt:
+def _gaps_among_modes(column: Spare, *, is_error: bool) -> Doubt | None:
+    has_no_mode = column.rows_with(column.saying(Says.BLANK) + [cell for cell in column.distinct if code(cell) == "0"])
+    if column.data.is_right[has_no_mode].all():  # as are the units that have no end date
+        return None
     gaps, selector = ["blank" if cell == "" else cell for cell in column.saying(Says.BLANK)] or ["0"], column.selector
     return Doubt(
         f"Column {selector} has no mode for some units, and every row is read as a failure. Pass event={selector}, "
