@@ -41,7 +41,8 @@ def _refuse_possible_title(grid: Grid, index: int, options: Options) -> None:
     """Between spaces, "Battery life" over two numbers a row is no proof of two columns."""
     row = [str(cell) for cell in grid.rows[index]]
     telling = sum(is_known(cell, options) or is_label(cell) or hints_at("event", cell) for cell in row)
-    if len(row) > 1 and telling < 2:
+    is_span = {"start", "end"} <= set(map(date_role, row))
+    if len(row) > 1 and telling < 2 and not is_span:
         raise DataError(
             f"Row {grid.numbers[index]}: {show(' '.join(row))} could be a title or column names. "
             "Pass time='all' if every number is a time, or choose a column with time=."

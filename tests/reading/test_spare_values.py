@@ -94,7 +94,7 @@ def test_intervals_are_offered_under_any_names(text, options, form):
     assert (rows(data), doubts) == ([(0, 200, 9), (200, 600, 5), (600, 1500, 4), (1500, np.inf, 22)], [])
 
 
-@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("form", [*FORMS, " "])
 def test_intervals_are_offered_before_dates(form):
     frame = table("Start,End,Frequency / 12000,24000,4 / 24000,36000,7 / 36000,60000,2")
     data, (message,) = outcome(frame, form)
