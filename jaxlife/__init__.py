@@ -55,7 +55,7 @@ from jaxlife.distributions.family import Family
 from jaxlife.distributions.generator import Generator
 from jaxlife.distributions.parts import competing, mixture
 from jaxlife.distributions.shifting import shifted
-from jaxlife.errors import DataError, DataWarning, FitWarning
+from jaxlife.errors import ChangedFunctionWarning, DataError, DataWarning, FitWarning
 from jaxlife.estimators.bayes import Bayes
 from jaxlife.estimators.estimator import Estimator
 from jaxlife.estimators.matching import Moments
@@ -88,6 +88,7 @@ _enable_float64()
 __all__ = [
     "METHODS",
     "Bayes",
+    "ChangedFunctionWarning",
     "Complete",
     "DataError",
     "DataWarning",

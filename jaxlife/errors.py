@@ -26,6 +26,10 @@ class FitWarning(UserWarning):
     """A fit did not converge, or converged to a point that needs a second look."""
 
 
+class ChangedFunctionWarning(UserWarning):
+    """A result is of an earlier version of your function, since a variable or function that it reads has changed."""
+
+
 class Note(str):
     """A message about a sound fit, which is not worth a warning."""
 

@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, ClassVar
 
 import jax
@@ -11,9 +12,8 @@ import numpy as np
 from jax import Array
 from jax.extend import core
 
-from jaxlife.numerics.autodiff import TRACING
 from jaxlife.numerics.graphs import nested
-from jaxlife.runtime.cache import digest_of
+from jaxlife.runtime.versions import Version, digest_of
 
 Observe = Callable[..., tuple[Any, Any]]
 
@@ -43,7 +43,7 @@ class Observer:
     """Two are equal if they compute the same, so a function whose globals have changed is compiled again."""
 
     n: int
-    digest: str
+    version: Version
     traced: Any = field(compare=False)
     # On disk, its programs are known by their text.
     lasting_name: ClassVar[None] = None
@@ -51,8 +51,9 @@ class Observer:
     @classmethod
     def of(cls, observe: Observe, n: int, label: str) -> "Observer":
         subject = f"The function of the design {label!r}"
-        traced, again = (_trace(observe, n, subject) for _ in range(2))
-        if digest_of("", traced) != digest_of("", again):
+        version = Version(subject, "run the study again", observe, partial(_trace, observe, n, subject))
+        traced = version.take(n)
+        if digest_of("", traced) != digest_of("", version.retrace()):
             raise ValueError(
                 f"{subject} changes from call to call, as with numpy.random, and one call would serve every sample. "
                 "Write observe(times, key), and draw with jax.random."
@@ -60,7 +61,7 @@ class Observer:
         for index, size in _constant_indices(traced):
             if not -size <= index < size:  # JAX would take the nearest element
                 raise ValueError(f"{subject} takes element {index} of an array of {size}, when there are {n} units.")
-        return cls(n, digest_of(str(traced), traced), traced)
+        return cls(n, version, traced)
 
     def __call__(self, lifetimes: Array, key: Any) -> list[Array]:
         """The times and the events, as floats."""
@@ -75,8 +76,7 @@ def _trace(observe: Observe, n: int, subject: str) -> Any:
         return _as_columns(observe(*arguments, **named), n, subject)
 
     try:
-        with TRACING:
-            return jax.make_jaxpr(call)(jax.ShapeDtypeStruct((n,), "float64"), np.uint64(0))
+        return jax.make_jaxpr(call)(jax.ShapeDtypeStruct((n,), "float64"), np.uint64(0))
     except jax.errors.TracerBoolConversionError as error:
         raise ValueError(
             f"{subject} uses a Python if, and, or, min or max on the times. Write jnp.where(condition, a, b), & and |, "

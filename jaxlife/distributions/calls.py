@@ -31,7 +31,7 @@ def _apply(dist: Any, argument: Array, *, method: Callable[..., Any], option: An
     return method(law._replace(parameters=parameters), argument, option)
 
 
-_traceable, _whole = jax.jit(_apply, static_argnames=("method", "option", "lanes")), program(_apply)
+_whole = program(_apply)
 
 
 @program
@@ -52,13 +52,13 @@ def call(method: Callable[..., Any], dist: Any, argument: Any, option: Any, *, i
     """`method(law, argument, option)`, for a `Distribution`."""
     how = {"method": method, "option": option}
     if not _is_plain([dist, argument]):
-        return _traceable(dist, argument, lanes=1, **how)
+        return _whole.through_jax(dist, argument, lanes=1, **how)
     shape = np.broadcast_shapes(*map(np.shape, jax.tree.leaves(dist)))
     size = math.prod(np.broadcast_shapes(shape, *map(np.shape, jax.tree.leaves(argument))))
     if is_integral or shape or not 0 < size <= _BLOCKS * _BLOCK:
         work = size * (_NODES_OF_AN_INTEGRAL if is_integral else 128) * dist.family.internal.cost()
         if (lanes := lanes_for(work, 1)) != QUICKLY and accelerators() and not current().is_users_choice:
-            return _traceable(dist, argument, lanes=1, **how)
+            return _whole.through_jax(dist, argument, lanes=1, **how)
         return put(_whole(dist, argument, lanes=lanes, **how))
     blocks = np.full(_BLOCKS * _BLOCK, np.ravel(argument := np.asarray(argument))[0])  # type: ignore[assignment]
     blocks[:size] = argument.ravel()

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import copy
 import uuid
+from collections import deque
 from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from itertools import count
 from typing import TYPE_CHECKING, Any, NamedTuple
 from weakref import WeakValueDictionary
@@ -23,6 +24,7 @@ from jaxlife.distributions.moving import MovingSupport
 from jaxlife.distributions.parameters import ParameterSpace
 from jaxlife.distributions.vetting import Part
 from jaxlife.distributions.walls import Wall
+from jaxlife.distributions.watched import Watched
 from jaxlife.formulas.forms import DEFINING_FORMS, DENSITY_FORMS, LOWER_FORMS, UPPER_FORMS, Forms, derive
 from jaxlife.formulas.formula import Formula, FormulaError, parameter_names
 from jaxlife.numerics.constraints import Constraint, interval, positive, unit
@@ -30,6 +32,7 @@ from jaxlife.numerics.precision import require_float64
 from jaxlife.reporting.symbols import Symbols
 from jaxlife.runtime.placement import put
 from jaxlife.runtime.tracing import entry, is_traced
+from jaxlife.runtime.versions import Version, warn_of_changes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,6 +42,10 @@ Function = Callable[..., Any]
 _QUADRATURE_COST = 40
 # By token. A family that is made or unpickled again is the same object, so its compiled programs are reused.
 FAMILIES: WeakValueDictionary[str, Family] = WeakValueDictionary()
+# A worker process gets the same family with each task, and holds none in between.
+_lately_unpickled: deque[Family] = deque(maxlen=8)
+_serial_numbers = count()
+_MOST_COMPOSED = 256
 
 
 class Origin(NamedTuple):
@@ -106,15 +113,19 @@ class Family:
         options: dict[str, Any] = {**given, "constraints": dict(space.constraints), "support": support, "start": start}
         origin = Origin(uuid.uuid4().hex, partial(Family, name, **options))
         formulas = {kind: Formula(f"The {kind} of {name}", function, space.names) for kind, function in given.items()}
+        is_built_in = all(formula.is_built_in for formula in formulas.values())
+        if callable(start) and not is_built_in:
+            start = Watched(f"The start of {name}", start, defines_the_law=False)
         if callable(support):
-            _on_moving_support(self, origin, MovingSupport(space, support), formulas, start).attach()
+            moving = MovingSupport(space, Watched(f"The support of {name}", support, defines_the_law=True))
+            _on_moving_support(self, origin, moving, formulas, start).attach()
             return
         within = support if isinstance(support, Constraint) else interval(*support)
         if not space and within != unit:  # a generator needs none
             raise FormulaError(f"The formulas of {name} must take x and then at least one parameter.")
         if within.low < 0:
             raise ValueError(f"Lifetimes are positive, so the support cannot begin at {within.low:g}.")
-        if all(formula.is_built_in for formula in formulas.values()):
+        if is_built_in:
             origin = Origin(f"{name} by {' '.join(given)}", None)
             FamilyModel(self, origin, space, within, derive(formulas, within), formulas, start).attach()
             return
@@ -188,7 +199,7 @@ class Family:
         """A copy has a record of its own, so that it can be renamed."""
         twin = type(self).__new__(type(self))
         origin = Origin(uuid.uuid4().hex, partial(copy.copy, self))
-        vars(twin).update(vars(self), internal=replace(self.internal, face=twin, origin=origin))
+        vars(twin).update(vars(self), internal=replace(self.internal, face=twin, origin=origin, keeper=None))
         return FAMILIES.setdefault(origin.token, twin)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Family:
@@ -197,6 +208,7 @@ class Family:
         return twin
 
     def __reduce__(self) -> tuple[Any, ...]:
+        warn_of_changes(self.internal.versions)
         origin = self.internal.origin
         return _unpickle, (origin, type(self), {} if origin.make is None else self._attributes())
 
@@ -209,7 +221,11 @@ class Family:
 
 @dataclass(eq=False)
 class FamilyModel(Model):
-    """The simplest model: every row has the same distribution. One made of others has no `formulas` of its own."""
+    """The simplest model: every row has the same distribution. One made of others has no `formulas` of its own.
+
+    Such a model, and so its programs, is kept by one of those others, its `keeper`, since `jl.shifted(mine)` may be
+    typed anew for each fit. That is the user's newest family in it, which is the first to be defined again.
+    """
 
     face: Family
     origin: Origin
@@ -224,6 +240,10 @@ class FamilyModel(Model):
     operation: Operation | None = None
     walls: tuple[Wall, ...] = ()
     modes: tuple[str, ...] = ()
+    moving_support: Watched | None = None
+    keeper: FamilyModel | None = None
+    serial_number: int = field(init=False, default_factory=lambda: next(_serial_numbers))
+    composed: deque[FamilyModel] = field(init=False, default_factory=lambda: deque(maxlen=_MOST_COMPOSED))
     identical_rows = True
 
     def attach(self) -> Family:
@@ -236,6 +256,18 @@ class FamilyModel(Model):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return getattr, (self.face, "internal")
+
+    @property
+    def components(self) -> list[Any]:
+        return list(self.generated or (piece.model for piece in self.pieces))
+
+    @cached_property
+    def versions(self) -> list[Version]:
+        """Of every function in it that a user wrote."""
+        own = [version for formula in self.formulas.values() for version in formula.versions]
+        own += [each.version for each in (self.start, self.moving_support) if isinstance(each, Watched)]
+        within = [] if self.moving_support else self.components
+        return own + [version for model in within for version in model.versions]
 
     def at(self, u: Sequence[Array] | Array, rows: Any = None) -> Distribution:
         located = self.space.locate(self.plain(u, rows))
@@ -278,9 +310,11 @@ def _on_moving_support(
     for formula in formulas.values():  # so that an error is about the formula as it was typed
         formula.trace(np.dtype("float64"))
     inner = Family(space.owner, constraints=space.constraints, **laid_out).internal  # type: ignore[arg-type]
+    for formula in inner.formulas.values():  # so that they are of the same version
+        formula.trace(np.dtype("float64"))
     forms = support.forms(formulas, inner.forms)
     model = FamilyModel(face, origin, space, support.hull, forms, formulas, start, walls=support.walls())
-    model.operation = Placement((Piece(0, inner),))
+    model.operation, model.moving_support = Placement((Piece(0, inner),)), support.function
     model.typed_parts = tuple(part._replace(of_time=False) for part in inner.typed_parts)
     model.precise_forms = inner.precise_forms and support.forms(formulas, inner.precise_forms)
     return model
@@ -288,8 +322,13 @@ def _on_moving_support(
 
 def made_once(token: str, make: Callable[[Origin], FamilyModel], again: Callable[[], Family]) -> Family:
     """The family of this token. `again` makes it in another process."""
-    known = FAMILIES.get(token)
-    return make(Origin(token, again)).attach() if known is None else known
+    if (known := FAMILIES.get(token)) is not None:
+        return known
+    model = make(Origin(token, again))
+    keepers = [component.keeper or component for component in model.components]
+    model.keeper = max(keepers, key=lambda keeper: (bool(keeper.typed_parts), keeper.serial_number))
+    model.keeper.composed.append(model)
+    return model.attach()
 
 
 def assembled(
@@ -352,6 +391,7 @@ def _unpickle(origin: Origin, kind: type[Family], attributes: dict[str, Any]) ->
         family = FAMILIES[origin.token] = origin.make()
         family.__class__, family.internal.origin = kind, origin
         vars(family).update(attributes)
+        _lately_unpickled.append(family)
     return family
 
 
@@ -359,6 +399,7 @@ def model_of(family: Any) -> FamilyModel:
     """A `family` argument, checked."""
     if not isinstance(family, Family):
         raise TypeError(f"Expected a Family, such as jl.weibull, not {type(family).__name__}.")
+    warn_of_changes(family.internal.versions)
     return family.internal
 
 

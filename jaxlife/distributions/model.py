@@ -5,7 +5,6 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
 from typing import Any, NamedTuple
 
 import jax
@@ -22,6 +21,7 @@ from jaxlife.formulas.formula import FormulaError
 from jaxlife.numerics import points
 from jaxlife.numerics.autodiff import BRIEFLY, TRACING
 from jaxlife.numerics.constraints import Constraint
+from jaxlife.runtime.owners import remembered
 from jaxlife.runtime.placement import put
 
 
@@ -182,7 +182,7 @@ class Model(ABC):
         return False
 
 
-@cache
+@remembered
 def twice_differentiable(model: Model) -> bool:
     """Raises if JAX cannot differentiate the model even once."""
     if model.generated is not None:

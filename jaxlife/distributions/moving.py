@@ -18,6 +18,7 @@ from jax.extend import core
 
 from jaxlife.distributions.parameters import ParameterSpace
 from jaxlife.distributions.walls import Coordinates, Touches, Wall
+from jaxlife.distributions.watched import Watched
 from jaxlife.distributions.widening import confined
 from jaxlife.formulas.forms import DENSITY_FORMS, INVERSE_FORMS, LOWER_FORMS, UPPER_FORMS, Forms, derive
 from jaxlife.formulas.formula import Formula, FormulaError
@@ -35,7 +36,7 @@ _PROBES, _STEP = 64, 1e-3
 class MovingSupport:
     """`function` takes some or all of the parameters by name, and returns (low, high)."""
 
-    def __init__(self, space: ParameterSpace, function: Callable[..., Any]) -> None:
+    def __init__(self, space: ParameterSpace, function: Watched) -> None:
         self.space, self.function = space, function
         self.names = tuple(inspect.signature(function).parameters)
         for name in self.names:

@@ -52,11 +52,15 @@ class RegressionModel(Model):
             for wall in base.walls
         )
 
+    @property
+    def identity(self) -> tuple[FamilyModel, tuple[Block, ...]]:
+        return self.base, self.blocks
+
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, RegressionModel) and other.base is self.base and other.blocks == self.blocks
+        return isinstance(other, RegressionModel) and other.identity == self.identity
 
     def __hash__(self) -> int:
-        return hash((self.base, self.blocks))
+        return hash(self.identity)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return RegressionModel, (self.face, self.base, self.blocks, self.space.names[len(self.base.space) :])

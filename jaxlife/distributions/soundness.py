@@ -27,6 +27,7 @@ from jaxlife.numerics.constraints import Constraint
 from jaxlife.runtime.compiling import program
 from jaxlife.runtime.layout import QUICKLY
 from jaxlife.runtime.programs import map_rows, over_rows
+from jaxlife.runtime.versions import Version
 
 # How far a CDF that a user asks for may be from the truth, and a typed one from [0, 1] or from rising.
 ACCURACY = 1e-6
@@ -81,6 +82,10 @@ class Typed:
     forms: Forms
     formulas: Mapping[str, Formula]
     accuracy: float = ACCURACY
+
+    @property
+    def versions(self) -> list[Version]:
+        return [version for formula in self.formulas.values() for version in formula.versions]
 
     @property
     def has_closed_cdf(self) -> bool:

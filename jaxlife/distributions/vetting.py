@@ -6,7 +6,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,6 +25,7 @@ from jaxlife.distributions.soundness import (
 from jaxlife.formulas.forms import derive
 from jaxlife.formulas.formula import Formula
 from jaxlife.numerics.constraints import Constraint
+from jaxlife.runtime.owners import remembered
 
 _is_on = ContextVar("vetting", default=True)
 # Of many parameter values at once, this many are looked at, evenly spread.
@@ -70,7 +70,7 @@ def is_on() -> bool:
     return _is_on.get()
 
 
-@lru_cache(maxsize=1024)
+@remembered
 def flaws_at(typed: Typed, u: tuple[float, ...], with_cdf: bool = True) -> list[Flaw]:
     row = np.array([u])
     return examine(typed, row, find_centres(typed, row), with_cdf=with_cdf)[0] if np.isfinite(row).all() else []

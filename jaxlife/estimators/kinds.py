@@ -68,7 +68,7 @@ class Method:
                 "the percentile methods need jl.competing itself, and every failure's mode. To fit the times alone, "
                 "pass data.with_modes(None), or in a study design=jl.Masked()."
             )
-        method = self.for_data(model, free, features - {LABELLED})
+        method = Method.for_data(self, model, free, features - {LABELLED})
         return replace(method, function=ByMode(method.function))
 
     def objective(self, model: Model) -> Objective:

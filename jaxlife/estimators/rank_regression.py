@@ -1,7 +1,5 @@
 """Least squares on probability paper, with Benard's positions and Johnson's adjusted ranks."""
 
-from functools import cache
-
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -14,6 +12,7 @@ from jaxlife.estimators.estimator import Estimator
 from jaxlife.estimators.kinds import RIGHT_CENSORED, Distance, Method
 from jaxlife.numerics import logspace, points
 from jaxlife.numerics.points import Point
+from jaxlife.runtime.owners import remembered
 from jaxlife.theory.rescaling import log_quantiles, spread_points
 
 
@@ -33,7 +32,7 @@ def _x_on_y(dist: Distribution, sample: Sample) -> Array:
     return sample.sum((log_age - logspace.log(quantiles.value - start)) ** 2) / spread
 
 
-@cache
+@remembered
 def _own_paper(model: Model) -> Model | None:
     """The family whose distributions are all straight lines on one paper, if the model is one or is one shifted."""
     if isinstance(model.operation, Shift):

@@ -71,6 +71,8 @@ def derive(given: Mapping[str, Formula], support: Constraint, *, may_level_off: 
     """Use every closed form that is given, and fill in the rest. `nodes` is the density of any quadrature."""
     lower, upper, density = (_first(given, kinds) for kinds in (LOWER_FORMS, UPPER_FORMS, DENSITY_FORMS))
     hazard = given.get("hazard")
+    # Not by way of `logpdf`, which leads back to `integrated`: JAX never frees a trace that holds its own function.
+    integrand: Any = density or hazard
 
     def tails(x: Point, parameters: Parameters) -> tuple[Array, Array]:
         if lower and upper:
@@ -86,7 +88,7 @@ def derive(given: Mapping[str, Formula], support: Constraint, *, may_level_off: 
     def integral(kinds: tuple[tuple[bool, bool], ...]) -> Callable[..., tuple[Array, Array]]:
         def log_integrand(scalars: list[Array], s: Array) -> Array:
             x, parameters = points.at_coordinate(support, s), tuple(map(points.from_scalar, scalars, kinds))
-            return (logpdf if density else loghazard)(x, parameters) + points.velocity(support, x)[1]
+            return integrand(x, parameters).log + points.velocity(support, x)[1]
 
         return tail_integral(log_integrand, leftward=not density, density=nodes)
 

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import partial
 from typing import Any
 
 import jax
@@ -16,7 +16,9 @@ from jaxlife.numerics.graphs import as_function
 from jaxlife.numerics.incomplete import beta_tails, gamma_tails
 from jaxlife.numerics.points import Parameters, Point
 from jaxlife.numerics.special import log_gamma
+from jaxlife.runtime.versions import Version
 
+DEFINE_AGAIN = "define the family again"
 _COSTS = {"igamma": 8, "gammainc": 8, "prentice_tails": 8, "betainc": 40, "incomplete_beta": 40}
 
 
@@ -41,16 +43,23 @@ class Formula:
 
     def __init__(self, label: str, function: Callable[..., Any], names: Sequence[str]) -> None:
         self.label, self.function, self.names = label, function, tuple(names)
-        self._traced = cache(self._trace)
+        version = Version(label, DEFINE_AGAIN, function, partial(self._trace, jnp.dtype("float64")))
+        self.versions = [] if self.is_built_in else [version]
+        self._traced: dict[tuple[Any, bool], core.ClosedJaxpr] = {}
 
     def trace(self, dtype: Any) -> core.ClosedJaxpr:
-        return self._traced(dtype, BRIEFLY.value and self.is_built_in)
+        """A user's formula stays as it was at its first trace in float64, in which every result is found."""
+        key = jnp.dtype(dtype), BRIEFLY.value and self.is_built_in
+        if key not in self._traced:
+            is_kept = self.versions and key[0] == "float64"
+            self._traced.setdefault(key, self.versions[0].take() if is_kept else self._trace(dtype))
+        return self._traced[key]
 
     @property
     def is_built_in(self) -> bool:
         return str(getattr(self.function, "__module__", "")).startswith("jaxlife.")
 
-    def _trace(self, dtype: Any, _briefly: bool) -> core.ClosedJaxpr:
+    def _trace(self, dtype: Any) -> core.ClosedJaxpr:
         def call(x: Any, *values: Any) -> Any:
             result = self.function(x, **dict(zip(self.names, values, strict=True)))
             if result is None or jnp.ndim(result) != 0:

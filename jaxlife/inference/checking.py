@@ -12,16 +12,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import scipy
+from jax.extend import core
 
 from jaxlife.catalog.weibull_type import exponential
 from jaxlife.data.lifetimes import simulated
 from jaxlife.distributions.distribution import Distribution, log_tails, scalar_values
-from jaxlife.distributions.family import Family, model_of
+from jaxlife.distributions.family import Family, FamilyModel, model_of
 from jaxlife.distributions.generator import compose
 from jaxlife.distributions.model import Model, Placement, twice_differentiable
 from jaxlife.distributions.vetting import objection, unvetted
 from jaxlife.formulas.forms import DEFINING_FORMS
-from jaxlife.formulas.formula import Formula, FormulaError
+from jaxlife.formulas.formula import FormulaError
 from jaxlife.inference.fitting_many import fit_batch
 from jaxlife.inference.information import fisher_information
 from jaxlife.numerics import points
@@ -189,13 +190,15 @@ def _grid(dist: Distribution) -> tuple[np.ndarray, np.ndarray]:
 
 
 @program
-def _formula(x: Any, params: dict[str, Any], *, formula: Formula, lanes: int) -> Any:
-    return jax.vmap(lambda x: formula.function(x, **params))(x)
+def _formula(x: Any, params: dict[str, Any], *, model: FamilyModel, kind: str, lanes: int) -> Any:
+    formula = model.formulas[kind]
+    evaluate = core.jaxpr_as_fun(formula.trace(x.dtype))
+    return jax.vmap(lambda x: evaluate(x, *(params[name] for name in formula.names))[0])(x)
 
 
 def _as_typed(dist: Distribution, kind: str, x: np.ndarray) -> np.ndarray:
-    formula = dist.family.internal.formulas[kind]
-    return in_pieces(lambda x, _: _formula(x, dist.params, formula=formula, lanes=QUICKLY), 4096, x).astype(float)
+    static = {"model": dist.family.internal, "kind": kind, "lanes": QUICKLY}
+    return in_pieces(lambda x, _: _formula(x, dist.params, **static), 4096, x).astype(float)
 
 
 def _cdf(dist: Distribution) -> str | None:

@@ -21,13 +21,13 @@ from jaxlife.estimators.kinds import (
 )
 from jaxlife.estimators.objectives import OfCoordinates
 from jaxlife.inference.fitted import Fitted
-from jaxlife.numerics.autodiff import TRACING
 from jaxlife.numerics.constraints import Constraint, interval, positive, real, unit
 from jaxlife.numerics.graphs import nested
-from jaxlife.runtime.cache import digest_of
 from jaxlife.runtime.compiling import program
 from jaxlife.runtime.layout import QUICKLY, bucket, cpu_layout, lanes_for, power_of_two
+from jaxlife.runtime.owners import key_of
 from jaxlife.runtime.programs import map_rows, over_rows
+from jaxlife.runtime.versions import Version
 
 _FEW_ROWS, _FEW_VALUES = 128, 8192
 
@@ -82,7 +82,7 @@ class Derived:
     """
 
     model: Model
-    digest: str
+    version: Version
     shape: tuple[int, ...]
     function: Callable[[Array, Array], Array] = field(compare=False)
     quantity: Callable[[Distribution], Any] = field(compare=False)
@@ -102,9 +102,16 @@ class Derived:
                 raise TypeError("A derived quantity must return numbers: write lambda d: d.mean(), not d.mean.")
             return jnp.asarray(result, "float64")
 
+        def trace() -> Any:  # of a new function, since JAX remembers the trace of an old one
+            return jax.make_jaxpr(lambda u, n: function(u, n))(np.zeros(len(model.space)), np.float64(1))
+
+        def again(u: Array, n: Array) -> Array:
+            with version.again():
+                return function(u, n)
+
+        version = Version("A target", "run the study again", quantity, trace)
         try:
-            with TRACING:
-                traced = jax.make_jaxpr(function)(np.zeros(len(model.space)), np.float64(1))
+            traced = version.take(key_of((model, type(method))).name)
         except jax.errors.JAXTypeError as error:
             raise ValueError(
                 "A derived quantity must be written with jax.numpy: no numpy, math, float() or Python if "
@@ -113,13 +120,12 @@ class Derived:
         sizes = (
             math.prod(getattr(result.aval, "shape", ())) for each in nested(traced.eqns) for result in each.outvars
         )
-        return cls(
-            model, digest_of(str(traced), traced), traced.out_avals[0].shape, function, quantity, max([1, *sizes])
-        )
+        return cls(model, version, traced.out_avals[0].shape, again, quantity, max([1, *sizes]))
 
     def __call__(self, u: Sequence[Array] | Array, sample: Any) -> Array:
         """For a profile, which is of the distribution at the parameters themselves."""
-        return self.quantity(self.model.at(u))
+        with self.version.again():
+            return self.quantity(self.model.at(u))
 
     @property
     def traced(self) -> OfCoordinates:

@@ -19,6 +19,7 @@ from jaxlife.estimators.loglik import negative_loglik
 from jaxlife.inference.binding import columns_of
 from jaxlife.numerics.precision import require_float64
 from jaxlife.reading.containers import as_lifetimes
+from jaxlife.runtime.compiling import program
 from jaxlife.runtime.placement import in_float64_somewhere
 
 # A bound beyond an end of the support turns one kind of censoring into another.
@@ -77,21 +78,22 @@ def _of_lifetimes(dist: Distribution, data: Lifetimes) -> Array:
     if (modes := dist.family.internal.modes) and data.mode_index is not None:
         renumbering(data.modes, modes, None if _is_traced(data) else data.mode_index * (data.count > 0))
     if _is_traced(data):
-        return _loglik(dist, data, frozenset(_KINDS_OF_ROW))
+        return _loglik.through_jax(dist, data, features=frozenset(_KINDS_OF_ROW))
     if data.lower.ndim != 1:
         raise ValueError("These are several samples, stacked. Use jax.vmap.")
     bounds = np.concatenate([data.lower, data.upper, data.entry])
     features = data.features - {"weighted"}
     times = bounds[(bounds > 0) & (bounds < np.inf)] if not any(map(np.ndim, dist.params.values())) else data.time
     require_sound(dist, "tails" if features else "logpdf", times)
-    return _loglik(dist, data, features)
+    return _loglik.through_jax(dist, data, features=features)
 
 
 def _is_traced(data: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(data))
 
 
-def _general_loglik(dist: Distribution, data: Lifetimes, features: frozenset[str]) -> Array:
+@program
+def _loglik(dist: Distribution, data: Lifetimes, *, features: frozenset[str]) -> Array:
     dist, support = jax.tree.map(lambda leaf: jnp.asarray(leaf, "float64"), dist), dist.internal.support
     kinds, times = kinds_of_rows(data, support, jnp)
     within = support.contains(x := times["x"])
@@ -108,6 +110,3 @@ def _general_loglik(dist: Distribution, data: Lifetimes, features: frozenset[str
         rows["mode"] = places[jnp.asarray(data.mode_index, int)]
     total = -negative_loglik(dist, Sample(x, log_x=jnp.log(x), **rows))
     return jnp.where(jnp.any((data.count > 0) & ~within & ~is_certain), -jnp.inf, total)
-
-
-_loglik = jax.jit(_general_loglik, static_argnames="features")

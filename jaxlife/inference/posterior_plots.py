@@ -36,7 +36,8 @@ def draw(ax: Axes, fits: Mapping[str, Fitted], level: float | None, parameter: s
             ends = bayesian.of_parameters(fits[label], level, "equal_tailed", "both")[:, sketch.index]
             plots.shade(ax, x, density, ends, f"{100 * level:g}% interval" * (len(fits) == 1), colour)
         if (prior := sketch.prior) is not None:
-            heights, kind = prior.density(x) * per_unit, "prior"
+            with sketch.whole_prior.as_it_was():
+                heights, kind = prior.density(x) * per_unit, "prior"
             if np.isinf(prior.log_mass):
                 heights, kind = heights / heights.max() * density.max() / 4, "prior (improper, on no scale)"
             plots.dashes(ax, x, heights, f"{kind}{suffix}", colour)
@@ -57,6 +58,7 @@ class _Sketch:
         self.index, draws = fit.model.space.index(name), bayesian.kept_by(fit).draws
         if not fit.plan.free[self.index]:
             raise ValueError(f"{name} is fixed, so it has no posterior.")
+        self.whole_prior = method.prior
         self.prior, self.within = method.prior.marginals.get(self.index), Constraint(*method.prior.ends[:, self.index])
         values = list(fit.model.space.constraints.values())[self.index].natural(
             draws.plain[0, fit.plan.free[: self.index].sum()]

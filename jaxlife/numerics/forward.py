@@ -74,7 +74,8 @@ class _Use:
     equation: Any = field(compare=False)
 
 
-@lru_cache(2048)
+# A program needs about sixty. A rule can hold a user's whole formula, so few more are kept.
+@lru_cache(256)
 def _rule(use: _Use) -> tuple[Graph, list[bool]]:
     """From the operands and their tangents to the results and theirs; and which results have one."""
     equation, count = use.equation, len(use.equation.outvars)

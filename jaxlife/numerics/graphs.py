@@ -75,7 +75,10 @@ class Graph:
     """Unless it `keeps_rules`, those of `custom_jvp` are lost, and it must not be differentiated."""
 
     def __init__(self, function: Callable[..., Any], *arguments: Any, keeps_rules: bool = False) -> None:
-        closed, self.shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
+        # JAX remembers the structure of the arguments, and would keep alive the family of a distribution among them.
+        leaves, structure = jax.tree.flatten(arguments)
+        trace = jax.make_jaxpr(lambda *leaves: function(*jax.tree.unflatten(structure, leaves)), return_shape=True)
+        closed, self.shapes = trace(*leaves)
         self.constants: dict[int, tuple[Any, Any]] = {}
         self.inputs, self.equations, self.keeps_rules = list(closed.jaxpr.invars), list[Any](), keeps_rules
         self._skipped = set() if keeps_rules else {"stop_gradient"}

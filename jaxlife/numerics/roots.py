@@ -34,7 +34,8 @@ def inverse(function: Callable[[Array, Any], Array], *, is_logit: bool = False) 
         _, shift = jax.jvp(lambda parameters: function(s, parameters), primals[1:], tangents[1:])
         return s, (tangents[0] - shift) / with_slope(s, primals[1])[1]
 
-    return root
+    # Not `root` itself: JAX keeps a trace while its function lives, and this trace holds `root` through the rule.
+    return lambda target, parameters: root(target, parameters)
 
 
 def _bracketed_newton(with_slope: Callable[[Array], tuple[Array, Array]], target: Array, is_logit: bool) -> Array:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import lru_cache, partial
+from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -16,14 +16,14 @@ from jax import Array
 from jaxlife.distributions.distribution import Distribution, scalar_values
 from jaxlife.distributions.family import Family
 from jaxlife.errors import as_sentence
-from jaxlife.numerics.autodiff import TRACING
 from jaxlife.numerics.constraints import Constraint
 from jaxlife.numerics.points import Point
 from jaxlife.priors.survey import GRID, OnTheHost, Survey, support_of, survey
-from jaxlife.runtime.cache import digest_of
 from jaxlife.runtime.compiling import program
 from jaxlife.runtime.layout import QUICKLY
+from jaxlife.runtime.owners import remembered
 from jaxlife.runtime.programs import in_pieces
+from jaxlife.runtime.versions import Version
 
 
 class Marginal(NamedTuple):
@@ -139,19 +139,25 @@ class _OfPoint:
 class _Traced:
     """Two are equal when they trace to the same computation."""
 
-    digest: str
-    function: Callable[[Point], Array] = field(compare=False)
+    version: Version
 
     @classmethod
     def of(cls, function: Callable[[Point], Array]) -> _Traced:
-        with TRACING:
-            traced = jax.make_jaxpr(lambda x: function(Point(x)))(np.float64(1))
-        return cls(digest_of(str(traced), traced), function)
+        def trace() -> Any:
+            return jax.make_jaxpr(lambda x: function(Point(x)))(np.float64(1))
+
+        version = Version("The prior", "fit again", function, trace)
+        version.take(use="alone")
+        return cls(version)
+
+    def __call__(self, point: Point) -> Array:
+        with self.version.again():
+            return self.version.function(point)
 
 
 @program
 def _values(x: Array, count: Array, *, traced: _Traced, lanes: int) -> Array:
-    return jax.vmap(lambda x: traced.function(Point(x)))(x)
+    return jax.vmap(lambda x: traced(Point(x)))(x)
 
 
 def _on_the_host(traced: _Traced, x: np.ndarray) -> np.ndarray:
@@ -164,6 +170,6 @@ def _examine(logpdf: OnTheHost, within: Constraint) -> tuple[Constraint, Survey]
     return None if support is None or support.low >= support.high else (support, survey(logpdf, support))
 
 
-@lru_cache(256)
+@remembered
 def _examine_traced(traced: _Traced, within: Constraint) -> tuple[Constraint, Survey] | None:
     return _examine(partial(_on_the_host, traced), within)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import math
 from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import compress
@@ -20,15 +21,15 @@ from jaxlife.distributions.model import Model
 from jaxlife.distributions.parameters import ParameterSpace
 from jaxlife.errors import as_sentence, unknown_name
 from jaxlife.numerics import logspace
-from jaxlife.numerics.autodiff import TRACING
 from jaxlife.numerics.constraints import Constraint, real
 from jaxlife.priors.jeffreys import require_regular
 from jaxlife.priors.marginal import Marginal, label_of, log_density_of, marginal, require_prior
 from jaxlife.priors.survey import support_of
-from jaxlife.runtime.cache import digest_of
 from jaxlife.runtime.compiling import program
 from jaxlife.runtime.layout import QUICKLY
+from jaxlife.runtime.owners import key_of
 from jaxlife.runtime.programs import over_rows
+from jaxlife.runtime.versions import Version
 
 JEFFREYS = "jeffreys"
 
@@ -41,13 +42,13 @@ class Prior:
     """
 
     free: tuple[bool, ...]
-    digest: str
+    version: Version | None  # None for Jeffreys's
     space: ParameterSpace = field(compare=False)
     marginals: Mapping[int, Marginal] = field(compare=False, default_factory=dict)
     joint: _Joint | None = field(compare=False, default=None)
     # A point of plain coordinates at which a joint prior is not 0.
     inside: np.ndarray | None = field(compare=False, default=None)
-    box: np.ndarray | None = field(compare=False, default=None)  # its `ends`
+    box: tuple[tuple[float, ...], ...] | None = None  # its `ends`
 
     @property
     def is_jeffreys(self) -> bool:
@@ -102,7 +103,7 @@ class Prior:
     @property
     def ends(self) -> np.ndarray:
         """The low ends of its support and the high ones, on the natural scale."""
-        ends = self.space.ends if self.box is None else self.box
+        ends = self.space.ends if self.box is None else np.array(self.box)
         for j, each in self.marginals.items():
             ends[:, j] = each.support.low, each.support.high
         return ends
@@ -122,12 +123,17 @@ class Prior:
         each = (f"{self.space.names[j]} ~ {prior.label}" for j, prior in self.marginals.items())
         return ", ".join(each) if self.joint is None else f"joint, by {label_of(self.joint.given)}"
 
+    def as_it_was(self) -> AbstractContextManager[Any]:
+        """Around a call of the user's functions. It raises if they have changed."""
+        return nullcontext() if self.version is None else self.version.again()
+
     def log_density(self, u: list[Array]) -> Array:
         """On the natural scale, at plain coordinates. It is 0 for Jeffreys's prior, which needs the sample."""
         located = self.space.locate(u)
-        if self.joint is not None:
-            return self.joint({name: point.value for name, point in zip(self.space.names, located, strict=True)})
-        return sum((each.logpdf(located[j]) for j, each in self.marginals.items()), jnp.zeros(()))
+        with self.as_it_was():
+            if self.joint is not None:
+                return self.joint({name: point.value for name, point in zip(self.space.names, located, strict=True)})
+            return sum((each.logpdf(located[j]) for j, each in self.marginals.items()), jnp.zeros(()))
 
     def log_slope(self, u: list[Array]) -> Array | float:
         """What makes `log_density` one of the free plain coordinates."""
@@ -200,7 +206,7 @@ def prior_for(priors: Any, model: Model, free: np.ndarray) -> Prior:
     space, names = model.space, tuple(compress(model.space.names, free))
     if not names:
         raise ValueError("Every parameter is held, so there is no posterior.")
-    prior = Prior(tuple(free.tolist()), JEFFREYS, space)
+    prior = Prior(tuple(free.tolist()), None, space)
     if isinstance(priors, str):
         require_regular(model, free)
         return prior
@@ -215,9 +221,9 @@ def prior_for(priors: Any, model: Model, free: np.ndarray) -> Prior:
     else:
         each = {space.index(name): marginal(name, priors[name], space.constraints[name]) for name in names}
         prior = replace(prior, marginals=each)
+    version = Version("The prior", "fit again", priors, partial(_trace, prior))
     try:
-        with TRACING:
-            traced = jax.make_jaxpr(lambda u: prior.log_density(list(u)))(np.zeros(len(space)))
+        version.take(key_of((model, prior.free)).name)
     except jax.errors.JAXTypeError as error:
         raise ValueError(
             "A joint prior must be written with jax.numpy: no NumPy, SciPy, math or Python if on the values. "
@@ -228,12 +234,20 @@ def prior_for(priors: Any, model: Model, free: np.ndarray) -> Prior:
             f"The joint prior failed with {type(error).__name__}: {as_sentence(error)} It takes the parameters by "
             f"name, or one dict of them: {', '.join(map(repr, space.names))}."
         ) from error
-    prior = replace(prior, digest=digest_of(f"{traced} {prior.ends.tolist()}", traced))
+    prior = replace(prior, version=version, box=_as_tuples(prior.ends))
     if prior.joint is None:
         return prior
     with np.errstate(all="ignore"):
         box = _box(prior, inside := _inside(prior))
-    return replace(prior, digest=f"{prior.digest} {box.tolist()}", inside=inside, box=box)
+    return replace(prior, inside=inside, box=_as_tuples(box))
+
+
+def _trace(prior: Prior) -> Any:
+    return jax.make_jaxpr(lambda u: prior.log_density(list(u)))(np.zeros(len(prior.space)))
+
+
+def _as_tuples(ends: np.ndarray) -> tuple[tuple[float, ...], ...]:
+    return tuple(map(tuple, ends.tolist()))
 
 
 def _box(prior: Prior, inside: np.ndarray) -> np.ndarray:

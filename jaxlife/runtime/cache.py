@@ -96,47 +96,38 @@ def _name(value: Any) -> str:
     if name := getattr(value, "lasting_name", None):
         return name
     kind = value if isinstance(value, FunctionType) else type(value)
-    if kind.__module__.startswith("jaxlife.") and "<" not in kind.__qualname__ and not hasattr(value, "lasting_name"):
+    # A function's own `__module__` may be None, or be copied from one that it wraps.
+    module = kind.__globals__.get("__name__") if isinstance(kind, FunctionType) else kind.__module__
+    if str(module).startswith("jaxlife.") and "<" not in kind.__qualname__ and not hasattr(value, "lasting_name"):
         if kind is value:
-            return f"{kind.__module__}.{kind.__qualname__}"
+            return f"{module}.{kind.__qualname__}"
         if is_dataclass(value):
             return kind.__qualname__ + _name([getattr(value, field.name) for field in fields(value)])
     raise _Unnameable
 
 
-def digest_of(text: str, traced: Any) -> str:
-    """Of a traced function, given its text."""
-    digest = hashlib.sha256(text.encode())
-    for constant in _constants(traced):
-        is_key = jax.dtypes.issubdtype(getattr(constant, "dtype", float), jax.dtypes.prng_key)
-        digest.update(np.asarray(jax.random.key_data(constant) if is_key else constant).tobytes())
-    return digest.hexdigest()
+def _digest_of_source() -> str:
+    """With no source to read, it is one that no other process has."""
+    with suppress(OSError):
+        if paths := sorted(Path(__file__).parents[1].rglob("*.py")):
+            return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
+    return uuid.uuid4().hex
 
 
-def _constants(traced: Any) -> list[Any]:
-    """The arrays that a traced function closes over, which its text may not show."""
-    found = list(getattr(traced, "consts", ()))
-    for equation in getattr(traced, "jaxpr", traced).eqns:
-        found += [atom.val for atom in equation.invars if hasattr(atom, "val")]
-        for inner in jax.tree.leaves(list(equation.params.values())):
-            if hasattr(inner, "eqns"):
-                found += _constants(inner)
-    return found
+# Taken on import, since the package may be updated on disk while this process runs the old code.
+_SOURCE = _digest_of_source()
 
 
 @cache
 def _surroundings() -> str:
     """All that machine code depends on, besides its program."""
-    digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
-        digest.update(path.read_bytes())
     processor = platform.machine()
     with suppress(OSError), open("/proc/cpuinfo") as lines:
         processor += next((line for line in lines if line.startswith(("flags", "Features"))), "")
     if processor == platform.machine():  # the features are not known, so the code stays on this machine
         processor += platform.node()
     versions = jax.__version__, jaxlib.__version__, np.__version__, sys.version
-    return repr((digest.hexdigest(), processor, versions, os.environ.get("XLA_FLAGS")))
+    return repr((_SOURCE, processor, versions, os.environ.get("XLA_FLAGS")))
 
 
 def _path(folder: Path, name: str) -> Path:

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import gc
+import math
 import threading
+import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache, partial, update_wrapper
 from typing import Any, NamedTuple, TypeVar
 
@@ -16,12 +19,14 @@ import numpy as np
 from jaxlife.numerics.autodiff import BRIEFLY, JOINING, TRACING
 from jaxlife.numerics.graphs import tidied
 from jaxlife.numerics.precision import in_float64
+from jaxlife.runtime import budget, calls, progress
 from jaxlife.runtime import cache as disk
-from jaxlife.runtime import progress
 from jaxlife.runtime.costs import Figures, figures_of
 from jaxlife.runtime.layout import QUICKLY, power_of_two
 from jaxlife.runtime.memory import TRY_THE_CPU, DeviceMemoryError
+from jaxlife.runtime.owners import Key, key_of, nodes_of
 from jaxlife.runtime.placement import Site, at_home, current, within
+from jaxlife.runtime.versions import digest_of, warn_of_changes
 
 Result = TypeVar("Result")
 
@@ -43,8 +48,11 @@ _QUICK_OPTIONS: dict[str, Any] = {
 }
 _options_lock = threading.Lock()
 _background = ThreadPoolExecutor(4, thread_name_prefix="jaxlife compiler")
-# Programs that are kept in memory, for each function. The oldest go first.
-_MOST_KEPT = 1024
+_runners = ThreadPoolExecutor(4, thread_name_prefix="jaxlife program")
+# Seconds. For a program that takes less, a change of thread would cost over a hundredth of its time.
+_BRIEF = 0.01
+# What JAX is to trace. Its own caches would keep a family alive that the traced function held.
+_to_trace: ContextVar[Callable[..., Any]] = ContextVar("to_trace")
 # Of an accelerator's memory. Two threads each run one, and hold other arrays meanwhile.
 _SHARE_OF_A_PROGRAM = 0.3
 
@@ -69,6 +77,7 @@ def _options(device: Any, quickly: bool) -> dict[str, Any]:
 
 
 def _compile(lowered: Any, device: Any, quickly: bool) -> Any:
+    calls.stop_if_asked()
     return lowered.compile(_options(device, quickly))
 
 
@@ -103,7 +112,7 @@ def _signature(leaf: Any) -> Any:
     return leaf.shape, leaf.dtype, getattr(leaf, "weak_type", False)
 
 
-def _key(arrays: Any, static: dict[str, Any]) -> Any:
+def _description(arrays: Any, static: dict[str, Any]) -> Any:
     leaves, structure = jax.tree.flatten(arrays)
     return _site_of(static).devices[0], structure, tuple(sorted(static.items())), tuple(map(_signature, leaves))
 
@@ -118,7 +127,7 @@ class _Built(NamedTuple):
 
 
 class Program:
-    """`jax.jit`, but no two threads compile the same program, and the cache may keep it.
+    """`jax.jit`, but its programs go with the family or function that they are of, and the cache may keep them.
 
     Arrays are passed by position, and static arguments by name. One whose `lanes` are `QUICKLY` is compiled
     without optimising, for the CPU. On an accelerator, one that would need too much memory gets fewer `lanes`.
@@ -126,20 +135,45 @@ class Program:
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function
-        self._compiling: dict[Any, threading.Lock] = {}
-        self._compiled: dict[Any, _Built] = {}
         update_wrapper(self, function)
 
     def __call__(self, *arrays: Any, **static: Any) -> Any:
         return self.ready(*arrays, **static)(*arrays)
 
     def is_ready(self, *arrays: Any, **static: Any) -> bool:
-        return _key(arrays, static) in self._compiled
+        return budget.has(self._key(arrays, static))
 
     def ready(self, *arrays: Any, **static: Any) -> Callable[..., Any]:
         """The program for arrays like these, which a loop can call with no further look-up."""
         executable = self._built(arrays, static).executable
-        return lambda *arrays: executable(*jax.tree.leaves(arrays))
+        may_be_long = static.get("lanes") != QUICKLY and current().card is None
+        is_watched, seconds = may_be_long and threading.current_thread() is threading.main_thread(), math.inf
+
+        def run(*arrays: Any) -> Any:
+            nonlocal seconds
+            calls.stop_if_asked()
+            leaves = jax.tree.leaves(arrays)
+            if not is_watched:
+                return executable(*leaves)
+            # Ctrl-C does not reach a thread that is inside a program, so the main one only waits for a long one.
+            if seconds > _BRIEF:
+                result, seconds = meanwhile(partial(_timed, executable, leaves), _runners).result()
+            else:
+                result, seconds = _timed(executable, leaves)
+            return result
+
+        return run
+
+    def through_jax(self, *arrays: Any, **static: Any) -> Any:
+        """As plain `jax.jit`, which takes traced arrays and picks the device. Its programs are in the budget too."""
+        leaves, structure = jax.tree.flatten(arrays)
+        key = key_of((self, structure, sorted(static.items()), [np.shape(leaf) for leaf in leaves]))
+        warn_of_changes(key.versions)
+        token = _to_trace.set(lambda *leaves: self.function(*jax.tree.unflatten(structure, leaves), **static))
+        try:
+            return budget.kept(key, partial(_jitted, self.function.__name__))(*leaves)
+        finally:
+            _to_trace.reset(token)
 
     def figures(self, *arrays: Any, **static: Any) -> Figures:
         """On an accelerator. The arrays may be shapes."""
@@ -147,16 +181,20 @@ class Program:
         assert figures is not None
         return figures
 
+    def _key(self, arrays: Any, static: dict[str, Any]) -> Key:
+        device, structure, named, signatures = _description(arrays, static)
+        name, owners, versions = key_of((structure, named))
+        return Key((self, device, name, signatures), owners, versions)
+
     def _built(self, arrays: Any, static: dict[str, Any]) -> _Built:
-        key = _key(arrays, static)
-        if (built := self._compiled.get(key)) is None:
-            with self._compiling.setdefault(key, threading.Lock()):
-                if (built := self._compiled.get(key)) is None:
-                    with within(_site_of(static)), progress.compiling(), _collector_paused():
-                        built = self._compiled[key] = self._build_to_fit(arrays, static)
-            for old in list(self._compiled)[:-_MOST_KEPT]:
-                self._compiled.pop(old, None)
-                self._compiling.pop(old, None)
+        def build() -> _Built:
+            calls.stop_if_asked()
+            with within(_site_of(static)), progress.compiling(), _collector_paused():
+                return self._build_to_fit(arrays, static)
+
+        key = self._key(arrays, static)
+        warn_of_changes(key.versions)
+        built = budget.kept(key, build)
         if built.figures is not None and built.figures.memory > _allowance():
             raise DeviceMemoryError(
                 f"This work would need {built.figures.memory / 1e9:.1f} GB of the device's memory at once. "
@@ -190,7 +228,7 @@ class Program:
         return flat
 
     def build(self, arrays: Any, static: dict[str, Any]) -> Any:
-        device, structure, named, signatures = _key(arrays, static)
+        device, structure, named, signatures = _description(arrays, static)
         quickly = static.get("lanes") == QUICKLY
         trace = cache(lambda: jax.jit(self.flat(arrays, static)).trace(*jax.tree.leaves(arrays)))
 
@@ -202,23 +240,31 @@ class Program:
         if disk.store is None or jax.process_count() > 1:
             return _compile(lower(), device, quickly)
         # A program made of built-in parts is found without tracing it. Any other is known by its text.
-        name = disk.name_of([self.function, _nodes(structure), named, signatures])
-        name = name or f"{disk.digest_of(lower().as_text(), trace().jaxpr)} {lower().out_tree} {signatures} {quickly}"
+        name = disk.name_of([self.function, nodes_of(structure), named, signatures])
+        name = name or f"{digest_of(lower().as_text(), trace().jaxpr)} {lower().out_tree} {signatures} {quickly}"
         name += f" {device.device_kind} {device.id} {device.client.platform_version}"
         if (executable := disk.load(name, device)) is None:
             executable = disk.keep(name, lambda: _compile(lower(), device, quickly))
         return executable
 
 
-def _nodes(structure: Any) -> Any:
-    kind, extra = structure.node_data() or (None, None)
-    return getattr(kind, "__qualname__", None), extra, [_nodes(child) for child in structure.children()]
+def _timed(executable: Any, leaves: list[Any]) -> tuple[Any, float]:
+    began = time.perf_counter()
+    return jax.block_until_ready(executable(*leaves)), time.perf_counter() - began
+
+
+def _jitted(name: str) -> Callable[..., Any]:
+    def traced(*leaves: Any) -> Any:
+        return _to_trace.get()(*leaves)
+
+    traced.__name__ = traced.__qualname__ = name
+    return jax.jit(traced)
 
 
 program = Program
 
 
-def meanwhile(function: Callable[[], Result]) -> Future[Result]:
+def meanwhile(function: Callable[[], Result], pool: Executor = _background) -> Future[Result]:
     """Begin a call whose programs will soon be needed, so that they compile beside the caller's own work.
 
     A caller that will meet any error for itself can drop the result.
@@ -229,4 +275,4 @@ def meanwhile(function: Callable[[], Result]) -> Future[Result]:
         with within(site), in_float64():
             return function()
 
-    return _background.submit(run)
+    return calls.submit(pool, run)

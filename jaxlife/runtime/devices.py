@@ -4,12 +4,14 @@ import os
 import queue
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import TypeVar
 
 import jax
 import numpy as np
 
 from jaxlife.numerics.precision import in_float64, require_float64
+from jaxlife.runtime.calls import public_call, submit
 from jaxlife.runtime.placement import Site, current, within
 
 Job = TypeVar("Job")
@@ -29,7 +31,7 @@ def workers() -> list[Site]:
 
 
 def run_locally(function: Callable[[Job], Result], jobs: Sequence[Job]) -> list[Result]:
-    """Results in the order of the jobs. After an error or an interrupt, no new job begins."""
+    """Results in the order of the jobs. An error or an interrupt stops the others at their next program."""
     require_float64()
     idle: queue.SimpleQueue[Site] = queue.SimpleQueue()
     for site in workers():
@@ -47,9 +49,11 @@ def run_locally(function: Callable[[Job], Result], jobs: Sequence[Job]) -> list[
         return [on_idle_device(job) for job in jobs]
     pool = ThreadPoolExecutor(idle.qsize(), thread_name_prefix="jaxlife")
     try:
-        return list(pool.map(on_idle_device, jobs))
+        with public_call():
+            tasks = [submit(pool, partial(on_idle_device, job)) for job in jobs]
+            return [task.result() for task in tasks]
     finally:
-        pool.shutdown(cancel_futures=True)
+        pool.shutdown(wait=False, cancel_futures=True)
 
 
 def own_share(jobs: Sequence[Job]) -> Sequence[Job]:

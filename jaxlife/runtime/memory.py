@@ -1,7 +1,11 @@
 """Refusing a request that cannot fit in the host's memory, and halving a chunk that does not fit in a device's."""
 
+import ctypes
+import gc
 import os
+import re
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +15,8 @@ from jaxlife.limits import TooLargeError
 from jaxlife.runtime.layout import Layout
 
 TRY_THE_CPU = 'Free some of its memory, or make the call within jax.default_device("cpu").'
+# XLA's status is lost where an allocation fails within a running program, and only its words remain.
+_OUT_OF_MEMORY = re.compile("RESOURCE_EXHAUSTED|out of memory|OUT_OF_MEMORY|bad_alloc", re.IGNORECASE)
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
@@ -23,6 +29,13 @@ def host_memory() -> float:
         if os.access(path, os.R_OK) and (text := path.read_text().strip()).isdigit():
             limits.append(int(text))
     return min(limits)
+
+
+def collect_garbage() -> None:
+    """And give its memory back to the system, which glibc's heaps of the compiler's threads would otherwise keep."""
+    gc.collect()
+    with suppress(OSError, AttributeError, TypeError):  # any other C library
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def require_memory(needed: float, what: str, remedy: str) -> None:
@@ -50,7 +63,7 @@ def within_memory(
     try:
         return function(items, layout)
     except Exception as error:  # its class depends on JAX's version
-        is_for_memory = isinstance(error, DeviceMemoryError) or "RESOURCE_EXHAUSTED" in str(error)
+        is_for_memory = isinstance(error, DeviceMemoryError) or _OUT_OF_MEMORY.search(str(error))
         if not is_for_memory or (each > 1 and len(items) == 1):
             raise
         if layout.capacity == 1:

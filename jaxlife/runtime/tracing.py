@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from jaxlife.errors import TracedError
+from jaxlife.runtime.calls import public_call
 from jaxlife.runtime.placement import within
 from jaxlife.runtime.progress import Activity, activity
 
@@ -18,8 +19,8 @@ Result = TypeVar("Result")
 
 @contextmanager
 def entry(label: str, show: bool | None = None) -> Iterator[Activity]:
-    """Around a public call: its progress, and the site of its work."""
-    with within(), activity(label, show) as own:
+    """Around a public call: its threads, its progress, and the site of its work."""
+    with public_call(), within(), activity(label, show) as own:
         yield own
 
 

@@ -1,6 +1,5 @@
 """Automatic starts: look the sample up in a table of the family's quantile curves."""
 
-from functools import cache
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -9,6 +8,7 @@ from jax import Array
 
 from jaxlife.distributions.model import Model
 from jaxlife.numerics.sums import first_least
+from jaxlife.runtime.owners import remembered
 from jaxlife.runtime.programs import once
 from jaxlife.theory.rescaling import LEVELS, flows, log_quantiles, rescaling, spread_points
 
@@ -23,7 +23,7 @@ class Atlas(NamedTuple):
     closed: bool
 
 
-@cache
+@remembered
 def atlas(model: Model) -> Atlas:
     closed, shift, degree = rescaling(model)
     k = len(model.space)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -18,6 +18,7 @@ from jaxlife.numerics import logspace, points
 from jaxlife.numerics.constraints import unit
 from jaxlife.runtime.compiling import program
 from jaxlife.runtime.layout import light_layout
+from jaxlife.runtime.owners import remembered
 from jaxlife.runtime.programs import map_rows, over_rows
 from jaxlife.search.splits import cells_for, even_split
 from jaxlife.theory.rescaling import quantile_slopes, spread_points
@@ -170,12 +171,12 @@ def _undone(own: Array, p: Array, count: Array, *, outer: Model, lanes: int) -> 
     return map_rows(one, count, lanes, own, p)
 
 
-@cache
+@remembered
 def _fixed_start(model: Model) -> float:
     return float(model.at_values(model.space.natural(np.zeros(len(model.space)))).support[0])
 
 
-@cache
+@remembered
 def _only_moves_the_ends(laid_out: Model) -> np.ndarray:
     """Which parameters have no effect once the support is laid out."""
     slopes = quantile_slopes(laid_out, 2 * spread_points(9, len(laid_out.space))[1:] - 1)

@@ -1,7 +1,6 @@
 """Whether a typed formula is a distribution at an estimate. If it is not, the objective there means nothing."""
 
 from collections.abc import Iterator
-from functools import cache
 from typing import Any
 
 import jax.numpy as jnp
@@ -18,6 +17,7 @@ from jaxlife.estimators.kinds import Likelihood
 from jaxlife.numerics import logspace
 from jaxlife.numerics.constraints import unit
 from jaxlife.numerics.points import Point
+from jaxlife.runtime.owners import remembered
 from jaxlife.search.plan import Plan
 from jaxlife.theory.rescaling import spread_points
 
@@ -45,7 +45,7 @@ def objections(plan: Plan, chunk: Chunk, rows: np.ndarray, u: np.ndarray, conver
     return found
 
 
-@cache
+@remembered
 def _is_often_flawed(typed: Typed) -> bool:
     probes = 1.6 * spread_points(5, len(typed.space))[1:] - 0.65
     flaws = (flaws_at(typed, tuple(u), with_cdf=False) for u in probes)

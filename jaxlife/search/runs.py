@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -13,6 +15,7 @@ from jaxlife.distributions.model import Model
 from jaxlife.estimators.objectives import Data, OfFree, WithPull
 from jaxlife.runtime.compiling import meanwhile
 from jaxlife.runtime.layout import QUICKLY, Layout, cpu_layout
+from jaxlife.runtime.owners import remembered
 from jaxlife.runtime.placement import current
 from jaxlife.runtime.programs import over_rows
 from jaxlife.search.composed_starts import Sketch, Starter
@@ -32,8 +35,6 @@ ONE_LOOK = Budget(steps=0.0, drift=0.0)
 _ROUGH = Budget(steps=40.0, drift=2.0, tolerance=1e-2)
 
 _COST_OF_A_LOOK_UP = 512
-
-_prepared: set[int] = set()
 
 
 class Runs(NamedTuple):
@@ -101,10 +102,14 @@ def prepare(plan: Plan, chunk: Chunk) -> None:
         current().devices,
         jax.tree.structure(chunk.sample),
     )
-    if (code := hash(key)) not in _prepared:
-        _prepared.add(code)
+    if next(_preparations(key)) == 0:
         nothing = np.zeros((0, len(plan.free)))
         meanwhile(lambda: run(plan, chunk, np.zeros(0, int), nothing, nothing, ORDINARY))
+
+
+@remembered
+def _preparations(key: tuple[Any, ...]) -> Iterator[int]:
+    return itertools.count()
 
 
 def run(

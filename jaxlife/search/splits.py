@@ -3,12 +3,12 @@
 The failures are cut into equal cells, and a split names the part that owns each. Every part then starts from its own.
 """
 
-from functools import cache
 from itertools import permutations
 
 import numpy as np
 
 from jaxlife.distributions.model import Mixture, Model
+from jaxlife.runtime.owners import remembered
 
 _CELLS = 24
 # For two parts: the width of a window, in cells, and the step between one and the next.
@@ -26,7 +26,7 @@ def even_split(parts: int) -> np.ndarray:
     return np.arange(cells_for(parts)) * parts // cells_for(parts)
 
 
-@cache
+@remembered
 def splits_of(model: Model, free: tuple[bool, ...], is_thorough: bool) -> np.ndarray:
     """A row for each. A part of a mixture may lie within another; a mode only takes over from another."""
     count, has_windows = len(model.pieces), isinstance(model.operation, Mixture)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 import jax
@@ -137,7 +137,7 @@ def as_stepper(solver: Any, twice_differentiable: bool) -> Stepper:
     return _checked(solver)
 
 
-@cache
+@lru_cache(16)
 def _checked(optimiser: Any) -> Optax:
     """One step is traced here, so that a failure is not met deep inside the solver."""
     stepper, point = Optax(optimiser), jnp.zeros((2, 1))

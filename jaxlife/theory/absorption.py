@@ -4,13 +4,14 @@ Where they can, they are a regression's intercept, and the origin of the covaria
 """
 
 from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxlife.distributions.effects import AFT
 from jaxlife.distributions.model import Competition, Model, Shift
+from jaxlife.runtime.owners import remembered
 from jaxlife.theory.flow import Flow, commutes, find_flow, in_other_unit
 from jaxlife.theory.rescaling import spread_points
 
@@ -46,7 +47,7 @@ class Absorption(NamedTuple):
             )
 
 
-@cache
+@remembered
 def absorption(base: Model, effect: str, varied: tuple[int, ...]) -> Absorption | None:
     """None if the family cannot absorb the effect, or not in one way for all values of the `varied` parameters."""
     convert, k = partial(in_other_unit if effect == AFT else _with_hazard_times, base), len(base.space)
@@ -70,6 +71,6 @@ def _with_hazard_times(model: Model, u: np.ndarray, log_factor: np.ndarray) -> n
     return u * np.nan if flow is None else flow.convert(u, log_factor)
 
 
-@cache
+@remembered
 def _hazard_flow(model: Model) -> Flow | None:
     return find_flow(model, of_hazard=True)

@@ -5,7 +5,6 @@ The integrals over T have positive integrands and are taken in logs, so nothing 
 """
 
 import math
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ import scipy
 from jaxlife.distributions.distribution import Distribution, scalar_values
 from jaxlife.distributions.model import Model
 from jaxlife.errors import unknown_name, whole_number
+from jaxlife.runtime.owners import remembered
 from jaxlife.theory.known_base import exponentiated_base
 
 _METHODS = ("mle", "umvue")
@@ -68,7 +68,7 @@ def exact_moments(dist: Distribution, n: int, method: str = "mle", of: str = "po
     return ExactMoments(_form(dist.family.internal, of, *where)[()] + bias, bias, mse - bias**2, mse)
 
 
-@lru_cache(maxsize=64)
+@remembered
 def _form(model: Model, name: str, values: tuple, times: tuple, shape: tuple[int, ...]) -> np.ndarray:
     """A table over n asks for the same values again and again."""
     return np.asarray(getattr(model.at_values(np.array(values)), name)(np.reshape(times, shape)))

@@ -7,7 +7,7 @@ leaves the density of log X as it is: d/d(log x) + v . d/du of its log is zero a
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cache, partial
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -20,6 +20,7 @@ from jaxlife.numerics.constraints import positive
 from jaxlife.numerics.points import Point, at_coordinate
 from jaxlife.runtime.compiling import program
 from jaxlife.runtime.layout import lanes_for
+from jaxlife.runtime.owners import remembered
 from jaxlife.runtime.programs import map_rows, over_rows
 from jaxlife.theory.rescaling import rescaling, spread_points
 
@@ -124,7 +125,7 @@ class Flow(NamedTuple):
         return u, gap.max(axis=1)
 
 
-@cache
+@remembered
 def coupled_flow(root: Model, *, even_built_in: bool = False) -> Flow | None:
     """None unless the model is closed under rescaling, and some parameter's rate depends on the parameters.
 

@@ -4,12 +4,12 @@ The Marshall-Olkin Weibull does: it tends to a log-logistic law at both ends of 
 optimum on each side of the fold. Where k quantiles always determine the k free parameters, there is no fold.
 """
 
-from functools import cache
 from itertools import combinations
 
 import numpy as np
 
 from jaxlife.distributions.model import Effects, Model, Placement
+from jaxlife.runtime.owners import remembered
 from jaxlife.theory.rescaling import quantile_slopes, spread_points
 
 _PROBES, _REACH = 48, 3.0
@@ -17,7 +17,7 @@ _PROBES, _REACH = 48, 3.0
 _NOISE = 1e-7
 
 
-@cache
+@remembered
 def may_fold(model: Model, free: tuple[bool, ...]) -> bool:
     """False only if the Jacobian of any k quantiles has one sign, at every parameter value that is tried."""
     k = sum(free)

@@ -1,6 +1,5 @@
 """Families of the form F = G^power, and the unbiased estimate of F when G is known."""
 
-from functools import cache
 from typing import Any
 
 import jax.numpy as jnp
@@ -12,6 +11,7 @@ from jaxlife.distributions.family import Family
 from jaxlife.distributions.generator import Generator
 from jaxlife.distributions.model import Model
 from jaxlife.numerics.points import Point
+from jaxlife.runtime.owners import remembered
 
 
 def is_exponentiated(model: Model) -> bool:
@@ -41,7 +41,7 @@ _unbiased = Generator(
 )
 
 
-@cache
+@remembered
 def _unbiased_family(family: Family) -> Family:
     """Its parameters are `family`'s and n."""
     return _unbiased(exponentiated_base(family.internal, "umvue").face, name=f"unbiased_{family.name}")

@@ -1,15 +1,14 @@
 """Whether a model has more parameters than any data could tell apart."""
 
-from functools import lru_cache
-
 import numpy as np
 
 from jaxlife.designs.designs import Complete
 from jaxlife.distributions.model import Model, Placement
+from jaxlife.runtime.owners import remembered
 from jaxlife.theory.information import unit_information
 
 
-@lru_cache(1024)
+@remembered
 def is_redundant(model: Model, free: tuple[bool, ...], u: tuple[float, ...]) -> bool:
     """Whether no data could separate the free parameters near u. False where that is not known."""
     if isinstance(model.root.operation, Placement):

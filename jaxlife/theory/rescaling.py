@@ -18,6 +18,7 @@ from jaxlife.numerics import logspace, points
 from jaxlife.numerics.constraints import positive
 from jaxlife.runtime.compiling import program
 from jaxlife.runtime.layout import lanes_for
+from jaxlife.runtime.owners import remembered
 from jaxlife.runtime.programs import map_rows, over_rows
 
 # log cumulative hazards at which quantiles are tabulated
@@ -80,7 +81,7 @@ def _common_value(values: np.ndarray) -> np.ndarray:
     return np.where(np.median(np.abs(values - middle), axis=0) < 1e-3, middle, np.nan)
 
 
-@cache
+@remembered
 def rescaling(model: Model) -> Rescaling:
     k = len(model.space)
     probes = 2 * spread_points(17, k)[1:] - 1

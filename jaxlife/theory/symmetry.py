@@ -1,12 +1,12 @@
 """Parameters of a typed formula that can swap their names, as those of a mixture's two terms can."""
 
 from collections.abc import Iterator, Sequence
-from functools import cache
 from itertools import product
 
 import numpy as np
 
 from jaxlife.distributions.model import Effects, Model
+from jaxlife.runtime.owners import remembered
 from jaxlife.theory.rescaling import log_quantiles, spread_points
 
 _MOST_PARAMETERS = 9
@@ -24,7 +24,7 @@ def _swaps(kinds: Sequence[object], order: tuple[int, ...] = ()) -> Iterator[tup
         yield from _swaps(kinds, (*order, partner))
 
 
-@cache
+@remembered
 def symmetries(model: Model, free: tuple[bool, ...]) -> list[Image]:
     """The maps of the free coordinates that leave the distribution as it is, the identity first."""
     k, is_bounded = len(free), np.isfinite(model.space.ends).all(axis=0) & free

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import jaxlife as jl
-from jaxlife.designs import source
+from jaxlife.runtime import budget
 
 TRUTH = {"shape": 2.0, "scale": 1.0}
 WEIBULL, N = jl.weibull(**TRUTH), 20
@@ -191,7 +191,7 @@ def test_a_changed_function_is_noticed_by_a_checkpoint_and_by_the_caches(tmp_pat
     limits["end"] = 50.001
     with pytest.raises(ValueError, match=r"its design at n = 20 and \[2.0, 60.0\] has changed"):
         run(design=design)
-    monkeypatch.setattr(source._draw, "_compiled", {})  # as in a new process
+    monkeypatch.setattr(budget, "_entries", {})  # as in a new process
     assert jl.simulate(jl.weibull(2.0, 60.0), N, design=design)[0].time.max() == 50.001
 
 

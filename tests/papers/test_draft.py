@@ -75,7 +75,7 @@ def test_a_formula_that_has_changed_since_its_first_use_is_refused():
     family(1.0).logpdf(1.0)
     require_current(jl.exponentiated(family))
     power = 3.0
-    with pytest.raises(ValueError, match="formula of power reads has changed"):
+    with pytest.raises(ValueError, match="cumhazard of power reads power, which has changed"):
         jl.papers.draft(jl.exponentiated(family), {"power": 2, "scale": 1})
 
 

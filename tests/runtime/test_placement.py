@@ -19,7 +19,7 @@ from jax._src import compiler
 from stand_in import pretend
 
 import jaxlife as jl
-from jaxlife.runtime import compiling, costs, placement
+from jaxlife.runtime import budget, compiling, costs, placement
 from jaxlife.runtime.programs import map_rows
 from jaxlife.solver import large, stages
 
@@ -58,9 +58,7 @@ def calls(monkeypatch):
         return Spy()
 
     monkeypatch.setattr(compiling.Program, "build", spied)
-    for module in [module for name, module in sys.modules.items() if name.startswith("jaxlife.")]:
-        for program in [value for value in vars(module).values() if isinstance(value, compiling.Program)]:
-            monkeypatch.setattr(program, "_compiled", {})
+    monkeypatch.setattr(budget, "_entries", {})
     return found
 
 
