@@ -1,5 +1,6 @@
 """The solver's entry, which picks the loop that drives its steps."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,9 +8,8 @@ import numpy as np
 from jaxlife.runtime.layout import Layout
 from jaxlife.runtime.programs import in_pieces
 from jaxlife.solver.evidence import Budget
-from jaxlife.solver.lanes import in_order
-from jaxlife.solver.large import minimise
 from jaxlife.solver.problem import Problem
+from jaxlife.solver.slices import solve_in_slices
 from jaxlife.solver.small import solve_on_host
 from jaxlife.solver.stages import solve_in_stages
 from jaxlife.solver.steppers import Newton, Stepper
@@ -37,9 +37,7 @@ def solve(
         return solve_in_stages(tasks, rows, data, budget, problem, stepper, layout, is_mixed=is_mixed)
     if layout.lanes <= 1 and isinstance(stepper, Newton):
         return solve_on_host(tasks, rows, data, budget, problem, layout.lanes)
-
-    def piece(tasks: np.ndarray, rows: np.ndarray, count: int) -> np.ndarray:
-        static = {"problem": problem, "stepper": stepper, "side_by_side": layout.lanes or 1}
-        return in_order(np.asarray(minimise(tasks, rows, np.int32(count), data, budget, None, **static)), count)
-
+    piece = partial(
+        solve_in_slices, data=data, budget=budget, problem=problem, stepper=stepper, lanes=layout.lanes or 1
+    )
     return in_pieces(piece, layout.tasks, tasks, rows)

@@ -26,6 +26,13 @@ class Stage(NamedTuple):
     left: Any
 
 
+class Slice(NamedTuple):
+    """The loop goes on from `pool`, for at most this many `steps`."""
+
+    pool: Pool
+    steps: Any
+
+
 @program
 def minimise(
     tasks: Array,
@@ -33,13 +40,13 @@ def minimise(
     count: Array,
     data: Any,
     budget: Budget,
-    stage: Stage | None,
+    stage: Stage | Slice,
     *,
     problem: Problem,
     stepper: Stepper,
     side_by_side: int,
 ) -> Any:
-    """The results of the first `count` tasks. For a `stage`, the whole pool and the number of steps taken."""
+    """Work on the first `count` tasks. It gives the pool and the number of steps taken."""
     k, lanes = tasks.shape[1] // 3, side_by_side
 
     def rounded(tree: Any) -> Any:
@@ -64,12 +71,16 @@ def minimise(
     def unfinished(pool: Pool) -> Array:
         return count + lanes - pool.handed_out  # each finished task hands out one more index
 
-    pool = begin(stepper, tasks, lanes)
-    if stage is None:
-        return lax.while_loop(lambda pool: unfinished(pool) > 0, step, pool).results
+    if isinstance(stage, Slice):
+        return lax.while_loop(
+            lambda state: (unfinished(state[0]) > 0) & (state[1] < stage.steps),
+            lambda state: (step(state[0]), state[1] + 1),
+            (stage.pool, jnp.int32(0)),
+        )
 
     def turn(state: tuple[Pool, Array]) -> tuple[Pool, Array]:
         return lax.fori_loop(0, STEPS_IN_A_TURN, lambda _, pool: step(pool), state[0]), state[1] + STEPS_IN_A_TURN
 
+    pool = begin(stepper, tasks, lanes)
     pool = pool._replace(lanes=choose(jnp.arange(lanes) < stage.resumed, stage.lanes, pool.lanes))
     return lax.while_loop(lambda state: unfinished(state[0]) > stage.left, turn, (pool, jnp.int32(0)))

@@ -87,13 +87,13 @@ def test_work_spreads_over_two_hosts(tmp_path):
 
 
 def test_the_real_programs_lower_for_cuda_with_no_host_callback(monkeypatch, carbon):
-    calls, original = {}, Program.__call__
+    calls, original = {}, Program.ready
 
     def record(self, *arrays, **static):
         calls[self.function.__name__, *static.values(), jax.tree.leaves(arrays)[0].dtype] = (self, arrays, static)
         return original(self, *arrays, **static)
 
-    monkeypatch.setattr(Program, "__call__", record)
+    monkeypatch.setattr(Program, "ready", record)
     jl.fit(EW, carbon[:50], "lse")
     truth, targets = {"power": 2, "shape": 2, "scale": 1}, {"F": lambda d: d.cdf(1.0)}
     jl.monte_carlo(EW, truth, 50, "mle", 10, targets=targets, precision="mixed")
