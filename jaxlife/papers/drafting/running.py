@@ -6,10 +6,7 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterable, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
-
-import jax
 
 import jaxlife as jl
 from jaxlife.errors import warn_caller
@@ -24,6 +21,8 @@ from jaxlife.papers.drafting.script import script
 from jaxlife.papers.drafting.section import Section
 from jaxlife.papers.drafting.simulation import estimation, simulation
 from jaxlife.papers.drafting.staleness import require_current
+from jaxlife.runtime.calls import public_call
+from jaxlife.runtime.compiling import meanwhile
 
 # Seconds. By then the study has refused any bad argument, and holds the line of progress.
 _HEAD_START = 1.0
@@ -123,29 +122,24 @@ def _announcer(progress: bool) -> Callable[[str], None]:
 
 def _computed(request: Request, progress: bool, announce: Callable[[str], None]) -> tuple[jl.Study, list[Section]]:
     """The other sections are mostly Python, so they are made beside the study, which leaves Python idle."""
-    has_ended, has_failed, device = threading.Event(), threading.Event(), jax.default_device.value
+    has_ended = threading.Event()
 
     def others() -> list[Section]:
         has_ended.wait(_HEAD_START)
-        with jax.default_device(device):
-            makers = [properties, *[applications] * bool(request.sets)]
-            return [make(request) for make in makers if not has_failed.is_set()]
+        return [make(request) for make in (properties, *[applications] * bool(request.sets))]
 
     announce(
         f"the study of {len(request.cells) * len(request.sizes) * len(request.methods) * request.replicates:,} fits"
     )
     noting = warnings.catch_warnings(record=True, action="always", category=jl.FitWarning)
-    with noting as caught, ThreadPoolExecutor(1, thread_name_prefix="jaxlife draft") as pool:
-        beside = pool.submit(others)
+    with noting as caught, public_call():
+        beside = meanwhile(others)
         try:
             study = jl.monte_carlo(
                 request.family, request.cells, request.sizes, request.methods, request.replicates, request.seed,
                 known=request.known, design=request.design, targets=request.targets, progress=progress,
                 intervals=not {"coverage", "width"}.isdisjoint(request.measures),
             )  # fmt: skip
-        except BaseException:
-            has_failed.set()
-            raise
         finally:
             has_ended.set()
         if request.audit:

@@ -13,6 +13,7 @@ from jaxlife.papers.data_analysis import analyse, with_errors
 from jaxlife.papers.report import Report
 from jaxlife.papers.special_figures import mse_differences
 from jaxlife.papers.tables import overall_ranks, stacked, with_counts
+from jaxlife.runtime.calls import public_call
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,6 +24,7 @@ _PUBLISHED = [{"power": power, "shape": shape, "scale": scale} for power, shape,
 _DATA_METHODS = ("mle", "percentile", "percentile_base", "lse", "wlse")
 
 
+@public_call()
 def alizadeh(
     family: jl.Family = jl.exponentiated_weibull,
     params: Params | None = None,
