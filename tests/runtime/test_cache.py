@@ -1,6 +1,8 @@
 import os
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import jax
 import jax.numpy as jnp
@@ -144,3 +146,44 @@ print(sum("mlir" in name for name in events))"""
     summary, lowered = run("--no-cache")
     assert "2.3333" in summary and lowered > 0 and not (tmp_path / "jaxlife").exists()
     assert [run(), run()] == [(summary, lowered), (summary, 0)]
+
+
+UPDATED = """
+import pathlib, sys
+import jaxlife as jl
+jl.enable_cache("programs")
+if sys.argv[1:]:
+    source = pathlib.Path("jaxlife/catalog/weibull_type.py")
+    source.write_text(source.read_text() + sys.argv[1])
+print(float(jl.exponential(1.0).logsf(1.0)))
+"""
+
+
+@pytest.mark.slow
+def test_old_code_is_not_stored_for_a_package_that_was_updated_meanwhile(tmp_path):
+    shutil.copytree(Path(jl.__file__).parent, tmp_path / "jaxlife")
+    # Its name, by which its programs are found, stays the same.
+    update = '\nexponential.internal.formulas["cumhazard"].function = lambda x, scale: 2 * x / scale\n'
+
+    def run(*arguments):
+        return float(subprocess.check_output([sys.executable, "-c", UPDATED, *arguments], cwd=tmp_path))
+
+    assert (run(update), run()) == (-1, -2)
+
+
+@pytest.mark.parametrize("module", [None, 3, "jaxlife.estimators.loglik"])
+def test_a_function_is_not_known_by_the_module_that_it_claims(module):
+    scope = {}
+    exec("def negative_loglik(dist, sample): return 0", scope)
+    scope["negative_loglik"].__module__ = module
+    assert cache.name_of([scope["negative_loglik"]]) is None
+    assert cache.name_of([type("Prior", (), {"__module__": None})()]) is None
+
+
+@pytest.mark.slow
+def test_a_prior_with_no_module_is_fitted_with_the_cache_on(tmp_path):
+    prior, times = eval("lambda scale: -3 * log(scale) - 1 / scale", {"log": jax.numpy.log}), [1.0, 2.0, 4.0, 5.0]
+    assert prior.__module__ is None
+    jl.enable_cache(tmp_path)
+    fit = jl.fit(jl.exponential, times, jl.Bayes({"scale": prior}))
+    assert fit.params["scale"] == pytest.approx((1 + 12) / (2 + 4 - 1), abs=5 * fit.mcse["scale"])
