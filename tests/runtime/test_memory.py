@@ -6,6 +6,8 @@ import pandas as pd
 import pytest
 
 import jaxlife as jl
+from jaxlife.runtime.layout import Layout
+from jaxlife.runtime.memory import within_memory
 from jaxlife.search import runs
 
 TIMES = np.random.default_rng(0).weibull(2, (300, 20))
@@ -64,3 +66,26 @@ def test_another_error_is_not_retried_and_a_lasting_one_is_explained(fail_above)
     fail_above(0)
     with pytest.raises(MemoryError, match="Even one sample"):
         jl.fit_batch(jl.weibull, TIMES[:10])
+
+
+@pytest.mark.parametrize(
+    "message",
+    [
+        "INTERNAL: Error dispatching computation: Out of memory allocating 800000000000 bytes.",
+        "INTERNAL: Failed to launch CUDA kernel: CUDA_ERROR_OUT_OF_MEMORY",
+        "UNKNOWN: std::bad_alloc",
+    ],
+)
+def test_a_want_of_memory_is_known_under_any_status(message, fail_above):
+    tried = fail_above(100, message)
+    assert jl.fit_batch(jl.weibull, TIMES).converged.all()
+    assert set(tried) == {256, 128, 64}
+
+
+def test_a_temporary_that_this_release_of_jax_cannot_allocate_halves_the_chunk():
+    def function(items, layout):
+        size = 1 << 44 if layout.capacity > 2 else 1
+        least = jax.jit(lambda x: jax.numpy.sort(jax.numpy.arange(size) * x)[0])(1.0)
+        return np.full(len(items), float(least) + layout.capacity)
+
+    assert within_memory(function, range(4), Layout(1, 1, 4)).tolist() == [2] * 4
