@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from functools import cache, partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -99,7 +99,7 @@ def _square(rows: Any) -> Array:
     return sum(row**2 for row in rows) if isinstance(rows, list) else jnp.sum(rows**2, axis=0)  # type: ignore[return-value]
 
 
-@cache
+@lru_cache(16)
 def _standard_points(size: int, draws: int, seed: int) -> np.ndarray:
     """A row that chooses the component, and then draws of a standard t. Each group is Sobol's points, shifted anew."""
     from scipy.stats import qmc

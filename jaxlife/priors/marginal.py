@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -140,19 +140,20 @@ class _Traced:
     """Two are equal when they trace to the same computation."""
 
     version: Version
+    function: Callable[[Point], Array] = field(compare=False)
 
     @classmethod
     def of(cls, function: Callable[[Point], Array]) -> _Traced:
         def trace() -> Any:
             return jax.make_jaxpr(lambda x: function(Point(x)))(np.float64(1))
 
-        version = Version("The prior", "fit again", function, trace)
+        version = Version("The prior", "fit again", getattr(function, "given", function), trace)
         version.take(use="alone")
-        return cls(version)
+        return cls(version, function)
 
     def __call__(self, point: Point) -> Array:
         with self.version.again():
-            return self.version.function(point)
+            return self.function(point)
 
 
 @program
