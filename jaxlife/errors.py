@@ -4,6 +4,7 @@ import difflib
 import inspect
 import unicodedata
 import warnings
+from collections import Counter
 from collections.abc import Callable, Iterable
 from numbers import Integral, Real
 from statistics import NormalDist
@@ -95,7 +96,7 @@ def distinct(name: str, values: list[Any]) -> list[Any]:
     if not values:
         raise ValueError(f"{name} is empty.")
     if len(set(values)) < len(values):
-        repeated = next(value for value in values if values.count(value) > 1)
+        repeated = next(value for value, count in Counter(values).items() if count > 1)
         raise ValueError(f"{name} has {repeated!r} twice.")
     return values
 

@@ -1,9 +1,12 @@
-"""The largest sizes that a user may ask for. Each is declared beside the work that it guards."""
+"""The largest sizes that a user may ask for. Those of a single feature are declared beside it."""
 
+import math
+from collections.abc import Iterator, Mapping, Sized
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
-from jaxlife.errors import whole_number
+from jaxlife.errors import several, whole_number
 
 
 class TooLargeError(MemoryError, ValueError):
@@ -34,5 +37,30 @@ class Limit:
     def count(self, name: str, value: Any, minimum: int = 1) -> int:
         """An argument that counts something, as a whole number within the limit."""
         number = whole_number(name, value, minimum)
-        self.check(number, f"{name}={number:,}")
+        self.check(number, f"{name}, {number:,},")
         return number
+
+    def items(self, name: str, values: Any) -> list[Any]:
+        """An argument that is one value or several, as a list. A huge range or an endless iterator is not unrolled."""
+        if isinstance(values, Iterator):
+            values = list(islice(values, self.most + 1))
+        if isinstance(values, Sized) and not isinstance(values, str) and getattr(values, "ndim", None) != 0:
+            self.check(len(values), name)
+        return several(values)
+
+
+REPLICATES = Limit(100_000_000, "replicates", "Ask for fewer replicates, or run several seeds.")
+UNITS = Limit(100_000_000, "units of a simulated or planned sample", "Use a smaller size.")
+SETTINGS = Limit(100_000, "sets of parameter values, or sample sizes, or pairs of both", "Use a coarser grid.")
+
+
+def grids_of(params: Any, limit: Limit, noun: str) -> list[dict[str, list[Any]]]:
+    """A `params` argument as dicts of lists, once the cells of all of them are known to be within the limit."""
+    grids, cells = [], 0
+    for grid in [params] if isinstance(params, Mapping) else limit.items("params", params):
+        if not isinstance(grid, Mapping):
+            raise ValueError(f"params must be a dict of {noun}s, or a list of such dicts, not {grid!r}.")
+        grids.append({name: limit.items(f"params[{name!r}]", values) for name, values in grid.items()})
+        cells += math.prod(map(len, grids[-1].values()))
+        limit.check(cells, f"params, with at least {cells:,} cells,")
+    return grids

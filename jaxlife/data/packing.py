@@ -11,6 +11,7 @@ from jaxlife.data.modes import renumbering
 from jaxlife.data.sample import Sample
 from jaxlife.data.validation import reject
 from jaxlife.errors import DataError
+from jaxlife.limits import Limit
 from jaxlife.numerics.constraints import Constraint
 from jaxlife.runtime.programs import aligned
 
@@ -19,7 +20,9 @@ Rows = dict[str, np.ndarray]
 WEIGHTS = ("weight", "right", "left", "inside", "entered", "capped")
 # The further time that goes with a kind of row.
 TIME_OF = {"inside": "upper", "entered": "entry", "capped": "cap"}
-_MOST_RANKED_FAILURES = 10_000_000
+_RANKED = Limit(
+    10_000_000, "counted failures that a method ranks", "Use mle, which takes counts as weights.", DataError
+)
 
 
 def kinds_of_rows(data: Lifetimes, support: Constraint, xp: Any = np) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -73,11 +76,8 @@ def sorted_rows(
     order = np.lexsort((rows["right"] > 0, x)) if "right" in rows else np.argsort(x, kind="stable")
     order = order[used[order]]
     if one_failure_per_row and rows["weight"].max() > 1:
-        if (failures := rows["weight"].sum()) > _MOST_RANKED_FAILURES:
-            raise DataError(
-                f"This method ranks every failure, and {failures:.0f} are too many (the limit is "
-                f"{_MOST_RANKED_FAILURES}). Use mle, which takes counts as weights."
-            )
+        failures = int(rows["weight"].sum())
+        _RANKED.check(failures, f"This method ranks every failure, and {failures:,}")
         order = np.repeat(order, np.maximum(rows["weight"][order], 1).astype(int))
         rows["weight"] = np.minimum(rows["weight"], 1)
     return {name: values[order] for name, values in rows.items()}

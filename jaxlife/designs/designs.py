@@ -15,7 +15,9 @@ from jaxlife.designs.observer import Observe, takes_key
 from jaxlife.designs.own import OwnScheme
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.errors import unknown_name, whole_number
+from jaxlife.limits import Limit
 
+_SET_SIZE = Limit(10_000, "units in a ranked set", "Use smaller sets and more cycles.")
 _STOPS = ("first", "last")
 
 
@@ -222,7 +224,7 @@ class RankedSet(Design):
     set_size: int
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "set_size", whole_number("set_size", self.set_size))
+        object.__setattr__(self, "set_size", _SET_SIZE.count("set_size", self.set_size))
 
     @property
     def internal(self) -> schemes.Scheme:

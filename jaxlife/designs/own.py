@@ -10,6 +10,7 @@ from jaxlife.designs import drawing, recording
 from jaxlife.designs.drawing import Draw
 from jaxlife.designs.observer import Observe, Observer, takes_key
 from jaxlife.designs.schemes import Scheme
+from jaxlife.limits import UNITS
 
 # Data are compared with the function unit by unit, up to this many.
 _MOST_REPLAYED = 1 << 22
@@ -27,6 +28,7 @@ class OwnScheme(Scheme):
 
     def _observer(self, n: int) -> Observer:
         if n not in self._observers:
+            UNITS.check(n, f"A test of {n:,} units")
             self._observers[n] = Observer.of(self.observe, n, self.label)
         return self._observers[n]
 

@@ -16,6 +16,7 @@ from jaxlife.designs import drawing, unit_by_unit
 from jaxlife.designs.drawing import Draw
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.errors import DataError, whole_number
+from jaxlife.limits import UNITS
 
 # Cuts at these quantiles of a censoring law keep each piece of an exposure smooth, however narrow that law is.
 CUT_LEVELS = np.array([1 - 1e-12, 0.9, 0.5, 0.1, 1e-12])
@@ -175,6 +176,7 @@ class UntilFailure(Withdrawals):
         failures = self.failures or math.floor((self.observed or 0) * n + 1e-9)
         if not 1 <= failures <= n:
             raise ValueError(f"{self.label} stops at failure {failures}, which a test of {n} units does not have.")
+        UNITS.check(failures, f"A test of {n:,} units")
         return np.append(np.zeros(failures - 1), n - failures)
 
     def draw_each(self, weight: np.ndarray) -> Draw:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -21,6 +22,7 @@ from jaxlife.numerics.points import Parameters, Point
 from jaxlife.numerics.precision import require_float64
 from jaxlife.numerics.uniforms import uniforms_of_key
 from jaxlife.reporting.symbols import Symbols
+from jaxlife.runtime.memory import require_memory
 from jaxlife.runtime.placement import in_float64_somewhere, put
 
 if TYPE_CHECKING:
@@ -159,6 +161,7 @@ class Distribution(Summaries):
         require_float64()
         size = (shape,) if isinstance(shape, int | np.integer) else tuple(shape)
         size = np.broadcast_shapes(size, *map(jnp.shape, self._values))
+        require_memory(16 * math.prod(size), f"{math.prod(size):,} draws", "Ask for fewer at once.")
         require_sound(self, "sample")
         return _quantile(self, uniforms_of_key(put(key), size, 2.0**-54), upper=True)
 

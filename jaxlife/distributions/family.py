@@ -27,6 +27,7 @@ from jaxlife.distributions.walls import Wall
 from jaxlife.distributions.watched import Watched
 from jaxlife.formulas.forms import DEFINING_FORMS, DENSITY_FORMS, LOWER_FORMS, UPPER_FORMS, Forms, derive
 from jaxlife.formulas.formula import Formula, FormulaError, parameter_names
+from jaxlife.limits import Limit
 from jaxlife.numerics.constraints import Constraint, interval, positive, unit
 from jaxlife.numerics.precision import require_float64
 from jaxlife.reporting.symbols import Symbols
@@ -40,6 +41,7 @@ if TYPE_CHECKING:
 
 Function = Callable[..., Any]
 _QUADRATURE_COST = 40
+_SIZE = Limit(1000, "parameters of any family", "Use fewer terms or parts.")
 # By token. A family that is made or unpickled again is the same object, so its compiled programs are reused.
 FAMILIES: WeakValueDictionary[str, Family] = WeakValueDictionary()
 # A worker process gets the same family with each task, and holds none in between.
@@ -340,6 +342,7 @@ def assembled(
     forms: Callable[[bool], Forms],
 ) -> FamilyModel:
     """A family made of pieces, whose weights, walls and typed parts it takes over. `forms` takes `is_precise`."""
+    _SIZE.check(len(constraints), "The family")
     weights = (range(g.start + first, g.stop + first) for first, model in pieces for g in model.space.weights)
     space = ParameterSpace(name, constraints, tuple(weights))
     model = FamilyModel(Family.__new__(Family), origin, space, support, forms(False), precise_forms=forms(True))
@@ -405,6 +408,7 @@ def model_of(family: Any) -> FamilyModel:
 
 def _parameter_space(name: str, given: Mapping[str, Function], constraints: Mapping[str, Constraint]) -> ParameterSpace:
     space = ParameterSpace(name, dict.fromkeys(_common_parameters(name, given), positive))
+    _SIZE.check(len(space), name)
     for parameter, constraint in constraints.items():
         space.index(parameter)
         if not isinstance(constraint, Constraint):

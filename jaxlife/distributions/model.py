@@ -15,14 +15,23 @@ from jax import Array
 from jaxlife.distributions.distribution import Distribution, log_tails
 from jaxlife.distributions.parameters import ParameterSpace
 from jaxlife.distributions.vetting import Part
-from jaxlife.distributions.walls import Wall, from_gaps
+from jaxlife.distributions.walls import Wall, binding, from_gaps
 from jaxlife.errors import as_sentence
 from jaxlife.formulas.formula import FormulaError
+from jaxlife.limits import Limit
 from jaxlife.numerics import points
 from jaxlife.numerics.autodiff import BRIEFLY, TRACING
 from jaxlife.numerics.constraints import Constraint
 from jaxlife.runtime.owners import remembered
 from jaxlife.runtime.placement import put
+
+_PARAMETERS = Limit(
+    32,
+    "parameters of a family that is fitted or checked",
+    "Write those that are known into the formula as numbers, or use fewer terms or parts. The coefficients of a "
+    "jl.Regression do not count.",
+)
+_THRESHOLDS = Limit(12, "thresholds of a family that is fitted or checked", "Let the parts share one.")
 
 
 class Generated(NamedTuple):
@@ -180,6 +189,13 @@ class Model(ABC):
     def is_elementary(self) -> bool:
         """Whether it is known to have derivatives of every order, with no need to try them."""
         return False
+
+
+def require_few_parameters(model: Model) -> None:
+    """The Hessian is written out for each pair of parameters, held ones too, and each set of thresholds is tried."""
+    count, thresholds = len(model.space), sum(bool(wall.end) for wall in binding(model.walls))
+    _PARAMETERS.check(count, f"{model.name if len(model.name) <= 60 else 'The family'}, with {count} parameters,")
+    _THRESHOLDS.check(thresholds, f"A family with {thresholds} thresholds")
 
 
 @remembered

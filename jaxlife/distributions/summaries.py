@@ -15,10 +15,12 @@ from jaxlife.distributions import calls, moments, properties
 from jaxlife.distributions.arguments import floats, probabilities, require_sound
 from jaxlife.distributions.mode import mode
 from jaxlife.distributions.properties import Property
-from jaxlife.errors import unknown_name, whole_number
+from jaxlife.errors import unknown_name
+from jaxlife.limits import Limit
 from jaxlife.runtime.tracing import is_traced
 
 Numbers = ArrayLike | Sequence[float]
+_ORDER = Limit(500, "orders of L-moments", "Higher ones are lost to rounding.")
 _CENTRES = ("median", "mean")
 
 
@@ -67,7 +69,7 @@ class Summaries:
 
     def lmoment(self, order: int) -> Array:
         """The L-moment: the integral over p of Q(p) times the shifted Legendre polynomial P[order - 1]."""
-        return _property(self, moments.lmoment_of_order(whole_number("order", order)), floats(0.0))
+        return _property(self, moments.lmoment_of_order(_ORDER.count("order", order)), floats(0.0))
 
     def mean_residual_life(self, t: Numbers) -> Array:
         """E[X - t | X > t]."""

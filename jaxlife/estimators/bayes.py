@@ -13,10 +13,12 @@ from jaxlife.estimators.estimator import Estimator
 from jaxlife.estimators.kinds import Method
 from jaxlife.estimators.loglik import negative_loglik
 from jaxlife.estimators.posterior import LOSSES, Bayesian, Effort, Loss
+from jaxlife.limits import Limit
 from jaxlife.priors.prior import Prior, checked_priors, prior_for
 
 _SAMPLERS = ("auto", "mcmc")
-_FEWEST_DRAWS, _MOST_DRAWS = 1 << 10, 1 << 22
+_FEWEST_DRAWS = 1 << 10
+_DRAWS = Limit(1 << 22, "draws from a posterior", "Ask for fewer.")
 
 
 class Bayes(Estimator):
@@ -56,8 +58,7 @@ class Bayes(Estimator):
         super().__init__(usual if name is None else name, negative_loglik)
         if sampler not in _SAMPLERS:
             raise unknown_name("sampler", sampler, _SAMPLERS)
-        if whole_number("draws", draws, _FEWEST_DRAWS) > _MOST_DRAWS:
-            raise ValueError(f"draws can be at most {_MOST_DRAWS:,}, not {draws!r}.")
+        _DRAWS.count("draws", draws, _FEWEST_DRAWS)
         self.priors, self.loss, self.c, self.seed = checked_priors(priors), loss, c, whole_number("seed", seed, 0)
         self.draws, self.sampler = 1 << (int(draws) - 1).bit_length(), sampler
 

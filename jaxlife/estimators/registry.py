@@ -12,6 +12,7 @@ from jaxlife.estimators.matching import Moments, lmoments
 from jaxlife.estimators.penalized import Penalized
 from jaxlife.estimators.rank_regression import RankRegression
 from jaxlife.estimators.unbiased import umvue
+from jaxlife.limits import Limit
 
 MethodLike = str | Estimator | Callable[..., Any]
 
@@ -39,6 +40,7 @@ _BY_NAME = {
     )
 }
 METHODS = tuple(_BY_NAME)
+_IN_ONE_CALL = Limit(1000, "methods in one call", "Split them among calls with the same seed.")
 
 
 def as_method(method: MethodLike) -> Method:
@@ -58,7 +60,7 @@ def as_method(method: MethodLike) -> Method:
 def as_methods(methods: MethodLike | Iterable[MethodLike]) -> list[Method]:
     """One method or several, with distinct names."""
     several = isinstance(methods, Iterable) and not isinstance(methods, str)
-    found = [as_method(method) for method in (methods if several else [methods])]  # type: ignore[arg-type,union-attr]
+    found = [as_method(method) for method in (_IN_ONE_CALL.items("methods", methods) if several else [methods])]  # type: ignore[arg-type]
     names = [method.name for method in found]
     if not names:
         raise ValueError("Give at least one method.")

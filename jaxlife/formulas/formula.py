@@ -11,6 +11,7 @@ from jax.extend import core
 
 from jaxlife.formulas import terms
 from jaxlife.formulas.terms import Term
+from jaxlife.limits import Limit
 from jaxlife.numerics.autodiff import BRIEFLY
 from jaxlife.numerics.graphs import as_function
 from jaxlife.numerics.incomplete import beta_tails, gamma_tails
@@ -18,6 +19,7 @@ from jaxlife.numerics.points import Parameters, Point
 from jaxlife.numerics.special import log_gamma
 from jaxlife.runtime.versions import Version
 
+_OPERATIONS = Limit(20_000, "operations of a formula", "Write a long sum as jnp.sum over an array of its terms.")
 DEFINE_AGAIN = "define the family again"
 _COSTS = {"igamma": 8, "gammainc": 8, "prentice_tails": 8, "betainc": 40, "incomplete_beta": 40}
 
@@ -67,7 +69,7 @@ class Formula:
             return jnp.asarray(result, dtype)
 
         try:
-            return jax.make_jaxpr(call)(*[jax.ShapeDtypeStruct((), dtype)] * (len(self.names) + 1))
+            traced = jax.make_jaxpr(call)(*[jax.ShapeDtypeStruct((), dtype)] * (len(self.names) + 1))
         except jax.errors.TracerBoolConversionError as error:
             raise FormulaError(
                 f"{self.label} uses a Python if, and, or, min or max on x or a parameter. Write "
@@ -83,6 +85,8 @@ class Formula:
             if "xor" not in str(error):
                 raise
             raise FormulaError(f"{self.label} uses ^, which is no power in Python. Write ** instead.") from error
+        _OPERATIONS.check(len(traced.eqns), self.label)
+        return traced
 
     def is_elementary(self) -> bool:
         """Whether it uses only operations that are known to have derivatives of every order."""

@@ -15,8 +15,8 @@ from jaxlife.designs.schemes import Scheme
 from jaxlife.distributions.distribution import require_sound
 from jaxlife.distributions.family import model_of
 from jaxlife.distributions.model import Model
-from jaxlife.errors import whole_number
 from jaxlife.estimators.kinds import PenalisedLikelihood
+from jaxlife.limits import UNITS
 from jaxlife.reading.options import covariates_named_by
 from jaxlife.search import Plan
 
@@ -72,7 +72,7 @@ def _inner_starts(plan: Plan, chart: Chart) -> Any:
 def repeats_of(units: Encoded, n: Any) -> int:
     """An argument that gives a regression's number of units, checked. By default it is the number of rows."""
     rows = len(units.covariates)
-    if n is not None and whole_number("n", n) % rows:
+    if n is not None and UNITS.count("n", n) % rows:
         raise ValueError(f"The covariates have {rows} rows, which are repeated whole, so there cannot be {n} units.")
     return rows if n is None else int(n)
 

@@ -13,6 +13,7 @@ from jaxlife.errors import central_level, confidence_level, unknown_name, whole_
 from jaxlife.inference.batching import fit_pieces, list_pieces, matrix_pieces
 from jaxlife.inference.fitted import Fitted
 from jaxlife.inference.simulation import over_simulations
+from jaxlife.limits import REPLICATES
 from jaxlife.numerics.constraints import one_sided
 from jaxlife.reporting.display import Displayed, as_table
 from jaxlife.runtime.devices import run_locally
@@ -105,7 +106,7 @@ def reflected(bounds: Any, estimate: np.ndarray, ends: np.ndarray) -> np.ndarray
 
 def bootstrap(fit: Fitted, replicates: int, seed: int, kind: str | None) -> Bootstrap:
     fit.require_estimate("A bootstrap")
-    replicates, seed = whole_number("replicates", replicates), whole_number("seed", seed, 0)
+    replicates, seed = REPLICATES.count("replicates", replicates), whole_number("seed", seed, 0)
     kind = kind or ("resample" if fit.design is None else "parametric")
     if kind not in _KINDS:
         raise unknown_name("kind of bootstrap", kind, _KINDS)

@@ -19,7 +19,7 @@ from jaxlife.data.lifetimes import simulated
 from jaxlife.distributions.distribution import Distribution, log_tails, scalar_values
 from jaxlife.distributions.family import Family, FamilyModel, model_of
 from jaxlife.distributions.generator import compose
-from jaxlife.distributions.model import Model, Placement, twice_differentiable
+from jaxlife.distributions.model import Model, Placement, require_few_parameters, twice_differentiable
 from jaxlife.distributions.vetting import objection, unvetted
 from jaxlife.formulas.forms import DEFINING_FORMS
 from jaxlife.formulas.formula import FormulaError
@@ -92,7 +92,8 @@ def check_family(family: Family, params: Mapping[str, float] | None = None, *, s
     >>> report.ok, report.checks[1].detail
     (False, 'at typo(rate=2), the density integrates to 0.5, not 1')
     """
-    model_of(family)
+    for leaf in model_of(family).leaves:
+        require_few_parameters(leaf)
     dists = [dist for each in _pieces(family, None if params is None else family(**params)) for dist in each]
     by_family = [[dist for dist in dists if dist.family is own] for own in dict.fromkeys(d.family for d in dists)]
     worst = partial(min, key=lambda check: ("failed", "skipped", "passed").index(check.result))

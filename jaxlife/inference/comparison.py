@@ -23,6 +23,7 @@ from jaxlife.inference import goodness
 from jaxlife.inference.binding import charted, columns_of
 from jaxlife.inference.fitted import Fitted
 from jaxlife.inference.fitting import fit_quietly
+from jaxlife.limits import REPLICATES
 from jaxlife.reading.containers import as_lifetimes
 from jaxlife.runtime.devices import run_locally
 from jaxlife.runtime.progress import activity
@@ -80,7 +81,7 @@ def compare(
     if not chosen:
         raise ValueError("Give at least one family.")
     estimators = as_methods(methods)
-    replicates, seed = whole_number("replicates", replicates, 0), whole_number("seed", seed, 0)
+    replicates, seed = REPLICATES.count("replicates", replicates, 0), whole_number("seed", seed, 0)
     if replicates and not data.features <= {"right-censored"}:
         raise DataError("The p-values need complete or right-censored data with whole counts. Leave replicates= out.")
     measures = (*_MEASURES, *[_EVIDENCE] * any(isinstance(method, Bayesian) for method in estimators))

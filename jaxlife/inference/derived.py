@@ -21,6 +21,7 @@ from jaxlife.estimators.kinds import (
 )
 from jaxlife.estimators.objectives import OfCoordinates
 from jaxlife.inference.fitted import Fitted
+from jaxlife.limits import Limit
 from jaxlife.numerics.constraints import Constraint, interval, positive, real, unit
 from jaxlife.numerics.graphs import nested
 from jaxlife.runtime.compiling import program
@@ -29,6 +30,7 @@ from jaxlife.runtime.owners import key_of
 from jaxlife.runtime.programs import map_rows, over_rows
 from jaxlife.runtime.versions import Version
 
+VALUES = Limit(1_000_000, "values of a quantity, or points of a profile", "Use a coarser grid.")
 _FEW_ROWS, _FEW_VALUES = 128, 8192
 
 
@@ -117,6 +119,7 @@ class Derived:
                 "A derived quantity must be written with jax.numpy: no numpy, math, float() or Python if "
                 "on the distribution's values."
             ) from error
+        VALUES.check(traced.out_avals[0].size, "The quantity")
         sizes = (
             math.prod(getattr(result.aval, "shape", ())) for each in nested(traced.eqns) for result in each.outvars
         )

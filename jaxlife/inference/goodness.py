@@ -12,10 +12,11 @@ from jaxlife.data.chunks import Chunk
 from jaxlife.data.sample import Sample
 from jaxlife.distributions.distribution import Distribution, log_tails, require_sound
 from jaxlife.distributions.model import Model
-from jaxlife.errors import DataError, whole_number
+from jaxlife.errors import DataError
 from jaxlife.estimators.evaluation import of_fits
 from jaxlife.inference.fitted import Fitted
 from jaxlife.inference.simulation import over_simulations
+from jaxlife.limits import REPLICATES
 from jaxlife.reporting.display import as_table
 from jaxlife.search import (
     CONVERGED,
@@ -95,7 +96,7 @@ def goodness_of_fit(fit: Fitted, replicates: int, seed: int) -> pd.DataFrame:
             f"The tests of fit take complete or right-censored data with whole counts, and these are "
             f"{' and '.join(sorted(fit.data.features))}. Compare families with jl.compare instead."
         )
-    replicates, (source, plan) = whole_number("replicates", replicates), fit.simulation(seed)
+    replicates, (source, plan) = REPLICATES.count("replicates", replicates), fit.simulation(seed)
 
     def refit(chunk: Chunk) -> np.ndarray:
         estimates = estimate(plan, chunk, REFITS)

@@ -19,6 +19,7 @@ from jaxlife.inference.fitted import Fitted
 from jaxlife.inference.nesting import is_regular
 from jaxlife.inference.result import Fit
 from jaxlife.inference.simulation import over_simulations
+from jaxlife.limits import REPLICATES
 from jaxlife.runtime.tracing import entry
 from jaxlife.search import BOUNDARY, CONVERGED, SPURIOUS, Estimates, Wanted, estimate
 
@@ -59,7 +60,9 @@ def likelihood_ratio_test(
     if large.plan.chart is not None and small.plan.chart is None:
         small = _without_terms(small, large.data)
     if kind == "bootstrap" and df:
-        return _by_simulation(small, large, df, whole_number("replicates", replicates), whole_number("seed", seed, 0))
+        return _by_simulation(
+            small, large, df, REPLICATES.count("replicates", replicates), whole_number("seed", seed, 0)
+        )
     if not df or not is_regular(small, large):
         remedy = "If it is a limit or an edge of it, pass kind='bootstrap'. Otherwise compare" if df else "Compare"
         raise ValueError(

@@ -17,7 +17,7 @@ from jaxlife.estimators.kinds import MaximumLikelihood
 from jaxlife.estimators.objectives import OfCoordinates
 from jaxlife.inference.batching import rows_for, single_chunk
 from jaxlife.inference.cornered import reaches, require_one_corner
-from jaxlife.inference.derived import Estimand
+from jaxlife.inference.derived import VALUES, Estimand
 from jaxlife.inference.fitted import Fitted
 from jaxlife.inference.walking import Visit, walk
 from jaxlife.numerics.constraints import Constraint
@@ -232,6 +232,7 @@ def profile_curve(fit: Fitted, parameter: str, values: Sequence[float] | None) -
     within, is_own = space.constraints[parameter], np.arange(len(space)) == j
     ((fit, _),) = _charts(fit, is_own)
     if values is not None:
+        VALUES.items("values", values)
         grid = within.unconstrained(np.atleast_1d(np.asarray(space.checked(parameter, values))))
     elif fit.converged:
         # A bound that has rounded to the end of the range counts as open.

@@ -13,8 +13,8 @@ from jaxlife.data.packing import unpack
 from jaxlife.designs.designs import Design, as_design
 from jaxlife.designs.source import Source
 from jaxlife.distributions.distribution import Distribution, require_sound, scalar_values
-from jaxlife.errors import whole_number
 from jaxlife.inference.binding import repeats_of, require_sound_units
+from jaxlife.limits import REPLICATES, UNITS
 from jaxlife.numerics.precision import require_float64
 from jaxlife.runtime.devices import run_locally, split_evenly
 from jaxlife.runtime.layout import Layout, job_layout, study_layout
@@ -45,20 +45,20 @@ def simulate(
     [Lifetimes(20 units: 14 failed, 6 right-censored)]
     """
     require_float64()
-    replicates, scheme, columns = whole_number("replicates", replicates), as_design(design).internal, None
+    replicates, scheme, columns = REPLICATES.count("replicates", replicates), as_design(design).internal, None
     if isinstance(dist, Conditional):
         units = dist.internal.units(covariates)
-        (chart, v), n = dist.internal.inner(units), repeats_of(units, n)
+        n, (chart, v) = repeats_of(units, n), dist.internal.inner(units)
         require_sound_units(chart, v, units.z, scheme)
         values = np.array([dist.params[name] for name in units.model.space.names], float)
         source = Source(units.model, values, n, scheme, seed, inner=(v, chart.inner(units.z)))
         columns = units.covariates.take(np.arange(n) % len(units.covariates))
     else:
-        values, n = scalar_values(dist), whole_number("n", n)
+        values, n = scalar_values(dist), UNITS.count("n", n)
         refuse_covariates(covariates, dist.family)
         require_sound(dist, "draws", scheme.horizon)
         source = Source(dist.family.internal, values, n, scheme, seed)
-    require_memory(32 * n * replicates, "These samples", "Ask for fewer replicates.")
+    require_memory((32 * n + 1000) * replicates, "These samples", "Ask for fewer replicates.")
     layout = study_layout(n, replicates)
 
     def unpacked(indices: range, layout: Layout) -> np.ndarray:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import jaxlife as jl
+from jaxlife.limits import SETTINGS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -16,7 +17,8 @@ Params = Mapping[str, Any] | Iterable[Mapping[str, Any]]
 def chosen_params(family: jl.Family, params: Params | None, published_family: jl.Family, published: Params) -> Params:
     """The user's true values, or else the paper's. They can be used more than once."""
     if params is not None:
-        return list(params) if isinstance(params, Iterable) and not isinstance(params, Mapping | str) else params
+        is_list = isinstance(params, Iterable) and not isinstance(params, Mapping | str)
+        return SETTINGS.items("params", params) if is_list else params
     if family is not published_family:
         raise ValueError(f"The paper's true values are for {published_family.name}. Give params= for {family!r}.")
     return published

@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from jaxlife.errors import unknown_name, whole_number
-from jaxlife.reporting.numerals import as_given, decimals, significant
+from jaxlife.errors import unknown_name
+from jaxlife.reporting.numerals import DIGITS, as_given, decimals, significant
 from jaxlife.reporting.pages import typeset
 from jaxlife.reporting.sheet import Column, Part, Row, Sheet, numbers, text
 from jaxlife.reporting.symbols import Symbols, checked_symbols
@@ -63,7 +63,7 @@ def _journal(
     if table.empty:
         raise ValueError("The table has no rows.")
     names = [name.removeprefix("estimate_") for name in table if name.startswith("estimate_")]
-    checked, digits = checked_symbols(symbols, names), whole_number("digits", digits)
+    checked, digits = checked_symbols(symbols, names), DIGITS.count("digits", digits)
     held = [name for name in _CONTENTS if name in table or (name == "estimates" and names)]
     wanted = held if columns is None else [columns] if isinstance(columns, str) else list(columns)
     if stray := [name for name in wanted or [""] if name not in held]:

@@ -6,10 +6,12 @@ from collections.abc import Callable, Sequence
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
+from jaxlife.limits import Limit
 from jaxlife.reporting.latex import cell
 
 # From a column's finite values that are not counts, the text of each.
 Style = Callable[[Sequence[float]], Callable[[float], str]]
+DIGITS = Limit(100, "digits in a table", "A float has only 17.")
 _SPARE_DIGITS = 2
 _SMALLEST_PLAIN = -4  # as a power of ten
 

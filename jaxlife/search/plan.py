@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxlife.covariates.chart import Chart
-from jaxlife.distributions.model import Model
+from jaxlife.distributions.model import Model, require_few_parameters
 from jaxlife.distributions.regression import RegressionModel
-from jaxlife.errors import unknown_name, whole_number
+from jaxlife.errors import unknown_name
 from jaxlife.estimators.kinds import (
     Equations,
     Likelihood,
@@ -20,12 +20,14 @@ from jaxlife.estimators.kinds import (
 )
 from jaxlife.estimators.objectives import OfCoordinates
 from jaxlife.estimators.posterior import Bayesian
+from jaxlife.limits import Limit
 from jaxlife.numerics.precision import require_float64
 from jaxlife.runtime.layout import Layout
 from jaxlife.solver.problem import Problem
 from jaxlife.solver.steppers import as_stepper
 
 SEARCH_VERSION = 2
+_STARTS = Limit(100_000, "starts of a fit", "A few dozen are enough to check the search.")
 Starts = int | Mapping[str, float] | Sequence[Mapping[str, float]] | None
 
 
@@ -143,11 +145,13 @@ def make_plan(
     require_float64()
     if precision not in ("float64", "mixed"):
         raise unknown_name("precision", precision, ("float64", "mixed"))
+    require_few_parameters(model.base if isinstance(model, RegressionModel) else model)
     values = model.space.vector(fixed or {}, "fixed")
     if isinstance(starts, Mapping):
         starts = [starts]
     if isinstance(starts, Sequence) and not isinstance(starts, str) and starts:
-        chosen: Any = np.array([model.space.vector(start, "Each of starts") for start in starts])
+        given = _STARTS.items("starts", starts)
+        chosen: Any = np.array([model.space.vector(start, "Each of starts") for start in given])
     else:
-        chosen = None if starts is None else whole_number("starts", starts)
+        chosen = None if starts is None else _STARTS.count("starts", starts)
     return Plan(model, method, values, chosen, solver, precision)

@@ -11,6 +11,8 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from jaxlife.errors import as_sentence
+from jaxlife.limits import TooLargeError
+from jaxlife.runtime.memory import require_memory
 from jaxlife.studies import drives
 
 VERSION = 2
@@ -45,6 +47,8 @@ def _unpack(content: bytes, path: Path, kind: str) -> Contents:
     """Every byte is checked against the zip's checksums."""
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            unpacked = sum(member.file_size for member in archive.infolist())
+            require_memory(unpacked, f"Opening {path}", "Open it on a larger machine.")
             if (broken := archive.testzip()) is not None:
                 raise ValueError(f"{broken} fails its checksum")
             arrays = {
@@ -53,6 +57,8 @@ def _unpack(content: bytes, path: Path, kind: str) -> Contents:
             }
         header = json.loads(arrays.pop("header").tobytes())
         found, version = header["format"], int(header["version"])
+    except TooLargeError:
+        raise
     except (zipfile.BadZipFile, zlib.error, ValueError, KeyError, TypeError, EOFError, OSError, RuntimeError) as error:
         raise DamagedFileError(f"{path} is damaged, or is not a {kind}: {as_sentence(error)}") from error
     if found != kind:

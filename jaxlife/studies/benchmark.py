@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from jaxlife.catalog.weibull_type import exponentiated_weibull
-from jaxlife.errors import whole_number
+from jaxlife.limits import REPLICATES
 from jaxlife.reporting.display import Displayed, as_table
 from jaxlife.runtime.placement import accelerators, cpus, site_on, within
 from jaxlife.runtime.tracing import entry
@@ -47,7 +47,7 @@ def benchmark(replicates: int = 200_000) -> Benchmark:
 
     Each runs twice, and `first_seconds` includes the compiling. `speedup` is over the first row.
     """
-    replicates, rows, notes = whole_number("replicates", replicates), list[dict[str, Any]](), []
+    replicates, rows, notes = REPLICATES.count("replicates", replicates), list[dict[str, Any]](), []
     runs = [(cpus(), "float64")] if cpus() else []
     runs += [(accelerators(), "float64"), (accelerators(), "mixed")] if accelerators() else [(cpus(), "mixed")]
     reference = None

@@ -7,16 +7,17 @@ import numpy as np
 
 from jaxlife.covariates.specification import Encoded
 from jaxlife.distributions.model import Model
-from jaxlife.errors import distinct, several, whole_number
+from jaxlife.errors import distinct, several
 from jaxlife.inference.binding import repeats_of
+from jaxlife.limits import SETTINGS, UNITS
 
 
 def sample_sizes(sizes: Any, units: Encoded | None) -> list[int]:
     if units is not None:
-        return distinct("sizes", [repeats_of(units, size) for size in several(sizes)])
+        return distinct("sizes", [repeats_of(units, size) for size in SETTINGS.items("sizes", sizes)])
     if sizes is None:
         raise TypeError("monte_carlo needs sizes, such as sizes=[20, 50].")
-    return distinct("sizes", [whole_number("Each size", size) for size in several(sizes)])
+    return distinct("sizes", [UNITS.count("Each size", size) for size in SETTINGS.items("sizes", sizes)])
 
 
 def known_mask(model: Model, known: Any) -> np.ndarray:

@@ -21,6 +21,7 @@ from jaxlife.estimators.posterior import Bayesian
 from jaxlife.estimators.registry import MethodLike, as_methods
 from jaxlife.inference.binding import charted, model_and_units, require_sound_units
 from jaxlife.inference.explain import spurious_note
+from jaxlife.limits import REPLICATES, SETTINGS, Limit
 from jaxlife.runtime.layout import LONG_STUDY, bucket
 from jaxlife.runtime.memory import require_memory
 from jaxlife.runtime.tracing import on_the_host
@@ -34,6 +35,8 @@ from jaxlife.studies.jobs import run_jobs
 from jaxlife.studies.records import Records
 from jaxlife.studies.results import Results
 from jaxlife.studies.study import Study
+
+_TARGETS = Limit(1000, "targets of a study", "Split them among studies with the same seed.")
 
 
 @on_the_host
@@ -89,6 +92,8 @@ def monte_carlo(
         raise TypeError("monte_carlo needs params, the true values.")
     params = family.params if params is None else params  # type: ignore[union-attr]
     cells, sizes = cells_of(model.space, params, "true value"), grid.sample_sizes(sizes, units)
+    SETTINGS.check(len(cells) * len(sizes), f"A study of {len(cells):,} cells at {len(sizes):,} sizes")
+    _TARGETS.check(len(targets) if isinstance(targets, Mapping) else 0, "targets")
     replicates, scheme = whole_number("replicates", replicates), as_design(design).internal
     is_known = grid.known_mask(model, known)
     held = {name: value for name, value, hold in zip(model.space.names, cells[0], is_known, strict=True) if hold}
@@ -100,6 +105,7 @@ def monte_carlo(
     # With its intervals, a Bayes method keeps about twelve times as much.
     series = len(cells) * len(sizes) * sum(12 if isinstance(plan.method, Bayesian) else 1 for plan in plans)
     _require_room(series, replicates, width, max(sizes))
+    REPLICATES.count("replicates", replicates)
     for n in sizes:
         if n < (free := int((~is_known).sum())):
             raise ValueError(f"Samples of {n} are too small for {free} free parameters.")

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxlife.errors import normal_quantile, unknown_name, whole_number
+from jaxlife.errors import normal_quantile, unknown_name
 from jaxlife.reporting.display import Displayed, as_table
+from jaxlife.reporting.numerals import DIGITS
 from jaxlife.reporting.pages import typeset
 from jaxlife.reporting.symbols import Symbols, checked_symbols
 from jaxlife.search import (
@@ -265,7 +266,7 @@ class Study(Displayed):
             raise ValueError('fit_page is for layout="journal".')
         names, wanted = self._named(targets), tabulating.checked_measures(measures)
         checked = checked_symbols(symbols, dict.fromkeys(self.parameters + self.targets + self.methods))
-        table, digits = self.table(common=common, kind=kind), whole_number("digits", digits)
+        table, digits = self.table(common=common, kind=kind), DIGITS.count("digits", digits)
         if layout == "plain":
             body = tabulating.latex_table(self.internal, table, wanted, names, mcse, digits, checked)
             return tabulating.captioned(body, caption, label)

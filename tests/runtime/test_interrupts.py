@@ -30,6 +30,9 @@ def press_ctrl_c():
 @pytest.fixture(autouse=True)
 def _patient(monkeypatch):
     monkeypatch.setattr(calls, "_GRACE", PATIENCE)
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    yield
+    signal.signal(signal.SIGINT, earlier)
 
 
 def test_a_study_begins_no_further_method_and_resumes_from_what_was_finished(monkeypatch, tmp_path):

@@ -8,11 +8,12 @@ from itertools import product
 import numpy as np
 
 import jaxlife as jl
-from jaxlife.errors import several
+from jaxlife.limits import Limit, grids_of
 from jaxlife.papers.cells import Params, values_of
 from jaxlife.papers.drafting.samples import DataSet
 
 Cell = dict[str, float]
+_CELLS = Limit(1000, "cells of a draft", "Use a coarser grid, or jl.monte_carlo for the full one.")
 # For each further cell, the steps of the first three parameters. Any others take them again.
 _STEPS = ((-1, 1, 1), (1, -1, 1), (-2, -2, -1))
 _STEP, _TRIES = math.log(1.5), 12
@@ -23,13 +24,11 @@ def chosen_cells(family: jl.Family, params: Params | None, sets: Sequence[DataSe
         if not sets:
             raise ValueError("A draft needs params, the true values to study, or data to take them from.")
         return _around(family, _fitted(family, sets[0]), known)
-    cells = []
-    for grid in [params] if isinstance(params, Mapping) else several(params):
-        if not isinstance(grid, Mapping):
-            raise ValueError(f"params must be a dict of true values, or a list of such dicts, not {grid!r}.")
-        cells += [
-            values_of(family(**dict(zip(grid, row, strict=True)))) for row in product(*map(several, grid.values()))
-        ]
+    cells = [
+        values_of(family(**dict(zip(grid, row, strict=True))))
+        for grid in grids_of(params, _CELLS, "true value")
+        for row in product(*grid.values())
+    ]
     if not cells:
         raise ValueError("params is empty.")
     if repeated := [cell for cell in cells if cells.count(cell) > 1]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import jaxlife as jl
 from jaxlife.errors import distinct, several, unknown_name, whole_number
+from jaxlife.limits import REPLICATES, SETTINGS, UNITS
 from jaxlife.papers.drafting import wording
 from jaxlife.papers.drafting.grid import Cell, chosen_cells
 from jaxlife.papers.drafting.samples import DataSet, data_sets
@@ -57,10 +58,13 @@ def checked_request(family: Any, params: Any, data: Any, **given: Any) -> Reques
         raise TypeError(f"draft takes a Family, such as jl.Family('mine', cdf=...), not {type(family).__name__}.")
     least = {"replicates": 2, "seed": 0, "audit": 0, "bootstrap": 0}
     own: dict[str, Any] = {name: whole_number(name, given[name], low) for name, low in least.items()}
+    for name in ("replicates", "bootstrap"):
+        REPLICATES.count(name, own[name], 0)
     own["known"] = _names("parameter", () if given["known"] is None else given["known"], family.parameters)
     if not (free := len(set(family.parameters) - set(own["known"]))):
         raise ValueError("Every parameter is known, so there is nothing to estimate.")
-    own["sizes"] = distinct("sizes", [whole_number("Each size", size, free) for size in several(given["sizes"])])
+    sizes = SETTINGS.items("sizes", given["sizes"])
+    own["sizes"] = distinct("sizes", [UNITS.count("Each size", size, free) for size in sizes])
     own["measures"] = distinct("measures", _names("measure", given["measures"], wording.MEASURES))
     own["design"], own["targets"], own["ties"] = given["design"], given["targets"] or {}, bool(given["ties"])
     if not isinstance(own["design"], jl.Design | None):

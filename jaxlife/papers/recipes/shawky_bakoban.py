@@ -6,6 +6,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 import jaxlife as jl
+from jaxlife.limits import SETTINGS
 from jaxlife.papers.cells import Params, chosen_params, distributions, is_exponentiated, values_of
 from jaxlife.papers.figures import by_cell, curves
 from jaxlife.papers.report import Report
@@ -36,7 +37,7 @@ def shawky_bakoban(
     Figures: "density", "hazard", "information", and "mse_<study>" of each study's first parameter.
     """
     truths = chosen_params(family, params, jl.exponentiated_gamma, _PUBLISHED)
-    sizes = list(sizes) if isinstance(sizes, Iterable) else sizes
+    sizes = SETTINGS.items("sizes", sizes)
 
     def simulate(unknown: Iterable[str], *own_methods: str) -> jl.Study:
         known, methods = [name for name in family.parameters if name not in unknown], _COMMON_METHODS + own_methods
