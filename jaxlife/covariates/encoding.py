@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -14,6 +15,7 @@ from jaxlife.covariates.expansion import EXPANSION
 from jaxlife.covariates.factors import LEVELS, Memory, Values, evaluate
 from jaxlife.covariates.functions import COEFFICIENTS, without_constant
 from jaxlife.covariates.layout import Product, products_of
+from jaxlife.covariates.readings import Readings
 from jaxlife.covariates.syntax import Factor
 from jaxlife.covariates.terms import Terms
 from jaxlife.data.covariates import NO_ROW_IS_LEFT_OUT, Covariates, quoted
@@ -49,14 +51,16 @@ class Encoding:
     """What the formulas learnt from the data: the levels of each category, the knots of a spline, and so on.
 
     Attributes:
+        functions: Those of the user's that the formulas name.
         levels: By covariate in use: its levels, or None for numbers.
         left_out: The covariates that a dot stood for, and that were subtracted.
         extremes: The rows in which the columns are least and greatest, if a formula has code.
-        spread: Rows from across the data, if the user gave functions.
+        spread: Rows from across the data, if there are `functions`.
     """
 
     formulas: tuple[Terms, ...]
     functions: Mapping[str, Any]
+    readings: Readings
     levels: dict[str, list[Any] | None]
     left_out: frozenset[str]
     memories: dict[Factor, Memory]
@@ -78,6 +82,7 @@ class Encoding:
     def __call__(self, covariates: Covariates) -> np.ndarray:
         """A row for each coefficient, and a column for each row of `covariates`."""
         self.require_unchanged()
+        self.readings.warn_of_changes()
         if self._across_rows:
             raise DataError(
                 f"The term {self._across_rows} depends on the other rows, so it would mean something else at a new "
@@ -170,14 +175,19 @@ def learn(
     memories = {factor: Memory() for terms in formulas for factor in terms.factors}
     levels, columns = _with_levels(columns, {name for factor in memories for name in factor.levels})
     frame = _frame(columns, rows)
+    words = {word for factor in memories for word in re.findall(r"\w+", factor.code)}
+    functions = {name: value for name, value in functions.items() if name in words}
+    readings = Readings(functions)
     values = _values(formulas, frame, functions, memories)
+    readings.forget_changes()
     products = tuple(product for terms in formulas for product in products_of(terms, values))
     count = sum(product.width(values) for product in products)
     COEFFICIENTS.check(count, f"The model, with {count:,} coefficients,")
     _warn(formulas, memories)
 
     left_out = frozenset(everything if any(terms.has_dot for terms in formulas) else ()).difference(levels)
-    encoding = Encoding(formulas, functions, levels, left_out, memories, products, _coefficients(products, values))
+    coefficients = _coefficients(products, values)
+    encoding = Encoding(formulas, functions, readings, levels, left_out, memories, products, coefficients)
     z = _columns(products, values, rows)
     if all(factor.is_column for factor in memories):
         return encoding, z

@@ -63,3 +63,24 @@ def test_a_constant_that_is_changed_in_place_is_noticed():
         groups["b"] = group
         with pytest.raises(jl.DataError, match="has changed since"):
             truth.at(g="b")
+
+
+def test_a_change_beyond_the_data_is_warned_of(monkeypatch):
+    fit = jl.fit(MODEL, frame_of(48))
+    monkeypatch.setitem(globals(), "CAP", 5.0)
+    with pytest.warns(jl.ChangedFunctionWarning, match="dose reads CAP, which has changed"):
+        fit.at(x=8)
+
+
+@pytest.mark.filterwarnings("error")
+def test_what_the_formula_does_not_depend_on_may_change(monkeypatch):
+    calls = []
+
+    def counted(x):
+        calls.append(len(x))
+        return x
+
+    model = jl.Regression(jl.weibull, aft="counted(x)", functions={"counted": counted, "dose": dose})
+    truth = model({"shape": 2.0, "scale": 1.0, "aft:counted(x)": 1.0}, {"x": [1, 2]})
+    monkeypatch.setitem(globals(), "CAP", 5.0)
+    assert [truth.at(x=x).params["scale"] for x in (1, 8)] == pytest.approx(np.exp([1, 8]))
