@@ -59,12 +59,16 @@ _HINTS = {
 }
 _HINTS["outcome"] = _HINTS["event"] | _HINTS["mode"] | _HINTS["verdict"] | listed("condition, reason")
 # Values alone cannot tell fractional weights, or large and even counts, from a covariate.
-_WEIGHTS = re.compile(
-    r"\b([fp]?weight|wts?|wgh?t|w|ipt?c?w|cnt|frequency|cases|patients|subjects|"
-    r"(sample|group|batch|lot) size)\b|^no of "
+_WEIGHT_WORDS = listed(
+    "weight, weights, wt, wts, wgt, wght, w, count, counts, cnt, qty, quantity, freq, frequency, multiplicity, "
+    "replicates, reps, repeats, occurrences, iptw, ipw, ipcw, pweight, fweight, nunits, nobs, tally, population, "
+    "pcs, pieces, parts, items, samples, specimens, "
+    "cases, patients, subjects, nb, anzahl, gewicht, nombre, effectif, poids, cantidad, peso"
 )
+_WEIGHT_PHRASES = re.compile(r"^(no|nr) of |^(total|amount)$|\b(sample|group|batch|lot|cohort|fleet) size\b")
 # Nor can they tell early ages at entry.
 _EARLIER = re.compile(r"\b(initial|prior|previous|starting|baseline|onset|enroll?ment|install|installation|last)\b")
+_AGES = listed("from, t 0, time 0, ltrunc, trunc, delay, last ok, last good, last seen, last inspection")
 # These only spare a column the test of its values, so one that is missing costs at worst a needless warning.
 _MEASURED = listed(
     "g, mg, lb, lbs, oz, tonnes, body, birth, loss, gain, molecular, hz, khz, rpm, power, temp, temperature, "
@@ -142,14 +146,16 @@ def is_no_count(name: str) -> bool:
 
 def may_be_weight(name: str) -> bool:
     """Whether a name suggests the weight of a row."""
-    return _WEIGHTS.search(" ".join(words(name.replace("#", " no ")))) is not None and not is_no_count(name)
+    found = words(name.replace("#", " no "))
+    is_named = not _WEIGHT_WORDS.isdisjoint(found) or _WEIGHT_PHRASES.search(" ".join(found)) is not None
+    return is_named and not is_no_count(name)
 
 
 def may_be_age(name: str) -> bool:
     """Whether a name suggests an age before that of failure, as "initial hours" and "t0" do."""
     found = words(_BRACKETED.sub(" ", name))
     is_time = "age" in found or not _TIME_WORDS.isdisjoint(words(name))
-    return (is_time and _EARLIER.search(" ".join(found)) is not None) or found in (("t", "0"), ("time", "0"))
+    return (is_time and _EARLIER.search(" ".join(found)) is not None) or " ".join(found) in _AGES
 
 
 def date_role(name: str) -> str | None:

@@ -242,3 +242,10 @@ def test_few_ordinary_columns_are_doubted_and_few_that_matter_are_missed(replica
     alarms, missed = false_alarms(replicates), misses(replicates)
     assert sum(alarms.values()) <= 0.04 * replicates * len(alarms), alarms
     assert sum(missed.values()) <= 0.03 * replicates * len(missed), missed
+
+
+@pytest.mark.parametrize(("name", "role"), [("Anzahl", "count"), ("total", "count"), ("delay", "entry")])
+def test_a_name_still_speaks_where_the_values_do_not(name, role):
+    values = [1.52, 0.87, 1.13, 0.64] if role == "count" else [0.3, 0.2, 0.5, 0.1]
+    with pytest.warns(jl.DataWarning, match=f"{role}='{name}'"):
+        jl.read(pd.DataFrame({"hours": [110, 240, 380, 500], "status": [1, 1, 1, 0], name: values}))
