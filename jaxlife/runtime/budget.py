@@ -31,7 +31,7 @@ class _Entry:
 # An owner can die in any thread at any moment, so this is changed only by single operations, and read by a copy.
 _entries: dict[Hashable, _Entry] = {}
 _clock, _made = itertools.count(), itertools.count(1)
-_seen: weakref.WeakSet[Any] = weakref.WeakSet()
+_typed_families: weakref.WeakSet[Any] = weakref.WeakSet()
 _last_collection = 0
 
 
@@ -60,11 +60,11 @@ def _make_room(key: Key) -> None:
     number = next(_made)
     # A family refers to itself, and Python seldom looks for such garbage in a process that holds many objects.
     # The time to look is when a new one comes, as it may have replaced another.
-    if key.versions and key.versions[0].computation not in _seen:
-        if _seen and number - _last_collection >= _BETWEEN_LOOKS:
+    if new := [owner for owner in key.owners if getattr(owner, "versions", None) and owner not in _typed_families]:
+        if _typed_families and number - _last_collection >= _BETWEEN_LOOKS:
             _last_collection = number
             collect_garbage()
-        _seen.update(version.computation for version in key.versions if version.computation)
+        _typed_families.update(new)
     if number % _BETWEEN_LOOKS == 0:
         _drop_oldest(len(_entries) + _BETWEEN_LOOKS - MOST_PROGRAMS)
         while len(_entries) > _BETWEEN_LOOKS and share_of_mappings() > _SHARE_OF_MAPPINGS:

@@ -47,6 +47,16 @@ def test_a_family_takes_its_programs_with_it():
     assert_leaves_nothing(cell)
 
 
+def test_a_cell_that_is_run_again_unchanged_does_not_wait_for_pythons_collector(monkeypatch, request):
+    monkeypatch.setattr(budget, "_BETWEEN_LOOKS", 1)
+    gc.disable(), request.addfinalizer(gc.enable)
+    defined = []
+    for _ in range(2):
+        family = jl.Family("mine", cumhazard=lambda x, b: x / b)
+        family(1.0).cdf(1.0), defined.append(weakref.ref(family))
+    assert [each() for each in defined] == [None, family]
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", FAMILIES)
 def test_the_cell_of_a_notebook_leaves_nothing(kind):
