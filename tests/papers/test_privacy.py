@@ -128,6 +128,7 @@ WAYS = [
     "x ** helpers.point.power",
     "x ** helpers.Kind.SQUARE.value",
     "x ** CONFIG['model']['power']",
+    "x ** CONFIG['model'].get('power', 3) * CONFIG.get('factor', 1)",
     "(lambda module: module.H(x))(helpers)",
     "(helpers if a else lab.shapes).H(x)",
     "operator.attrgetter('H')(helpers)(x)",

@@ -5,6 +5,7 @@ import importlib.util
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import takewhile
 from types import CodeType, FunctionType
 from typing import Any, NamedTuple
 
@@ -14,7 +15,7 @@ _OF_ATTRIBUTES = ("LOAD_ATTR", "LOAD_METHOD")
 
 
 class Step(NamedTuple):
-    """An attribute, as in `helpers.H`, or a key that is written out, as in `settings["power"]`."""
+    """An attribute, as in `helpers.H`, or a key that is written out, as in `settings["power"]` or its `get`."""
 
     name: str
     is_key: bool
@@ -81,11 +82,21 @@ def _ends_an_argument(instruction: dis.Instruction) -> bool:
     return instruction.opname in ("PRECALL", "CALL") or _is_subscript(instruction)
 
 
+def _is_call_with_a_key(instructions: Sequence[dis.Instruction]) -> bool:
+    """Whether they begin by passing a string, and at most a default that is written out too, as to `dict.get`."""
+    constants = list(takewhile(lambda each: each.opname in ("LOAD_CONST", "LOAD_SMALL_INT"), instructions))
+    rest = instructions[len(constants) :]
+    return bool(constants and rest) and type(constants[0].argval) is str and rest[0].opname in ("PRECALL", "CALL")
+
+
 def _steps(instructions: Sequence[dis.Instruction], i: int) -> Iterator[tuple[int, Step]]:
     """From this instruction on, each with its place. A jump ends them, since it may bring another object."""
     while not instructions[i].is_jump_target:
         this, following = instructions[i], instructions[min(i + 1, len(instructions) - 1)]
         is_subscript = _is_subscript(following) and not following.is_jump_target
+        if this.opname in _OF_ATTRIBUTES and this.argval == "get" and _is_call_with_a_key(instructions[i + 1 : i + 4]):
+            yield i + 1, Step(following.argval, is_key=True)
+            return
         if this.opname in _OF_ATTRIBUTES:
             yield i, Step(this.argval, is_key=False)
             i += 1

@@ -76,7 +76,7 @@ class Usage:
 
     def parts(self, namespace: Any) -> dict[str, Any]:
         """By name, the attributes or entries that are used."""
-        return {name: self.narrowed(part) for name, part in self._parts.get(id(namespace), (None, {}))[1].items()}
+        return {name: self.narrowed(part) for name, part in self._parts_of(namespace).items()}
 
     def narrowed(self, value: Any) -> Any:
         """Of a dict that is read only by keys that are written out, those entries. Anything else is as it was."""
@@ -86,6 +86,9 @@ class Usage:
             self._narrowed[id(value)] = {}  # it may hold itself
             self._narrowed[id(value)].update(self.parts(value))
         return self._narrowed[id(value)]
+
+    def _parts_of(self, holder: Any) -> dict[str, Any]:
+        return self._parts.setdefault(id(holder), (holder, {}))[1]
 
     def _takes(self, value: Any) -> bool:
         """Note a value that is handed on, and say whether its content is followed here and not by pickle."""
@@ -122,8 +125,10 @@ class Usage:
         """Use the parts along a path. The value at which it can be followed no further is handed on."""
         while steps and (holder := _holder(value, steps[0])) is not None:
             name, steps = steps[0].name, steps[1:]
-            value = holder[name] if type(holder) is dict else vars(holder)[name]
-            self._parts.setdefault(id(holder), (holder, {}))[1][name] = value
+            entries, parts = holder if type(holder) is dict else vars(holder), self._parts_of(holder)
+            if name not in entries:  # `get` gives its default
+                return
+            value = parts[name] = entries[name]
             value = value.__func__ if isinstance(value, staticmethod) else value
         self._waiting.append(value)
         names = [step.name for step in steps if not step.is_key]
@@ -165,15 +170,15 @@ class Usage:
         done = self._read_by_name.setdefault(id(holder), set(_OF_THE_DEFINITION))
         new = {name: part for name, part in vars(holder).items() if name not in done and is_read(name)}
         done.update(new)
-        self._parts.setdefault(id(holder), (holder, {}))[1].update(new)
+        self._parts_of(holder).update(new)
         self._waiting += new.values()
         return list(new.values())
 
 
 def _holder(value: Any, step: Step) -> Any:
-    """The dict, module, object or class that has this entry, if reading it runs no code. Otherwise None."""
+    """The dict, module, object or class in which a step looks, if that runs no code. Otherwise None."""
     if step.is_key:
-        return value if type(value) is dict and step.name in value else None
+        return value if type(value) is dict else None
     if not is_namespace(value):
         return None
     cls = value if isinstance(value, type) else type(value)
