@@ -15,8 +15,8 @@ FOLDERS = {name: stored.folder_of(v) / name for v, names in stored.STUDIES_BY_VE
 SAMPLE_FILES = {
     name: stored.folder_of(v) / "samples.npz" for v, names in stored.SAMPLES_BY_VERSION.items() for name in names
 }
-# Each of these compiles a model of its own.
-SLOW_SAMPLES = {"modes", "masked", "shifted", "cured", "mixture", "regression"}
+# Each compiles a design or a model of its own, and those of version 1 already pin the random stream.
+SLOW_SAMPLES = stored.SAMPLES_BY_VERSION[2]
 
 
 def read_exactly(path):
