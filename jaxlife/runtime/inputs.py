@@ -22,7 +22,19 @@ import numpy as np
 # Libraries whose functions give the same result for the same arguments, and the names that are exceptions to that.
 _PURE = {"jax", "jaxlib", "jaxlife", "numpy", "scipy", "math", "cmath", "operator", "functools", "itertools"}
 _PURE |= {"builtins", "_operator", "typing", "abc"}
-_IMPURE = {"open", "eval", "exec", "globals", "vars", "getattr", "input", "__import__", "__dict__", "__globals__"}
+_IMPURE = {
+    "open",
+    "eval",
+    "exec",
+    "globals",
+    "vars",
+    "getattr",
+    "input",
+    "__import__",
+    "__dict__",
+    "__globals__",
+    "attrgetter",
+}
 _IMPURE |= {"random", "rvs", "io", "load", "loadtxt", "genfromtxt", "fromfile", "memmap"}
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, slice, np.generic, np.dtype, type(...))
 _MOST_VALUES, _MOST_BYTES = 2000, 1 << 22
@@ -49,6 +61,7 @@ def inputs_of(function: Any) -> Inputs:
             values = {name: reader.record(value) for name, value in reader.read_by(function)}
         else:
             values = {"": reader.record(function)}
+        values |= reader.of_modules()
     except Exception:  # too much to follow, or an object that resists being looked at
         return Inputs({}, False, reader.has_helpers)
     return Inputs(values, reader.is_complete, reader.has_helpers)
@@ -81,6 +94,8 @@ class _Reader:
         self.function, self.is_complete, self.has_helpers, self.count = function, True, False, 0
         # The objects are held meanwhile, so that no other gets the same id.
         self.seen: dict[int, tuple[int, Any]] = {}
+        self.modules: list[ModuleType] = []
+        self.names: dict[str, None] = {}
 
     def read_by(self, function: FunctionType) -> Iterator[tuple[str, Any]]:
         """Its code and defaults, its closure, and unless it is a library's, the globals that it names."""
@@ -93,16 +108,22 @@ class _Reader:
             names, imports = _names_in(code)
             self.has_helpers |= function is not self.function
             self.is_complete &= not imports and _IMPURE.isdisjoint(names)
-            yield from ((name, self._used_part(scope[name], names)) for name in names if name in scope)
+            self.names.update(dict.fromkeys(names))
+            yield from ((name, scope[name]) for name in names if name in scope)
 
-    def _used_part(self, value: Any, names: tuple[str, ...], depth: int = 0) -> Any:
-        """Of a user's module, the attributes that the code names. Any other value as it is."""
-        if not isinstance(value, ModuleType) or _is_pure(value.__name__) or _is_opaque(value.__name__) or depth > 3:
-            return value
-        attributes = vars(value)
-        used = {name: self._used_part(attributes[name], names, depth + 1) for name in names if name in attributes}
-        self.is_complete &= bool(used) and "__getattr__" not in attributes
-        return used
+    def of_modules(self) -> dict[str, tuple[Any, ...]]:
+        """The attributes of the user's modules that any of the code names, since a module can be passed on."""
+        found: dict[str, tuple[Any, ...]] = {}
+        while True:
+            named = {
+                f"{module.__name__}.{name}": vars(module)[name]
+                for module in self.modules
+                for name in self.names
+                if name in vars(module)
+            }
+            if named.keys() <= found.keys():
+                return found
+            found |= {name: self.record(value) for name, value in named.items() if name not in found}
 
     def record(self, value: Any) -> tuple[Any, ...]:
         self.count += 1
@@ -128,7 +149,7 @@ class _Reader:
         if kind is np.ndarray or isinstance(value, jax.Array):
             return self._of_array(value)
         if isinstance(value, ModuleType):
-            return [value.__name__] if _is_pure(value.__name__) else self._unknown()
+            return self._of_module(value)
         if isinstance(value, FunctionType):
             if _is_opaque(value.__globals__.get("__name__")):
                 return self._unknown()
@@ -145,6 +166,15 @@ class _Reader:
         if isinstance(value, staticmethod | classmethod | property):
             return [self.record(value.fget if isinstance(value, property) else value.__func__)]
         return self._of_class(value) if isinstance(value, type) else self._of_object(value)
+
+    def _of_module(self, module: ModuleType) -> list[Any]:
+        if _is_pure(module.__name__):
+            return [module.__name__]
+        is_ambiguous = any(other.__name__ == module.__name__ for other in self.modules)
+        if _is_opaque(module.__name__) or "__getattr__" in vars(module) or is_ambiguous:
+            return self._unknown()
+        self.modules.append(module)
+        return [module.__name__]
 
     def _of_array(self, array: Any) -> list[Any]:
         if not isinstance(array.dtype, np.dtype) or array.dtype == object or array.nbytes > _MOST_BYTES:

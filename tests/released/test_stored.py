@@ -41,7 +41,7 @@ def assert_opens_whole(folder):
 
 
 def assert_same_posteriors(resumed, unbroken):
-    """Another search, or another BlackJAX, gives other draws."""
+    """Another search gives other draws."""
     for target in (name.removeprefix("mcse_") for name in unbroken if name.startswith("mcse_")):
         gap = resumed[f"estimate_{target}"] - unbroken[f"estimate_{target}"]
         assert (gap.abs() < 0.1 * unbroken[f"stderr_{target}"]).all()
