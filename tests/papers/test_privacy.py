@@ -21,6 +21,8 @@ HELPERS = """
 import abc, dataclasses, enum, functools, threading, types, typing
 import jax, jax.numpy as jnp, numpy as np
 import jaxlife as jl
+from os import environ
+from sys import argv
 from . import shapes
 
 PASSWORD, LOCK, POWER = "SECRET password", threading.Lock(), 2
@@ -35,6 +37,7 @@ def H_named(x): return x**2
 def nested(x): return shapes.square(x)
 def recursive(x, n=2): return x * recursive(x, n - 1) if n else 1
 def from_config(x): return x ** CONFIG["model"]["power"]
+def from_process(x): return x ** int(environ.get("LAB_POWER", 2)) * bool(argv)
 def annotated(x: "Hazard") -> float: return x**2
 def importing(x):
     from lab.shapes import square
@@ -110,6 +113,8 @@ WAYS = [
     *(f"helpers.{name}(x)" for name in ("H", "nested", "recursive", "from_config", "annotated", "jitted", "enclosed")),
     *(f"helpers.importing{how}(x)" for how in ("", "_its_neighbour", "_by_path")),
     "H(x)",
+    "helpers.from_process(x)",
+    "x ** int(environ.get('LAB_POWER', 2)) * bool(argv)",
     "from_config(x)",
     "hazard(x)",
     "lab.shapes.square(x)",
@@ -148,6 +153,8 @@ def lab(tmp_path, monkeypatch):
     for name, source in {"__init__": "TOKEN = 'SECRET token'", "helpers": HELPERS, "shapes": SHAPES}.items():
         (folder / f"{name}.py").write_text(source)
     monkeypatch.syspath_prepend(folder.parent)
+    monkeypatch.setenv("LAB_TOKEN", "SECRET variable")
+    monkeypatch.setattr(sys, "argv", ["mine.py", "SECRET argument"])
     importlib.import_module("lab.helpers")
     yield sys.modules["lab"]
     forget()
@@ -161,7 +168,7 @@ def forget():
 def typed(way, tmp_path):
     """A family from a file, so that it has a source."""
     source = "import dataclasses, operator, jax.numpy as jnp, jaxlife as jl, lab\nfrom lab import helpers\n"
-    source += "from lab.helpers import CONFIG, H, from_config, hazard\n"
+    source += "from lab.helpers import CONFIG, H, argv, environ, from_config, hazard\n"
     source += f"def cumhazard(x, a):\n    return a * {way}\n"
     (path := tmp_path / "mine.py").write_text(source)
     exec(compile(source, path, "exec"), names := {"__name__": "__main__"})

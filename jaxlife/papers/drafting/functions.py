@@ -4,6 +4,7 @@ import ast
 import copy
 import dis
 import linecache
+import sys
 import sysconfig
 from collections.abc import Iterator
 from pathlib import Path
@@ -91,3 +92,23 @@ def outer_values(function: FunctionType) -> dict[str, Any]:
     cells = zip(function.__code__.co_freevars, function.__closure__ or (), strict=True)
     found = {name: function.__globals__[name] for name in names if name in function.__globals__}
     return found | {name: cell.cell_contents for name, cell in cells}
+
+
+def held_by_library(value: Any) -> tuple[str, str] | None:
+    """The installed module and the name under which it holds an object, such as `os.environ` or `sys.argv`.
+
+    Such an object is the state of a process, and no input of a draft. It is looked for in `sys`, and in the package
+    that defines its class.
+    """
+    package = str(type(value).__module__).partition(".")[0]
+    if package == "jaxlife" or hasattr(type(value), "__get__") or isinstance(value, type | ModuleType):
+        return None
+    if package == "builtins" and type(value) not in (dict, list):  # equal constants may be one object
+        return None
+    homes = [name for name in list(sys.modules) if name.partition(".")[0] == package] if package != "builtins" else []
+    for home in [*sorted(homes, key=lambda name: ("._" in name, len(name))), "sys"]:
+        if isinstance(module := sys.modules[home], ModuleType):
+            names = [name for name, each in vars(module).items() if each is value and not name.startswith("_")]
+            if names and is_installed(module):
+                return home, names[0]
+    return None

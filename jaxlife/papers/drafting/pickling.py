@@ -1,6 +1,7 @@
 """inputs.pickle, which holds the user's code by value, since the script may run where it cannot be imported."""
 
 import copyreg
+import importlib
 import io
 import sys
 from collections.abc import Callable
@@ -9,6 +10,7 @@ from operator import methodcaller
 from types import CellType, FunctionType, ModuleType
 from typing import Any
 
+from jaxlife.papers.drafting.functions import held_by_library
 from jaxlife.papers.drafting.own_code import OwnCodePickler, is_namespace, is_own_function
 from jaxlife.papers.drafting.usage import Usage
 
@@ -23,6 +25,12 @@ class _Call:
         return self.call
 
 
+def _reference(value: Any) -> _Call | None:
+    """To an object that a library holds."""
+    held = held_by_library(value)
+    return _Call(getattr, _Call(importlib.import_module, held[0]), held[1]) if held else None
+
+
 class _SparingPickler(OwnCodePickler):
     """It stores the user's modules, classes and objects with only the parts that are used."""
 
@@ -34,9 +42,11 @@ class _SparingPickler(OwnCodePickler):
     def reducer_override(self, value: Any) -> Any:
         if is_own_function(value):
             return super().reducer_override(self._narrowed(value))
+        if reference := _reference(value):
+            return reference.call
         if not is_namespace(value):
             return super().reducer_override(value)
-        parts = self.usage.parts(value)
+        parts = {name: self._kept(part) for name, part in self.usage.parts(value).items()}
         if isinstance(value, ModuleType):
             return ModuleType, (value.__name__,), parts
         if isinstance(value, type):
@@ -44,15 +54,19 @@ class _SparingPickler(OwnCodePickler):
             return type(value), (value.__name__, value.__bases__, {"__module__": value.__module__}), (None, parts)
         return copyreg.__newobj__, (type(value),), parts  # type: ignore[attr-defined]
 
+    def _kept(self, value: Any) -> Any:
+        """What stands for a variable's value. pickle does not ask `reducer_override` about a dict or a list."""
+        return (type(value) in (dict, list) and _reference(value)) or self.usage.narrowed(value)
+
     def _narrowed(self, function: FunctionType) -> FunctionType:
         """A copy that sees only the used entries of dicts, and has no annotations, which could name anything."""
         if id(function.__globals__) not in self.scopes:
-            scope = {name: self.usage.narrowed(value) for name, value in function.__globals__.items()}
+            scope = {name: self._kept(value) for name, value in function.__globals__.items()}
             self.scopes[id(function.__globals__)] = scope
         cells = tuple(CellType() for _ in function.__closure__ or ())
         for new, old in zip(cells, function.__closure__ or (), strict=True):
             with suppress(ValueError):  # it is not yet assigned
-                new.cell_contents = self.usage.narrowed(old.cell_contents)
+                new.cell_contents = self._kept(old.cell_contents)
         copy = FunctionType(function.__code__, self.scopes[id(function.__globals__)], closure=cells)
         for name in ("__name__", "__qualname__", "__module__", "__defaults__", "__kwdefaults__", "__dict__"):
             setattr(copy, name, getattr(function, name))

@@ -14,7 +14,7 @@ import jax
 import numpy as np
 
 import jaxlife as jl
-from jaxlife.papers.drafting.functions import NoSourceError, is_installed, outer_values, syntax_of
+from jaxlife.papers.drafting.functions import NoSourceError, held_by_library, is_installed, outer_values, syntax_of
 
 _LONGEST_ARRAY = 200
 
@@ -57,6 +57,8 @@ class Writer:
             return repr(value)
         if type(value) is float:
             return repr(value) if math.isfinite(value) else f"float('{value}')"
+        if type(value) in (list, dict) and (held := held_by_library(value)):
+            return self._bind(held[1], value)
         if type(value) in (list, tuple):
             items = ", ".join(map(self.expression, value))
             return f"[{items}]" if isinstance(value, list) else f"({items}{',' * (len(value) == 1)})"
@@ -153,6 +155,8 @@ class Writer:
             self.imports.add(f"import {value.__name__}" + f" as {name}" * (name != value.__name__))
         elif home := _home_of(value):
             self.imports.add(f"from {home} import {value.__name__}" + f" as {name}" * (name != value.__name__))
+        elif held := held_by_library(value):
+            self.imports.add("from {} import {}".format(*held) + f" as {name}" * (name != held[1]))
         elif isinstance(value, FunctionType):
             self.bound[name] = value  # it may call itself
             if isinstance(node := self._function(value), ast.FunctionDef):

@@ -18,6 +18,7 @@ from operator import attrgetter, methodcaller
 from types import FunctionType, ModuleType
 from typing import Any
 
+from jaxlife.papers.drafting.functions import held_by_library
 from jaxlife.papers.drafting.own_code import (
     OwnCodePickler,
     is_namespace,
@@ -94,6 +95,10 @@ class Usage:
         """Note a value that is handed on, and say whether its content is followed here and not by pickle."""
         if type(value) is str:
             self._strings.add(value)
+        elif value is attrgetter or value is methodcaller:
+            self._names.add(value.__name__)
+        elif held_by_library(value):
+            return True
         elif type(value) is dict:
             self._handed_on[id(value)] = value
         elif is_own_function(value) or is_namespace(value):
@@ -101,8 +106,6 @@ class Usage:
             if is_new and type(value) is FunctionType:
                 self._read(value)
             return True
-        elif value is attrgetter or value is methodcaller:
-            self._names.add(value.__name__)
         return False
 
     def _read(self, function: FunctionType) -> None:
@@ -177,6 +180,8 @@ class Usage:
 
 def _holder(value: Any, step: Step) -> Any:
     """The dict, module, object or class in which a step looks, if that runs no code. Otherwise None."""
+    if held_by_library(value):
+        return None
     if step.is_key:
         return value if type(value) is dict else None
     if not is_namespace(value):
