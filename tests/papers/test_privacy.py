@@ -1,6 +1,7 @@
 """A draft saves only what its arguments use, and its script runs without the user's modules."""
 
 import importlib
+import re
 import runpy
 import subprocess
 import sys
@@ -18,7 +19,7 @@ from jaxlife.papers.drafting.script import script
 DEFAULTS = jl.papers.draft.__kwdefaults__ | {"replicates": 10, "seed": 0}
 # Every way to the cumulative hazard gives x^2, and everything that none of them needs is marked SECRET.
 HELPERS = """
-import abc, dataclasses, enum, functools, threading, types, typing
+import abc, collections, dataclasses, enum, functools, threading, types, typing
 import jax, jax.numpy as jnp, numpy as np
 import jaxlife as jl
 from os import environ
@@ -29,7 +30,12 @@ PASSWORD, LOCK, POWER = "SECRET password", threading.Lock(), 2
 x = log = mean = data = np.frombuffer(b"SECRET patients", "uint8")
 CONFIG = {"token": "SECRET token", "model": {"power": 2, "owner": "SECRET owner"}}
 OPTIONS = types.SimpleNamespace(power=2, token="SECRET token")
+KEY, TABLE = "model", {1: 2, 2: "SECRET entry"}
+ORDERED = collections.OrderedDict(power=2, token="SECRET token")
+COUNTS, LABELLED = collections.defaultdict(lambda: 2), {"power": 2, "unit": "hours"}
 
+def by_default(x, cfg=CONFIG, *, table=TABLE, unused=ORDERED): return x ** cfg[KEY]["power"] * (lambda: table[1])() / 2
+def by_attribute(x, options=OPTIONS): return x**options.power
 def connect(): return PASSWORD
 def H(x): return _inner(x)
 def _inner(x): return x**POWER
@@ -97,6 +103,7 @@ pair = Pair(1)
 
 class Point(typing.NamedTuple):
     power: int
+    token: str = "SECRET token"
 class Kind(enum.Enum):
     SQUARE = 2
 point = Point(2)
@@ -131,6 +138,11 @@ WAYS = [
     "x ** sum(dataclasses.astuple(helpers.pair))",
     "x ** helpers.OPTIONS.power",
     "x ** helpers.point.power",
+    "x ** CONFIG[KEY]['power'] * TABLE.get(1, KEY) / TABLE[1]",
+    "x ** helpers.ORDERED['power'] * helpers.COUNTS['new'] / 2",
+    "by_default(x)",
+    "helpers.by_default(x)",
+    "helpers.by_attribute(x) * helpers.by_attribute(1, hazard)",
     "x ** helpers.Kind.SQUARE.value",
     "x ** CONFIG['model']['power']",
     "x ** CONFIG['model'].get('power', 3) * CONFIG.get('factor', 1)",
@@ -168,7 +180,7 @@ def forget():
 def typed(way, tmp_path):
     """A family from a file, so that it has a source."""
     source = "import dataclasses, operator, jax.numpy as jnp, jaxlife as jl, lab\nfrom lab import helpers\n"
-    source += "from lab.helpers import CONFIG, H, argv, environ, from_config, hazard\n"
+    source += "from lab.helpers import CONFIG, H, KEY, TABLE, argv, by_default, environ, from_config, hazard\n"
     source += f"def cumhazard(x, a):\n    return a * {way}\n"
     (path := tmp_path / "mine.py").write_text(source)
     exec(compile(source, path, "exec"), names := {"__name__": "__main__"})
@@ -193,6 +205,7 @@ def arguments(folder):
     return called.call_args.kwargs
 
 
+@pytest.mark.filterwarnings("error:The draft holds all of")
 @pytest.mark.parametrize("way", WAYS)
 def test_a_formula_takes_only_what_it_uses(way, lab, tmp_path, monkeypatch):
     folder = saved(tmp_path, original := typed(way, tmp_path))
@@ -200,6 +213,20 @@ def test_a_formula_takes_only_what_it_uses(way, lab, tmp_path, monkeypatch):
     family = arguments(folder)["family"]
     assert family is not original
     assert family.internal.formulas["cumhazard"].function(0.7, 0.3) == pytest.approx(0.3 * 0.49)
+
+
+@pytest.mark.parametrize(
+    ("way", "name"),
+    [
+        ("x ** len(helpers.LABELLED)", "helpers.LABELLED"),
+        ("x ** len(CONFIG['model'])", "CONFIG['model']"),
+        ("x ** helpers.point[0]", "helpers.point"),
+        ("x ** dataclasses.astuple(helpers.settings)[0]", "helpers.settings"),
+    ],
+)
+def test_text_that_must_be_saved_whole_is_named(way, name, lab, tmp_path):
+    with pytest.warns(UserWarning, match=re.escape(f"holds all of {name}, text included")):
+        script(checked_request(typed(way, tmp_path), [{"a": 0.3}], None, **DEFAULTS))
 
 
 def test_so_do_estimators_priors_designs_and_targets(lab, tmp_path):

@@ -7,11 +7,12 @@ import sys
 from collections.abc import Callable
 from contextlib import suppress
 from operator import methodcaller
-from types import CellType, FunctionType, ModuleType
+from types import CellType, FunctionType, ModuleType, SimpleNamespace
 from typing import Any
 
 from jaxlife.papers.drafting.functions import held_by_library
 from jaxlife.papers.drafting.own_code import OwnCodePickler, is_namespace, is_own_function
+from jaxlife.papers.drafting.records import is_named_tuple
 from jaxlife.papers.drafting.usage import Usage
 
 
@@ -44,9 +45,12 @@ class _SparingPickler(OwnCodePickler):
             return super().reducer_override(self._narrowed(value))
         if reference := _reference(value):
             return reference.call
-        if not is_namespace(value):
+        is_record = is_named_tuple(value) and self.usage.is_read_in_part(value)
+        if not (is_record or is_namespace(value)):
             return super().reducer_override(value)
         parts = {name: self._kept(part) for name, part in self.usage.parts(value).items()}
+        if is_record:
+            return SimpleNamespace, (), parts
         if isinstance(value, ModuleType):
             return ModuleType, (value.__name__,), parts
         if isinstance(value, type):
@@ -68,8 +72,10 @@ class _SparingPickler(OwnCodePickler):
             with suppress(ValueError):  # it is not yet assigned
                 new.cell_contents = self._kept(old.cell_contents)
         copy = FunctionType(function.__code__, self.scopes[id(function.__globals__)], closure=cells)
-        for name in ("__name__", "__qualname__", "__module__", "__defaults__", "__kwdefaults__", "__dict__"):
+        for name in ("__name__", "__qualname__", "__module__", "__dict__"):
             setattr(copy, name, getattr(function, name))
+        copy.__defaults__ = tuple(map(self._kept, function.__defaults__ or ())) or None
+        copy.__kwdefaults__ = {name: self._kept(each) for name, each in (function.__kwdefaults__ or {}).items()} or None
         return copy
 
 

@@ -5,6 +5,7 @@ import sys
 from typing import Any, NamedTuple
 
 import jaxlife as jl
+from jaxlife.errors import warn_caller
 from jaxlife.papers.drafting.pickling import pickled
 from jaxlife.papers.drafting.request import Request
 from jaxlife.papers.drafting.samples import DataSet
@@ -108,4 +109,11 @@ def _usage(arguments: dict[str, Any]) -> Usage:
                 f"The script that makes the draft again cannot hold its {name}: {error}. "
                 "Let each function use only numbers, arrays, modules and other functions."
             ) from error
+    if whole := usage.whole_with_text():
+        warn_caller(
+            f"The draft holds all of {', '.join(whole)}, text included, since there is no telling which parts are "
+            "used. Before you share its folder or its paper, see that none of that is private, or let your functions "
+            "read just what they need, as in CONFIG['power'].",
+            UserWarning,
+        )
     return usage

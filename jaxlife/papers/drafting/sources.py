@@ -143,7 +143,7 @@ class Writer:
         return node
 
     def _literal(self, value: Any) -> ast.expr:
-        return ast.parse(self.expression(value), mode="eval").body
+        return ast.parse(self.expression(self.narrowed(value)), mode="eval").body
 
     def _bind(self, name: str, value: Any) -> str:
         if name in self.bound or hasattr(builtins, name):

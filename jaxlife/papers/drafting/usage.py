@@ -4,16 +4,18 @@ Beside a formula's helpers there may be passwords and data, which must not go in
 
 A path that the code spells out, as `helpers.shapes.H` or `settings["power"]`, uses just the attributes or keys along
 it. Where a module or object is handed on, as an argument or as `self`, there is no telling which variable holds it.
-Then each of its attributes is used if any code within reach reads an attribute of that name. A dict that is handed on
-is used whole, and so are the fields of a dataclass.
+Then each of its attributes is used if any code within reach reads an attribute of that name. A mapping that is handed
+on is used whole, and so are the fields of a dataclass or a named tuple.
 """
 
 import importlib
 import io
 import sys
+from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import is_dataclass
+from functools import partial
 from operator import attrgetter, methodcaller
 from types import FunctionType, ModuleType
 from typing import Any
@@ -27,7 +29,8 @@ from jaxlife.papers.drafting.own_code import (
     is_plain_class,
     own_bases,
 )
-from jaxlife.papers.drafting.references import Step, references_of
+from jaxlife.papers.drafting.records import has_text, is_named_tuple, is_own_dataclass, is_plain_mapping
+from jaxlife.papers.drafting.references import Path, Step, defaults_of, references_of
 
 # What jaxlife reads of a prior.
 _OF_PRIORS = {"logpdf", "log_prob", "support", "lower_bound", "upper_bound"}
@@ -59,6 +62,7 @@ class Usage:
         self._parts: dict[int, tuple[Any, dict[str, Any]]] = {}
         self._handed_on: dict[int, Any] = {}
         self._narrowed: dict[int, dict[str, Any]] = {}
+        self._labels: dict[int, tuple[Any, str]] = {}  # of what is handed on, as the user's code names it
         self._read_by_name: dict[int, set[str]] = {}
         self._names: set[str] = set()
         self._strings: set[str] = set()
@@ -79,9 +83,21 @@ class Usage:
         """By name, the attributes or entries that are used."""
         return {name: self.narrowed(part) for name, part in self._parts_of(namespace).items()}
 
+    def whole_with_text(self) -> list[str]:
+        """The names of the mappings and records that are used whole, and have text in them."""
+        unnamed = {
+            key: (each, f"a {type(each).__name__}") for key, each in self._handed_on.items() if is_own_dataclass(each)
+        }
+        found = (unnamed | self._labels).values()
+        return sorted({label for value, label in found if has_text(value) and not held_by_library(value)})
+
+    def is_read_in_part(self, value: Any) -> bool:
+        """Whether it is reached only by paths that go on into it."""
+        return id(value) in self._parts and id(value) not in self._handed_on
+
     def narrowed(self, value: Any) -> Any:
-        """Of a dict that is read only by keys that are written out, those entries. Anything else is as it was."""
-        if type(value) is not dict or id(value) in self._handed_on or id(value) not in self._parts:
+        """Of a mapping that is read only by known keys, a dict of those entries. Anything else is as it was."""
+        if not (is_plain_mapping(value) and self.is_read_in_part(value)):
             return value
         if id(value) not in self._narrowed:
             self._narrowed[id(value)] = {}  # it may hold itself
@@ -91,6 +107,10 @@ class Usage:
     def _parts_of(self, holder: Any) -> dict[str, Any]:
         return self._parts.setdefault(id(holder), (holder, {}))[1]
 
+    def _hand_on(self, value: Any, label: str) -> None:
+        self._labels.setdefault(id(value), (value, label))
+        self._waiting.append(value)
+
     def _takes(self, value: Any) -> bool:
         """Note a value that is handed on, and say whether its content is followed here and not by pickle."""
         if type(value) is str:
@@ -99,8 +119,11 @@ class Usage:
             self._names.add(value.__name__)
         elif held_by_library(value):
             return True
-        elif type(value) is dict:
+        elif is_plain_mapping(value) or is_named_tuple(value):
             self._handed_on[id(value)] = value
+        elif type(value) is partial and is_own_function(value.func):
+            for name, argument in [*enumerate(value.args, 1), *value.keywords.items()]:
+                self._labels.setdefault(id(argument), (argument, f"the argument {name} of {value.func.__name__}"))
         elif is_own_function(value) or is_namespace(value):
             is_new, self._handed_on[id(value)] = id(value) not in self._handed_on, value
             if is_new and type(value) is FunctionType:
@@ -111,11 +134,16 @@ class Usage:
     def _read(self, function: FunctionType) -> None:
         found = references_of(function)
         self._names |= found.names
-        self._waiting += [found.constants, function.__defaults__, function.__kwdefaults__, vars(function)]
+        self._waiting += [found.constants, vars(function)]
+        for name, default in defaults_of(function).items():
+            if is_plain_mapping(default) or is_named_tuple(default) or is_namespace(default):
+                self._parts_of(default)  # none, unless a path uses some
+            else:
+                self._hand_on(default, name)
         if found.names & _BY_STRING:
             self._pieces |= found.pieces
-        for value, steps in found.paths:
-            self._follow(value, steps)
+        for path in found.paths:
+            self._follow(path)
         for name in sorted(found.imports):
             with suppress(ImportError):  # it is an attribute, or the function allows for its absence
                 module = sys.modules.get(name) or importlib.import_module(name)
@@ -124,16 +152,19 @@ class Usage:
                     self._waiting.append(module)
                     self._names.add(name.rpartition(".")[2])
 
-    def _follow(self, value: Any, steps: list[Step]) -> None:
+    def _follow(self, path: Path) -> None:
         """Use the parts along a path. The value at which it can be followed no further is handed on."""
+        label, value, steps = path
         while steps and (holder := _holder(value, steps[0])) is not None:
-            name, steps = steps[0].name, steps[1:]
-            entries, parts = holder if type(holder) is dict else vars(holder), self._parts_of(holder)
+            (name, is_key), steps = steps[0], steps[1:]
+            label += f"[{name!r}]" if is_key else f".{name}"
+            entries = holder if is_key else holder._asdict() if is_named_tuple(holder) else vars(holder)
+            parts = self._parts_of(holder)
             if name not in entries:  # `get` gives its default
                 return
             value = parts[name] = entries[name]
             value = value.__func__ if isinstance(value, staticmethod) else value
-        self._waiting.append(value)
+        self._hand_on(value, label)
         names = [step.name for step in steps if not step.is_key]
         if isinstance(value, ModuleType) and not is_namespace(value):  # jnp.log says nothing of helpers.log
             names = [name for name in names if name in _BY_STRING]
@@ -174,16 +205,20 @@ class Usage:
         new = {name: part for name, part in vars(holder).items() if name not in done and is_read(name)}
         done.update(new)
         self._parts_of(holder).update(new)
-        self._waiting += new.values()
+        for name, part in new.items():
+            self._hand_on(part, name)
         return list(new.values())
 
 
 def _holder(value: Any, step: Step) -> Any:
-    """The dict, module, object or class in which a step looks, if that runs no code. Otherwise None."""
+    """The mapping, record, module, object or class in which a step looks, if that runs no code. Otherwise None."""
     if held_by_library(value):
         return None
     if step.is_key:
-        return value if type(value) is dict else None
+        is_made = type(value) is defaultdict and step.name not in value
+        return value if is_plain_mapping(value) and not is_made else None
+    if is_named_tuple(value):
+        return value if step.name in value._fields else None
     if not is_namespace(value):
         return None
     cls = value if isinstance(value, type) else type(value)
