@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxlife.covariates.alignment import Aligner
 from jaxlife.covariates.functions import check_size, library
 from jaxlife.covariates.syntax import Factor, alias
 from jaxlife.covariates.temperature import arrhenius, doubt_about_scale
@@ -27,11 +28,13 @@ class Memory:
     Attributes:
         calls: The state of each call such as center(x), by the function and the number of its earlier calls.
         category: formulaic's record of the levels.
+        by_index: Which of its Series are matched to the rows by their index.
         doubts: Warnings about the data.
     """
 
     calls: dict[tuple[str, int], dict[str, Any]] = field(default_factory=dict)
     category: dict[str, Any] = field(default_factory=dict)
+    by_index: dict[int, bool] = field(default_factory=dict)
     doubts: list[str] = field(default_factory=list)
     is_learnt: bool = False
 
@@ -75,10 +78,12 @@ def _run(factor: Factor, frame: Any, functions: Mapping[str, Any], memory: Memor
     # Copies, since a function may change its argument in place.
     columns = {alias(j): frame[name].copy() for j, name in enumerate(factor.columns)}
     code, earlier = compile(factor.code, "<formula>", "eval"), Counter[str]()
+    aligned = Aligner([frame[name] for name in factor.columns], len(frame), memory.by_index)
 
     def call(name: str, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Any:
         if name not in functions:
             check_size(name, arguments, keywords)
+            arguments, keywords = tuple(map(aligned, arguments)), aligned(keywords)  # these go by position
         if getattr(function, "__is_stateful_transform__", False):
             keywords["_state"] = memory.calls.setdefault((name, earlier[name]), {})
             earlier[name] += 1
@@ -95,7 +100,7 @@ def _run(factor: Factor, frame: Any, functions: Mapping[str, Any], memory: Memor
         return partial(call, name, value) if is_function or is_stateful else value
 
     names = {name: watched(name, value) for name, value in {**library(), **functions}.items()}
-    return eval(code, names | columns)
+    return aligned(eval(code, names | columns))
 
 
 def _is_category(values: Any) -> bool:

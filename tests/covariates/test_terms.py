@@ -298,3 +298,20 @@ def test_the_equivalents_of_an_offset_and_of_strata_are_those_models(frame):
     assert fit.at(lot=[1, 2, 3]).dist.params["sigma"].tolist() == pytest.approx(
         [logs[lot == j].std() for j in (1, 2, 3)]
     )
+
+
+@pytest.mark.parametrize("term", ["f(x)", "center(f(x))", "C(f(x) > 4)", "ifelse(f(x) > 4, age, 0)", "both(x)"])
+@pytest.mark.parametrize("move", [lambda x: x.sort_values(), lambda x: x.groupby(x % 2).apply(lambda v: v)])
+def test_a_series_is_matched_to_the_rows_by_its_index(term, move, frame):
+    wanted, found = (
+        encoded(term, frame, f=f, both=lambda x, f=f: {"a": f(x), "b": f(x) ** 2}) for f in (lambda x: x, move)
+    )
+    np.testing.assert_allclose(found.z, wanted.z)
+    np.testing.assert_allclose(found.on(frame[8:10]).z, wanted.z[:, 8:10])
+
+
+@pytest.mark.parametrize("lots", [[2, 0, 1], [2, 0, 1, 1]])
+def test_the_index_of_a_lookup_is_not_taken_for_the_rows(lots):
+    table = pd.Series([10.0, 20, 40])
+    found = encoded("f(lot)", {"lot": lots}, f=lambda lot: table.loc[lot.astype(int)])
+    assert found.z[0].tolist() == table[lots].tolist() and found.on({"lot": [1, 0]}).z.tolist() == [[20, 10]]
