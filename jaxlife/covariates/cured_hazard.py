@@ -4,7 +4,7 @@ from jaxlife.catalog.generators import exponentiated_generalized
 from jaxlife.distributions.effects import PH
 from jaxlife.distributions.model import Cure, Model, Piece
 from jaxlife.distributions.regression import RegressionModel
-from jaxlife.theory.absorption import absorption
+from jaxlife.theory.absorption import Absorption, absorption
 
 
 def cure_under_ph(model: RegressionModel) -> Piece | None:
@@ -25,7 +25,7 @@ def model_for_the_uncured(model: RegressionModel, cured: Piece) -> str:
     found, family = absorption(uncured, PH, varied), _source(uncured)
     if found is not None and found.moving.sum() == 1:
         name = names[found.moving.argmax()]
-        remark = f"A factor on {name} is a factor on their hazard, which fit.at(...).dist.base.hazard gives."
+        remark = _hazard_ratio(uncured, found, name)
     else:
         # With its second parameter at 1, this generator raises the survival function to its first.
         name, other = exponentiated_generalized(uncured.face).parameters[:2]
@@ -33,6 +33,9 @@ def model_for_the_uncured(model: RegressionModel, cured: Piece) -> str:
         remark = f"Fit it with fixed={dict.fromkeys((name, other), 1.0)}. A factor on {name} is their hazard ratio."
     formulas[name] = f"({formulas[name]}) + ({terms})" if name in formulas else terms
     arguments = ", ".join(f"{label}={text!r}" for label, text in formulas.items())
+    if functions := model.face.internal.functions:
+        arguments += ", functions={" + ", ".join(f"{each!r}: {each}" for each in functions) + "}"
+        remark += " functions= is as you gave it."
     offer = f"use jl.Regression(jl.cured({family}), {arguments})"
     if cured.model is not model.base:
         offer = f"build the family on jl.cured({family}), and give it the formulas {arguments}"
@@ -40,6 +43,20 @@ def model_for_the_uncured(model: RegressionModel, cured: Piece) -> str:
         "ph acts on the cured too: it raises the cured share to the power of the hazard ratio. For proportional "
         f"hazards among the uncured alone, {offer}. {remark}"
     )
+
+
+def _hazard_ratio(uncured: Model, found: Absorption, name: str) -> str:
+    """How it follows from a coefficient of the one parameter that takes it up."""
+    if found.shift is not None:
+        multiple = f"{1 / found.shift.sum():.6g} * ".removeprefix("1 * ").replace("-1 * ", "-")
+    elif _source(uncured) == "jl.weibull":
+        multiple = "-shape * "
+    else:
+        return (
+            f"A factor on {name} is not their hazard ratio. For that, divide fit.at(...).dist.base.hazard(t) at one "
+            "setting by that at another."
+        )
+    return f"Their hazard ratio is exp({multiple}b), where b is a coefficient of {name}."
 
 
 def _source(family: Model) -> str:

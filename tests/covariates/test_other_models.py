@@ -57,6 +57,19 @@ def test_the_offer_suits_the_family(family, formulas, offer):
     assert offer in model_for_the_uncured(model, cure_under_ph(model))
 
 
+@pytest.mark.parametrize("base", [jl.weibull, jl.exponential, jl.rayleigh, jl.gompertz, jl.lomax])
+def test_the_offer_runs_and_has_the_hazard_ratio_that_it_says(base):
+    functions, rows = {"f": np.sqrt}, {"x": [0, 1]}
+    model = jl.Regression(jl.cured(base), ph="f(x)", functions=functions).internal.encode(rows).model
+    advice = model_for_the_uncured(model, cure_under_ph(model))
+    offered = eval(re.search(r"use (jl.Regression.*?\))\. ", advice)[1], {"jl": jl, **functions})
+    ratio, name = re.search(r"ratio is (exp\(.*?\)), where b is a coefficient of (\w+)", advice).groups()
+    assert offered.parameter_names(rows)[-1] == f"{name}:f(x)"
+    params = dict.fromkeys(base.parameters, 1.5)
+    control, treated = (base(**params | {name: 1.5 * np.exp(b)}).hazard(2.0) for b in (0, 0.3))
+    assert treated / control == pytest.approx(eval(ratio, {"exp": np.exp, "b": 0.3, **params}))
+
+
 def split(life, step, stress=(10, 20), entry=0.0):
     """A row for each unit's time at each stress, unit by unit."""
     first = pd.DataFrame({"entry": entry, "time": np.minimum(life, step), "event": life <= step, "volts": stress[0]})
