@@ -183,7 +183,7 @@ def learn(
     products = tuple(product for terms in formulas for product in products_of(terms, values))
     count = sum(product.width(values) for product in products)
     COEFFICIENTS.check(count, f"The model, with {count:,} coefficients,")
-    _warn(formulas, memories)
+    _warn(formulas, memories, values)
 
     left_out = frozenset(everything if any(terms.has_dot for terms in formulas) else ()).difference(levels)
     coefficients = _coefficients(products, values)
@@ -262,7 +262,16 @@ def _columns(products: Sequence[Product], values: Mapping[Factor, Values], rows:
         return np.concatenate([np.zeros((0, rows)), *(product.columns(values) for product in products)])
 
 
-def _warn(formulas: Sequence[Terms], memories: Mapping[Factor, Memory]) -> None:
+def _warn(formulas: Sequence[Terms], memories: Mapping[Factor, Memory], values: Mapping[Factor, Values]) -> None:
+    for terms in formulas:
+        # A category has no square.
+        for factor in (each for each in terms.expansion.repeated if each in values and values[each].full.codes is None):
+            x = quoted(factor.name) if factor.is_column else factor.name
+            warn_caller(
+                f"In {terms.argument}, * and : cross terms, and {x} crossed with itself is just {x}. Write a square as "
+                f"I({x}**2).",
+                DataWarning,
+            )
     for terms in (terms for terms in formulas if terms.expansion.absent):
         warn_caller(
             f"In {terms.argument}, a minus sign removes a term, and there is no term {terms.expansion.absent[0]} to "

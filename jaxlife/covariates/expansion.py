@@ -30,11 +30,18 @@ class Term(NamedTuple):
 
 
 class Expansion(NamedTuple):
-    """`terms` are in order of degree, without the intercept. `absent` were subtracted, and were not there."""
+    """What a formula comes to.
+
+    Attributes:
+        terms: In order of degree, without the intercept.
+        absent: Terms that were subtracted, and were not there.
+        repeated: Factors that were crossed with themselves, as in x * x, which is x.
+    """
 
     terms: tuple[Term, ...]
     has_intercept: bool
     absent: tuple[str, ...]
+    repeated: tuple[Factor, ...]
 
 
 class ResponseError(ValueError):
@@ -58,7 +65,7 @@ def expand(pieces: Sequence[Factor | str]) -> Expansion:
         return re.sub(r"\bf\d+\b", lambda found: factors[found[0]].name, text)
 
     try:
-        products, absent = _evaluated(_tree(skeleton))
+        products, absent = _evaluated(tree := _tree(skeleton))
     except SyntaxError as error:
         raise SyntaxError(spelt(error.msg)) from None
     terms = [
@@ -72,7 +79,8 @@ def expand(pieces: Sequence[Factor | str]) -> Expansion:
     if not all(term.factors for term in terms):
         raise SyntaxError("a number is no term. Arithmetic goes within I(), as in I(2 * x + 3)")
     terms.sort(key=lambda term: len(term.factors))
-    return Expansion(tuple(terms), frozenset() in products, tuple(map(spelt, absent)))
+    repeated = tuple(factors[symbol] for symbol in _repeated(tree) if symbol in factors)
+    return Expansion(tuple(terms), frozenset() in products, tuple(map(spelt, absent)), repeated)
 
 
 def _number(symbol: str) -> float:
@@ -112,6 +120,20 @@ def _evaluated(tree: Any) -> tuple[_Sum, list[str]]:
                 absent += [":".join(product) for product in operands[-1].values() if product]
         sums[id(node)] = _applied(node.operator.symbol, operands)
     return sums[id(tree)], absent
+
+
+def _repeated(tree: Any) -> list[str]:
+    """The symbols that stand twice in one chain of * or of :. In (a + b) * a, or a:b * a:c, that is no slip."""
+    nodes, found = [(tree, "", set[str]())], []
+    for node, sign, chain in nodes:
+        if hasattr(node, "operator"):
+            own = node.operator.symbol
+            chain = chain if own == sign else set()
+            nodes.extend((each, own, chain) for each in node.args)
+        elif sign in ("*", ":"):
+            found += [node.token] * (node.token in chain)
+            chain.add(node.token)
+    return list(dict.fromkeys(found))
 
 
 def _applied(symbol: str, operands: list[_Sum]) -> _Sum:

@@ -315,3 +315,15 @@ def test_the_index_of_a_lookup_is_not_taken_for_the_rows(lots):
     table = pd.Series([10.0, 20, 40])
     found = encoded("f(lot)", {"lot": lots}, f=lambda lot: table.loc[lot.astype(int)])
     assert found.z[0].tolist() == table[lots].tolist() and found.on({"lot": [1, 0]}).z.tolist() == [[20, 10]]
+
+
+@pytest.mark.parametrize("formula", ["x + x*x", "x + x:x", "x:age:x"])
+def test_a_number_crossed_with_itself_is_warned_of(formula, frame):
+    with pytest.warns(jl.DataWarning, match=r"Write a square as I\(x\*\*2\)"):
+        assert len(encoded(formula, frame).z) == 1
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("formula", ["(x + age)**2", "x*age + x", "(x + age) * x", "x:age * x:lot", "g*g", "x*h + x*g"])
+def test_other_overlaps_are_no_slips(formula, frame):
+    encoded(formula, frame)
