@@ -81,11 +81,11 @@ def romanised(text: str) -> str:
     return _beyond_latin(text, str, str)
 
 
-def with_greek(source: str) -> str:
+def _with_greek(source: str) -> str:
     """Greek letters as mathematics, which every LaTeX engine has."""
     return "".join(rf"\ensuremath{{\{_GREEK[letter]}}}" if letter in _GREEK else letter for letter in source)
 
 
 def for_pdflatex(source: str) -> str:
-    """A document with its letters as `romanised` has them. It needs the T1 encoding."""
-    return _beyond_latin(source, with_greek, escaped)
+    """LaTeX with its letters as `romanised` has them. It needs the T1 encoding."""
+    return _beyond_latin(source, _with_greek, escaped)

@@ -174,3 +174,9 @@ def test_pdflatex_prints_the_text_itself(options, tmp_path):
     compiled(path)
     printed = subprocess.check_output(["pdftotext", "-layout", path.with_suffix(".pdf"), "-"], text=True)
     assert all(text in printed for text in MARKUP if "`" not in text)
+
+
+@pytest.mark.parametrize("options", [{}, {"index": False}, {"caption": "T ≥ 85"}, {"formatters": {"a": str.upper}}])
+def test_latex_has_only_the_letters_of_pdflatex(options):
+    source = Table({"a": ["T ≥ 85"]}).to_latex(**options)
+    assert source.isascii() and r"T \textgreater{}= 85" in source
