@@ -74,12 +74,19 @@ class Layout:
         """A header or `na_rep` of the call is LaTeX if it has a command or mathematics."""
         return text if self.escape is False or re.search(r"[\\$]", text) else for_pdflatex(for_latex(text))
 
+    def _formatted(self, value: Any, result: str) -> str:
+        """What a formatter returns is LaTeX, but the signs that it passes on from a text are still text."""
+        if not isinstance(value, str) or self._text(value) == value:
+            return result
+        if all(result.count(sign) <= value.count(sign) for sign in "\\$"):  # it added no command or mathematics
+            return self._text(result)
+        return re.sub(re.escape(value), lambda found: self._text(found[0]), result, flags=re.IGNORECASE)
+
     def _cell(self, value: Any, formatter: Formatter | None = None) -> str:
-        """A formatter is given escaped text, and returns LaTeX."""
         if pd.isna(value) is True:
             return self._given(self.na_rep)
         if formatter is not None:
-            text = str(formatter(self._text(value) if isinstance(value, str) else value))
+            text = self._formatted(value, str(formatter(value)))
         elif pd.api.types.is_float(value):
             text = f"{value:.{pd.get_option('styler.format.precision')}f}"
         else:

@@ -180,3 +180,16 @@ def test_pdflatex_prints_the_text_itself(options, tmp_path):
 def test_latex_has_only_the_letters_of_pdflatex(options):
     source = Table({"a": ["T ≥ 85"]}).to_latex(**options)
     assert source.isascii() and r"T \textgreater{}= 85" in source
+
+
+@pytest.mark.parametrize(
+    ("formatter", "cell"),
+    [
+        (str.upper, r"A\_B \textless{} 5"),
+        (lambda text: text[:5], r"a\_b \textless{}"),
+        (lambda text: rf"\textbf{{{text.upper()}}}", r"\textbf{A\_B \textless{} 5}"),
+        ({"a_b < 5": "$a_b$"}.get, "$a_b$"),
+    ],
+)
+def test_a_formatter_is_given_the_text_itself(formatter, cell):
+    assert f"0 & {cell} \\\\" in Table({"a": ["a_b < 5"]}).to_latex(formatters={"a": formatter})
