@@ -36,6 +36,9 @@ class Column(pd.Series):
     def _constructor_expanddim(self) -> type["Table"]:
         return Table
 
+    def value_counts(self, *arguments: Any, **options: Any) -> "Column":
+        return Column(super().value_counts(*arguments, **options))  # pandas makes a plain Series
+
     def to_csv(self, *arguments: Any, **options: Any) -> Any:
         return self.to_frame().to_csv(*arguments, **options)
 

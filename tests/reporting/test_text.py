@@ -193,3 +193,9 @@ def test_latex_has_only_the_letters_of_pdflatex(options):
 )
 def test_a_formatter_is_given_the_text_itself(formatter, cell):
     assert f"0 & {cell} \\\\" in Table({"a": ["a_b < 5"]}).to_latex(formatters={"a": formatter})
+
+
+def test_counts_of_values_keep_their_text():
+    table = Table({"a": ["=1+1", "=1+1"], "b": [1.0, 2.0]})
+    for part in (table["a"].value_counts(), table.value_counts(), type(table)(table.groupby("a").describe())):
+        assert "'=1+1" in part.to_csv()
