@@ -13,7 +13,7 @@ from jaxlife.distributions.family import Family, FamilyModel, model_of
 from jaxlife.errors import unknown_name
 from jaxlife.numerics.constraints import positive, real
 
-Formula = str | Sequence[str] | None
+Formula = str | Sequence[str | int] | None
 
 
 class Regression:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from functools import lru_cache
+from numbers import Integral
 from typing import Any, NamedTuple
 
 from jaxlife.covariates.expansion import ArithmeticSignError, Expansion, ResponseError, expand
@@ -30,8 +31,8 @@ class Terms(NamedTuple):
     @classmethod
     def of(cls, label: str, text: Any, known: Collection[str]) -> Terms:
         """From a formula, or a list of names."""
-        if isinstance(text, list | tuple) and text and all(isinstance(name, str) for name in text):
-            text = " + ".join(map(quoted, text))
+        if isinstance(text, list | tuple) and _are_names(text):
+            text = " + ".join(quoted(str(name)) for name in text)
         if not isinstance(text, str) or not text.strip():
             raise ValueError(
                 f"{label}= takes a formula, such as 'group + log(volts)', not {text!r:.60}. The values go with the "
@@ -55,6 +56,13 @@ class Terms(NamedTuple):
     def argument(self) -> str:
         """For a message."""
         return _argument(self.label, self.text)
+
+
+def _are_names(given: Sequence[Any]) -> bool:
+    """A frame may number its columns. Fractions, or numbers that repeat, are a covariate's values."""
+    numbers = [each for each in given if not isinstance(each, str)]
+    are_whole = all(isinstance(each, Integral) and not isinstance(each, bool) for each in numbers)
+    return bool(given) and are_whole and len(set(numbers)) == len(numbers)
 
 
 def _argument(label: str, text: str) -> str:

@@ -327,3 +327,10 @@ def test_a_number_crossed_with_itself_is_warned_of(formula, frame):
 @pytest.mark.parametrize("formula", ["(x + age)**2", "x*age + x", "(x + age) * x", "x:age * x:lot", "g*g", "x*h + x*g"])
 def test_other_overlaps_are_no_slips(formula, frame):
     encoded(formula, frame)
+
+
+def test_a_list_may_name_numbered_columns(frame):
+    numbered = pd.DataFrame(frame[["x", "age", "lot"]].to_numpy())
+    assert encoded(list(numbered.columns), numbered).model.space.names[2:] == ("aft:0", "aft:1", "aft:2")
+    with pytest.raises(ValueError, match="The values go with the data"):
+        encoded([0, 0, 1], numbered)
