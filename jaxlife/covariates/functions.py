@@ -130,6 +130,16 @@ def relevel(x: Any, ref: Any) -> Any:
     return library()["C"](x, library()["Treatment"](baseline))
 
 
+def as_numeric(x: Any) -> Any:
+    """Of a category, R gives the codes of the levels, which is seldom what was meant."""
+    if getattr(getattr(x, "__formulaic_metadata__", None), "encoder", None) or hasattr(x, "cat"):
+        raise ValueError(
+            "as.numeric of a category gives the codes 1, 2, ... in R, and not its values. For the values of k, write "
+            "I(k.astype(float)). For the codes, add a column to the data: pd.factorize(frame['k'], sort=True)[0] + 1"
+        )
+    return np.asarray(x, float)
+
+
 @cache
 def library() -> dict[str, Any]:
     """By name. formulaic is imported on first use."""
@@ -147,7 +157,7 @@ def library() -> dict[str, Any]:
         "factor": factor,
         "as_factor": factor,
         "relevel": relevel,
-        "as_numeric": lambda x: np.asarray(x, float),
+        "as_numeric": as_numeric,
         "ifelse": np.where,
         "pmin": lambda *columns: reduce(np.minimum, columns),
         "pmax": lambda *columns: reduce(np.maximum, columns),

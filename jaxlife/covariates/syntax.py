@@ -25,6 +25,7 @@ _TOKEN = re.compile(
 _WORD, _NUMBER = re.compile(r"[\w.]|[^\s\x00-\x7f]"), re.compile(r"[0-9.]+")
 _OPENING, _CLOSING = ("(", "[", "{"), (")", "]", "}")
 _MODULES, _CONTRASTS = {"np", "contr"}, {"Treatment", "Poly", "Sum", "Helmert", "Diff"}
+_TYPES = {"str", "int", "float", "bool", "object"}
 _AS_LEVELS = {"factor", "as_factor", "relevel"}
 # R's names that Python cannot parse, by what they become.
 _DOTTED = {"as_factor": "as.factor", "as_numeric": "as.numeric"}
@@ -122,7 +123,7 @@ def _after_call(tokens: list[str], position: int) -> int:
 
 def _expression(tokens: list[str], known: Collection[str], everything: Sequence[str]) -> Factor:
     source, hidden, in_backticks = _as_python(tokens, everything)
-    tree = _parsed(source)
+    tree = _with_dotted_names(_parsed(source), known, hidden)
     calls = [node for node in ast.walk(tree) if isinstance(node, ast.Call)]
     library = [(call.func.id, call) for call in calls if isinstance(call.func, ast.Name) and call.func.id not in known]
     columns = {node: hidden.get(node.id, node.id) for node in _values(tree, known, hidden)}
@@ -191,6 +192,28 @@ def _parsed(source: str) -> ast.expr:
     return tree
 
 
+def _with_dotted_names(tree: ast.expr, known: Collection[str], hidden: Collection[str]) -> ast.expr:
+    """R's ph.ecog is one name. x.values is not, since a column has that attribute."""
+    import pandas as pd
+
+    columns: set[ast.AST] = {node for node in _values(tree, known, hidden) if node.id not in hidden}
+    called = {node.func for node in ast.walk(tree) if isinstance(node, ast.Call)}
+    names: dict[ast.AST, ast.Name] = {}
+    # From the leaves up, so that a.b is a name by the time that a.b.c is seen.
+    for node in reversed(list(ast.walk(tree))):
+        for field, value in ast.iter_fields(node):
+            if isinstance(value, list):
+                value[:] = [names.get(each, each) for each in value]
+            elif isinstance(value, ast.AST):
+                setattr(node, field, names.get(value, value))
+        match node:
+            case ast.Attribute(ast.Name(first) as owner, rest) if owner in columns and node not in called:
+                if not hasattr(pd.Series, rest):
+                    names[node] = ast.Name(f"{first}.{rest}")
+                    columns.add(names[node])
+    return names.get(tree, tree)
+
+
 def _values(tree: ast.expr, known: Collection[str], hidden: Collection[str]) -> list[ast.Name]:
     """The names that stand for columns. Their place decides, so a column may be called `log` or `Treatment`."""
     others, bound = set[ast.AST](), set[str]()
@@ -200,6 +223,9 @@ def _values(tree: ast.expr, known: Collection[str], hidden: Collection[str]) -> 
                 options = [each.value for each in keywords]
                 others.add(function)
                 others.update(each for each in options if getattr(each, "id", "") in ("TRUE", "FALSE"))
+                types = [each.value for each in keywords if each.arg == "dtype"]
+                types += arguments if getattr(function, "attr", "") == "astype" else []
+                others.update(each for each in types if getattr(each, "id", "") in _TYPES)
                 if getattr(function, "id", "") in ("C", "hashed"):
                     others.update(each for each in [*arguments[1:], *options] if getattr(each, "id", "") in _CONTRASTS)
             case ast.Attribute(ast.Name(name) as owner) if name in _MODULES:

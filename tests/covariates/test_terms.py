@@ -334,3 +334,17 @@ def test_a_list_may_name_numbered_columns(frame):
     assert encoded(list(numbered.columns), numbered).model.space.names[2:] == ("aft:0", "aft:1", "aft:2")
     with pytest.raises(ValueError, match="The values go with the data"):
         encoded([0, 0, 1], numbered)
+
+
+@pytest.mark.parametrize("term", ["factor({})", "log({} + x.values)", "I({}.astype(float))", "C({}.astype(str))"])
+@pytest.mark.parametrize("name", ["ph.ecog", "a.b.c"])
+def test_dotted_names_and_types_work_within_a_call(term, name, frame):
+    wanted, found = encoded(term.format("lot"), frame), encoded(term.format(name), frame.rename(columns={"lot": name}))
+    np.testing.assert_array_equal(found.z, wanted.z)
+    assert list(found.model.space.names) == [each.replace("lot", name) for each in wanted.model.space.names]
+
+
+@pytest.mark.parametrize("term", ["as.numeric(factor(lot))", "as.numeric(g)"])
+def test_the_numbers_of_a_category_are_refused(term, frame):
+    with pytest.raises(jl.DataError, match="For the codes, add a column"):
+        encoded(term, frame)
