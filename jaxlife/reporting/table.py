@@ -61,6 +61,9 @@ class Table(pd.DataFrame):
     def _constructor_sliced(self) -> type[Column]:
         return Column
 
+    def value_counts(self, *arguments: Any, **options: Any) -> Column:
+        return Column(super().value_counts(*arguments, **options))  # pandas makes a plain Series
+
     def to_csv(self, *arguments: Any, **options: Any) -> Any:
         """As in pandas, with an apostrophe before any text that a spreadsheet would read as a formula or an error."""
         return escaped_frame(self, for_csv).to_csv(*arguments, **escaped_options(options, for_csv))
