@@ -15,6 +15,8 @@ _WITHIN_REACH = 0.3
 _BY_CHANCE = 0.05
 # A table with more covariates than this has a row for each unit.
 _FEW_COVARIATES = 3
+# Few people fit so few units, so such rows are likely to be groups.
+_FEW_ROWS = 6
 
 
 def is_whole(values: np.ndarray) -> bool:
@@ -31,30 +33,49 @@ def numbers_the_rows(values: np.ndarray) -> bool:
 
 def could_be_counts(values: np.ndarray, lower: np.ndarray, upper: np.ndarray, others: Sequence[Sequence]) -> bool:
     """Whether the values look like frequencies of rows with these bounds. `others` are the other spare columns."""
-    if not is_whole(values) or values.max() < 2 or np.ptp(values) == 0 or numbers_the_rows(values):
+    if not is_whole(values) or values.max() < 2 or np.ptp(values) == 0:
         return False
     survived = np.isinf(upper)
     times = np.where(survived, lower, upper)
-    if values.min() > 5 and _is_proportional(values, times, within=2):  # another clock, such as cycles beside hours
-        return False
     is_repeated = _repeats_a_row(lower, upper, others)
-    if has_crowd(values, survived) and is_repeated[survived].mean() <= 0.1:
-        return True
-    # Whoever counts equal rows does not write one twice.
-    if is_repeated.mean() > 0.02 or len(others) > _FEW_COVARIATES or _is_design(values):
+    # Whoever counts equal rows does not write a failure twice, though survivors may be listed by rack or by lot.
+    may_be_groups = is_repeated[~survived].sum() <= 0.02 * len(values)
+    has_intervals = (lower < upper)[~survived].any()
+    is_schedule = has_intervals and (len(values) < 3 or share_among(lower, upper) >= 0.5)
+    if is_schedule and may_be_groups and is_repeated.sum() <= max(2, 0.02 * len(values)):
+        return not (numbers_the_rows(values) and _is_pattern(values))
+    if numbers_the_rows(values):
         return False
-    if (lower < upper)[~survived].any():
-        is_grouped = len(values) < 3 or share_among(lower, upper) >= 0.5
-    else:
-        is_grouped = _is_grid(times[~survived]) and values.max() >= 2 * values.min() and not _is_pattern(values)
+    if has_crowd(values, survived) and not _is_another_clock(values, times):
+        is_usual = np.median(values[survived]) >= _crowd(values, survived)
+        if is_repeated[survived].mean() <= 0.1 or is_usual or (may_be_groups and survived.sum() <= _FEW_ROWS):
+            return True
+    if _is_another_clock(values, times) or is_repeated.mean() > 0.02 or len(others) > _FEW_COVARIATES:
+        return False
+    if _is_design(values):
+        return False
+    is_grid = not has_intervals and _is_grid(times[~survived])
+    is_grouped = is_grid and values.max() >= 2 * values.min() and not _is_pattern(values)
     return is_grouped or _is_spread_like_counts(values, times, survived)
+
+
+def _is_another_clock(values: np.ndarray, times: np.ndarray) -> bool:
+    """As cycles are beside hours."""
+    return values.min() > 5 and _is_proportional(values, times, within=2)
 
 
 def has_crowd(values: np.ndarray, survived: np.ndarray) -> bool:
     """Whether a survivor's value is far above every failure's. Often few units fail, and the rest share a row."""
-    if survived.all() or not survived.any() or np.median(values) == 0:
+    if survived.all() or not survived.any():
         return False
-    return bool(values[survived].max() >= 3 * values[~survived].max() + 2)
+    # Among mostly zeros, any value stands out. As counts, they would leave a failure and every row of survivors.
+    if np.median(values) == 0 and not (values[survived].all() and values[~survived].any()):
+        return False
+    return bool(values[survived].max() >= _crowd(values, survived))
+
+
+def _crowd(values: np.ndarray, survived: np.ndarray) -> float:
+    return 3 * values[~survived].max() + 2
 
 
 def _is_grid(times: np.ndarray) -> bool:
@@ -93,12 +114,17 @@ def _is_spread_like_counts(values: np.ndarray, times: np.ndarray, survived: np.n
     if levels[0] == 0:  # as in a column of units that were withdrawn at each failure
         return is_sorted and not survived.any() and levels[-1] > len(levels) - 1 and _is_skewed(values)
     if levels[-1] <= max(len(levels), 4):  # 1, 2, 3 may as well be codes
-        is_short = len(values) <= 6 and len(levels) > 2 and (not survived.any() or values[survived].max() == levels[-1])
+        is_short = len(values) <= _FEW_ROWS and len(levels) > 2
+        is_short = is_short and (not survived.any() or values[survived].max() == levels[-1])
         is_mostly_single = (values == 1).mean() >= (0.6 if len(levels) > 2 else 0.7)
         return is_sorted and not _is_pattern(values) and (is_short or is_mostly_single)
     is_round = (values % 5 == 0).all()
     is_serial = len(levels) == len(values) > 3 and (np.diff(values) > 0).all()
-    reaches_few = levels[0] <= 3 or (is_sorted and levels[0] <= 15 and levels[-1] >= 3 * levels[0])
+    is_few = len(values) <= _FEW_ROWS
+    has_both = 0 < survived.sum() < len(values) - 1
+    if is_few and is_sorted and has_both and values[survived].max() >= 2 * values[~survived].max():
+        return True
+    reaches_few = levels[0] <= 3 or (is_sorted and levels[0] <= 15 and (is_few or levels[-1] >= 3 * levels[0]))
     return bool(reaches_few and not is_round and not is_serial and _is_skewed(values))
 
 
@@ -157,6 +183,8 @@ def share_among(values: np.ndarray, times: np.ndarray) -> float:
 
 
 def _is_proportional(values: np.ndarray, times: np.ndarray, within: float) -> bool:
+    if not times.all():
+        return False
     ratios = values / times
     return len(ratios) > 1 and bool(ratios.max() <= within * ratios.min())
 

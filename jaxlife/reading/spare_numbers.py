@@ -50,7 +50,7 @@ def _possible_count(column: Spare) -> Doubt | None:
     is_weight = may_be_weight(name) or (hints_at("count", name) and has_count and not is_label(name))
     is_group = values is not None and (values > 1).any() and hints_at("group", name)
     # As counts, so many zeros would take most failures away.
-    if is_group or (is_counts and not is_weight and np.mean(values == 0) > 1 / 3):
+    if is_group or (is_counts and not is_weight and np.mean(values == 0) > 1 / 3 and not _is_grouped(column)):
         remedy = column.or_ignore("Give them rows of their own, with count= and event=")
         return Doubt(f"Column {selector} may count units that are not in the rows as they are read. {remedy}")
     if column.is_settled("count") or not (is_counts or is_weight):
@@ -60,6 +60,12 @@ def _possible_count(column: Spare) -> Doubt | None:
         f"Column {selector} may say how many units share each row, and was left out. "
         f"Pass count={selector} if it does, or count={other}."
     )
+
+
+def _is_grouped(column: Spare) -> bool:
+    """Whether there are intervals, or a crowd of survivors. An inspection may then well find no failure."""
+    values, survived = column.numbers, column.data.is_right[sampled_rows(column.table)]
+    return "lower" in column.chosen or (values is not None and has_crowd(np.nan_to_num(values, nan=1), survived))
 
 
 def _looks_like_counts(column: Spare, values: np.ndarray) -> bool:
@@ -74,7 +80,8 @@ def _looks_like_counts(column: Spare, values: np.ndarray) -> bool:
     values = np.nan_to_num(values, nan=1)
     if is_unlikely and not has_crowd(values, column.data.is_right[rows]):
         return False
-    if (values == 0).any() and (values <= times).all() and could_be_earlier(values, times):
+    may_be_ages = (values == 0).any() and (values <= times).all() and not _is_grouped(column)
+    if may_be_ages and could_be_earlier(values, times):
         return False
     others = [sampled_cells(column.table, index) for index in column.all_spare[:6] if index != column.index]
     return could_be_counts(values, column.data.lower[rows], column.data.upper[rows], others)
