@@ -17,6 +17,7 @@ _BY_CHANCE = 0.05
 _FEW_COVARIATES = 3
 # Few people fit so few units, so such rows are likely to be groups.
 _FEW_ROWS = 6
+_MOST_INSPECTIONS = 60
 
 
 def is_whole(values: np.ndarray) -> bool:
@@ -138,6 +139,33 @@ def _is_monotone(values: np.ndarray) -> bool:
     return bool((steps >= 0).all() or (steps <= 0).all())
 
 
+def could_be_running_total(values: np.ndarray, times: np.ndarray) -> bool:
+    """Whether the values look like the units still working at each inspection, or the failures up to it."""
+    if not is_whole(values) or not 3 <= len(np.unique(times)) == len(times) <= _MOST_INSPECTIONS:
+        return False
+    values, times = values[np.argsort(times)], np.sort(times)
+    if not _is_monotone(values) or np.ptp(values) < 2 or _is_years(values):
+        return False
+    is_schedule = _is_round(times).mean() >= 0.75
+    # Any three values may be in order by chance, and so are the round settings of a test whose lives they shorten.
+    if not is_schedule and (len(np.unique(values)) < 4 or (values % 5 == 0).all() or numbers_the_rows(values)):
+        return False
+    if values[0] > values[-1]:
+        return not (numbers_the_rows(values) and values[-1] <= 1)  # ranks
+    is_numbering = numbers_the_rows(values) or (values[0] > 0 and _is_pattern(values))
+    is_clock = _is_another_clock(values, times) and (not is_schedule or _is_proportional(values, times, within=1.02))
+    return bool(values[-1] >= 2 * values[0] and not is_numbering and not is_clock)
+
+
+def _is_round(times: np.ndarray) -> np.ndarray:
+    """Which times could have been planned, as 6, 168 and 250 are."""
+    return (times % 24 == 0) | (times % 25 == 0) | (times % 10 == 0) | ((times % 1 == 0) & (times < 100))
+
+
+def _is_years(values: np.ndarray) -> bool:
+    return is_whole(values) and values.min() > 1900 and values.max() < 2100 and np.ptp(values) > 0
+
+
 def could_be_earlier(values: np.ndarray, times: np.ndarray) -> bool:
     """Whether values that are never above the times look like earlier ages: at entry, or at the last inspection."""
     if numbers_the_rows(values):
@@ -168,8 +196,7 @@ def could_be_later(values: np.ndarray, times: np.ndarray, has_survivors: bool) -
     if not is_pair.any() or numbers_the_rows(values) or (is_pair.all() and _is_proportional(later, earlier, 1.02)):
         return False
     nearest = (earlier / later).max()
-    is_year = is_whole(later) and later.min() > 1900 and later.max() < 2100 and np.ptp(later) > 0
-    if nearest < _WITHIN_REACH or is_year:
+    if nearest < _WITHIN_REACH or _is_years(later):
         return False
     # The more times there are under a limit, the nearer one comes to it. Truncated data seldom have survivors.
     expected = 0.8 if has_survivors else min(0.8, 0.001 ** (1 / len(later)))

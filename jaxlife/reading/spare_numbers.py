@@ -18,7 +18,14 @@ from jaxlife.reading.names import (
     unit_in_name,
 )
 from jaxlife.reading.peeking import sampled_cells, sampled_rows
-from jaxlife.reading.resemblance import could_be_counts, could_be_earlier, could_be_later, has_crowd, is_whole
+from jaxlife.reading.resemblance import (
+    could_be_counts,
+    could_be_earlier,
+    could_be_later,
+    could_be_running_total,
+    has_crowd,
+    is_whole,
+)
 from jaxlife.reading.spans import Span
 from jaxlife.reading.spare import Doubt, Spare
 
@@ -27,7 +34,8 @@ def doubt_of_numbers(column: Spare) -> Doubt | None:
     """An error if there is one, or else all that the column could be."""
     if not column.holds_numbers:
         return None
-    doubts = [check(column) for check in (_possible_count, _possible_earlier_age, _possible_later_age)]
+    checks = (_possible_count, _possible_running_total, _possible_earlier_age, _possible_later_age)
+    doubts = [check(column) for check in checks]
     found = [doubt for doubt in doubts if doubt]
     errors = [doubt for doubt in found if doubt.is_error]
     if errors or not found:
@@ -85,6 +93,24 @@ def _looks_like_counts(column: Spare, values: np.ndarray) -> bool:
         return False
     others = [sampled_cells(column.table, index) for index in column.all_spare[:6] if index != column.index]
     return could_be_counts(values, column.data.lower[rows], column.data.upper[rows], others)
+
+
+def _possible_running_total(column: Spare) -> Doubt | None:
+    """A readout of two columns, which has no second count to check the first against."""
+    if column.has_status or column.is_settled("count") or "count" in column.chosen or "time" not in column.chosen:
+        return None
+    values, times = column.numbers, column.data.time[sampled_rows(column.table)]
+    if values is None or is_no_count(column.name) or hints_at("serial", column.name):
+        return None
+    if hints_at("grouping", column.name) or not could_be_running_total(values, times):
+        return None
+    is_falling = values[times.argmin()] > values[times.argmax()]
+    return Doubt(
+        f"Column {column.selector} only {'falls' if is_falling else 'rises'} with time, as do the "
+        f"{'units still working' if is_falling else 'failures so far'} in a readout, but each row is read as one exact "
+        "failure. Write a readout with columns lower, upper and count, and a blank upper for survivors. Otherwise pass "
+        f"count={column.selector} if that many units failed at each time, or count='none'."
+    )
 
 
 def _is_identifier(column: Spare, values: np.ndarray) -> bool:

@@ -148,3 +148,30 @@ def test_a_readout_on_the_command_line(tmp_path, capsys):
     table(READOUT).to_csv(path := tmp_path / "readout.csv", index=False)
     assert main(["fit", str(path), "--no-cache"]) == 2
     assert "looks like a readout" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "hours,working / 100,48 / 250,43 / 500,34 / 1000,20",
+        "hours,cum / 168,1 / 500,4 / 1000,9 / 2000,17",
+        "hours,x / 1000,40 / 500,45 / 168,50",
+        "days,x / 117,96 / 263,91 / 541,91 / 1012,77 / 1533,62",
+    ],
+)
+def test_a_readout_of_two_columns_is_warned_of(text):
+    _, (message,) = outcome(table(text), ",")
+    assert "readout" in message and "count=" in message
+    assert outcome(table(text), ",", count="none")[1] == []
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "cycles,S / 12345,400 / 53211,350 / 204118,310 / 988012,280",
+        "hours,x / 100,1 / 250,2 / 500,3 / 1000,4",
+        "months,built / 12,2021 / 30,2019 / 48,2018",
+    ],
+)
+def test_not_every_column_in_order_is_a_readout(text):
+    assert not any("readout" in message for message in outcome(table(text), ",", event="none")[1])
