@@ -148,7 +148,7 @@ def _possible_status(column: Spare) -> Doubt | None:
     is_grouped = "count" not in column.chosen and len(np.unique(column.data.time)) == len(column.data)
     as_count = f"If column {selector} says how many units share each row, pass count={selector}."
     otherwise = other.text if other else as_count if is_grouped and is_whole(numbers) else ""
-    is_likelier = not is_named and np.nanmax(numbers) > 2
+    is_likelier = (not is_named or hints_at("failures", name)) and np.nanmax(numbers) > 2
     return Doubt((f"{otherwise} {text}" if is_likelier else f"{text} {otherwise}").strip(), is_error)
 
 

@@ -53,6 +53,7 @@ _HINTS = {
         "failures, failed, deaths, events, suspensions, suspended, survivors, censored, removed, removals, withdrawn, "
         "withdrawals, remaining, nfail, nfailed, ncens"
     ),
+    "failures": listed("failures, failed, fails, deaths, events, nfail, nfailed"),
     "exclusion": listed("exclude, excluded, invalid, outlier, omit, ignore, discard, void, skip"),
     "inclusion": listed("include, included, valid, keep"),
     "unit": listed("unit, units, uom, einheit, unité, unidad"),

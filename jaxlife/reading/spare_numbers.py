@@ -59,7 +59,10 @@ def _possible_count(column: Spare) -> Doubt | None:
     is_group = values is not None and (values > 1).any() and hints_at("group", name)
     # As counts, so many zeros would take most failures away.
     if is_group or (is_counts and not is_weight and np.mean(values == 0) > 1 / 3 and not _is_grouped(column)):
-        remedy = column.or_ignore("Give them rows of their own, with count= and event=")
+        remedy = "Give them rows of their own, with count= and event="
+        if hints_at("failures", name) and not has_count and not column.data.is_right.any():
+            remedy = f"Pass count={selector} if each row is that many failures. Give any survivors rows of their own"
+        remedy = column.or_ignore(remedy)
         return Doubt(f"Column {selector} may count units that are not in the rows as they are read. {remedy}")
     if column.is_settled("count") or not (is_counts or is_weight):
         return None

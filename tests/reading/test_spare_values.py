@@ -75,6 +75,10 @@ def test_counts_are_offered_under_any_name(text, units, form):
     assert outcome(table(text), form, count="none", **options)[1] == []
 
 
+def test_numbers_of_failures_are_offered_as_counts_before_a_status():
+    assert as_first_offered(table("hours,failures / 110,2 / 240,3 / 380,1 / 500,4"), ",").n == 10
+
+
 def test_counts_with_blanks_for_single_units_are_doubted():
     frame = table("hours,status,f / 110,1, / 240,1,3 / 380,1, / 500,0,94")
     assert offers(outcome(frame, ",")[1][0])[0] == {"count": "f"}
