@@ -45,7 +45,10 @@ _HINTS = {
     "unseen": listed("lcens, icens, leftcensored, leftcens"),
     "sighting": listed("last, latest, seen, follow, followup, inspection, inspected, contact, censor, censoring"),
     "age": listed("age"),
-    "grouping": listed("batch, lot, group, rig, site, line, machine, position"),
+    "grouping": listed(
+        "batch, lot, group, rig, site, line, machine, position, oven, chamber, slot, socket, station, rack, channel"
+    ),
+    "code": listed("code"),
     "serial": listed("id, serial"),
     "limit": listed("limit, cutoff, truncation"),
     "measure": listed("freq, frequency, quantity"),
@@ -87,6 +90,7 @@ _DATE_WORDS = {
         "last, returned, return, replaced, replacement, retired, decommissioned, scrapped, out, off"
     ),
 }
+_BEGINNINGS = listed("baseline, onset, surgery, operation, transplant, admission, dx")
 _PREPOSITIONS = listed("in, on, from, to, out, off")
 _OTHER_UNITS = {"km": "km", "kilometres": "km", "kilometers": "km", "mi": "miles", "miles": "miles", "cycles": "cycles"}
 _MEASURES = listed("mpa, gpa, kpa, psi, ksi, kn, kv, kg, mm, °c, %, rev, revs, kcycles, pcs")
@@ -135,6 +139,7 @@ def is_measurement(name: str) -> bool:
     """Whether a name is that of a setting or a measurement, as "weight (kg)" is, and not of a time or a count."""
     found = words(name)
     has_measure = "%" in name or "°" in name or "(W)" in name or not (_MEASURES - {"pcs"}).isdisjoint(found)
+    has_measure = has_measure or found == ("rh",)
     is_letter = len(name) == 1  # "g" alone is not grams
     return (has_measure or not _MEASURED.isdisjoint(found)) and _TIME_WORDS.isdisjoint(found) and not is_letter
 
@@ -157,6 +162,12 @@ def may_be_age(name: str) -> bool:
     found = words(_BRACKETED.sub(" ", name))
     is_time = "age" in found or not _TIME_WORDS.isdisjoint(words(name))
     return (is_time and _EARLIER.search(" ".join(found)) is not None) or " ".join(found) in _AGES
+
+
+def is_age_at_start(name: str) -> bool:
+    """Whether a name is that of the age at which the clock began, as "age at diagnosis" is."""
+    is_at_start = date_role(name) == "start" or not _BEGINNINGS.isdisjoint(words(name))
+    return hints_at("age", name) and is_at_start
 
 
 def date_role(name: str) -> str | None:

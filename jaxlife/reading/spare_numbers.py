@@ -9,6 +9,7 @@ from jaxlife.data.durations import SECONDS
 from jaxlife.reading.columns import is_serial
 from jaxlife.reading.names import (
     hints_at,
+    is_age_at_start,
     is_label,
     is_measurement,
     is_no_count,
@@ -82,7 +83,7 @@ def _is_grouped(column: Spare) -> bool:
 def _looks_like_counts(column: Spare, values: np.ndarray) -> bool:
     if "count" in column.chosen or column.index == column.table.mode_column or hints_at("mode", column.name):
         return False
-    if is_no_count(column.name) or hints_at("serial", column.name):
+    if is_no_count(column.name) or hints_at("serial", column.name) or hints_at("code", column.name):
         return False
     rows = sampled_rows(column.table)
     times = column.data.time[rows]
@@ -167,7 +168,7 @@ def _possible_later_age(column: Spare) -> Doubt | None:
         return None
     if not hints_at("limit", column.name):
         has_survivors = bool((column.data.is_right[rows] & np.isfinite(ages)).any())
-        if not _may_be_times(column) or column.name.casefold() == "age":
+        if not _may_be_times(column) or _is_age_on_another_clock(column):
             return None
         # Between inspections, whole numbers above the times are far more often counts.
         if column.data.is_interval.any() and is_whole(ages) and "count" not in column.chosen:
@@ -179,6 +180,12 @@ def _possible_later_age(column: Spare) -> Doubt | None:
         return None
     remedy = column.or_ignore(f"Pass {', or '.join(offers)}")
     return Doubt(f"Column {column.selector} is never below the times, and may hold later ages. {remedy}")
+
+
+def _is_age_on_another_clock(column: Spare) -> bool:
+    """An age at diagnosis can limit an age at onset, but not the months that follow it."""
+    are_ages = any(hints_at("age", column.table.names[index]) for index in column.chosen.values())
+    return column.name.casefold() == "age" or (is_age_at_start(column.name) and not are_ages)
 
 
 def _offers_for_later(column: Spare, ages: np.ndarray, rows: np.ndarray) -> list[str]:

@@ -178,6 +178,25 @@ def test_offers_on_the_command_line(tmp_path, capsys):
     assert "shape 0.41513" in " ".join(printed.out.split()) and printed.err == ""
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "months,status,Age at diagnosis / 14,1,62 / 30,1,55 / 45,0,71 / 50,1,58 / 8,1,66 / 52,0,60",
+        "hours,status,RH / 14,1,85 / 30,1,85 / 45,1,85 / 70,1,85",
+        "hours,status,oven,slot / 100,1,3,1 / 250,1,3,2 / 500,1,2,1 / 600,1,1,1",
+        "hours,status,station / 110,1,2 / 240,1,7 / 380,1,1 / 500,0,12 / 620,1,5",
+        "hours,status,failure code / 110,1,2 / 240,1,3 / 380,1,1 / 500,0,99",
+    ],
+)
+def test_places_codes_and_settings_pass(text):
+    assert outcome(table(text))[1] == []
+
+
+def test_an_age_at_diagnosis_may_limit_an_age_at_onset():
+    frame = table("age at onset,age at diagnosis / 50,62 / 54,55 / 45,71 / 50,58")
+    assert "right_truncation=" in outcome(frame, time=1)[1][0]
+
+
 def test_a_wide_table_gives_few_warnings():
     frame = table(GROUPED)
     _, messages = outcome(frame.assign(**{f"f{n}": frame["f"] for n in range(30)}))
