@@ -33,7 +33,16 @@ def find_history(table: Table, chosen: dict[str, int], options: Options, data: L
             continue
         is_named = is_label(table.names[index])
         lives = list(repeated.values())
-        if _continue(lives, entry, time) or (len(units) > 1 and _end_in_failure(lives, time, survived, is_named)):
+        is_history = _continue(lives, entry, time)
+        if not is_history and len(units) > 1 and (chance := _chance_of_endings(lives, time, survived)) is not None:
+            others = [other for other in (*sorted(table.covariates), *table.spare(chosen)) if other != index]
+            is_history = (
+                is_named
+                or chance < _BY_CHANCE
+                or _outlive_one_time(lives, time, survived)
+                or any(_is_stepped(list(units.values()), sampled_cells(table, other)) for other in others[:NARROW])
+            )
+        if is_history:
             unit, own = next(iter(repeated.items()))
             selector, first, second = table.selector(index), *(table.row_labels[rows[row]] for row in own[:2])
             return History(
@@ -61,11 +70,27 @@ def _continue(lives: list[list[int]], entry: np.ndarray, time: np.ndarray) -> bo
     return joined >= 0.8 * sum(len(own) - 1 for own in lives)
 
 
-def _end_in_failure(lives: list[list[int]], time: np.ndarray, survived: np.ndarray, is_named: bool) -> bool:
-    """Whether a unit only ever fails in its last row, too often for batches of units to do so by chance."""
+def _chance_of_endings(lives: list[list[int]], time: np.ndarray, survived: np.ndarray) -> float | None:
+    """If a unit only ever fails in its last row, how often batches of units would do so by chance."""
     failed = [own for own in lives if not survived[own].all()]
     is_in_order = all(survived[own[:-1]].all() for own in failed)
     if not failed or not (is_in_order or all(survived[own][np.argsort(time[own])][:-1].all() for own in failed)):
-        return False
+        return None
     # Of the rows of each batch, any one could have been the failure.
-    return is_named or math.prod(1 / len(own) for own in failed) < _BY_CHANCE
+    return math.prod(1 / len(own) for own in failed)
+
+
+def _outlive_one_time(lives: list[list[int]], time: np.ndarray, survived: np.ndarray) -> bool:
+    """Whether every unit is censored at one and the same time, and goes on. A batch would end there."""
+    firsts = [min(own, key=time.__getitem__) for own in lives]
+    goes_on = all(np.count_nonzero(time[own] == time[own].min()) == 1 for own in lives)
+    return len(lives) > 1 and goes_on and bool(survived[firsts].all()) and np.ptp(time[firsts]) == 0
+
+
+def _is_stepped(units: list[list[int]], settings: list[Cell]) -> bool:
+    """Whether all the units go through the same settings in the same order, each as far as it lasts."""
+    paths = [[settings[row] for row in own] for own in units]
+    longest = max(paths, key=len)
+    is_shared = all(path == longest[: len(path)] for path in paths)
+    # In a design with matched pairs, all would be as long.
+    return is_shared and len(set(longest)) == len(longest) and min(map(len, paths)) < len(longest)

@@ -131,6 +131,18 @@ def test_several_rows_for_one_unit_are_warned_of(change, form):
     assert outcome(frame, form, **offers(message)[0])[1] == []
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "DUT,hours,status,volts / A1,400,0,10 / A2,350,1,10 / A3,400,0,10 / A1,470,1,20 / A3,505,1,20",
+        "pump,hours,status,volts / A1,400,0,10 / A2,350,1,10 / A3,410,0,10 / A1,70,1,20 / A3,105,1,20",
+        "pump,hours,status / A1,400,0 / A2,350,1 / A3,400,0 / A1,470,1 / A3,505,1",
+    ],
+)
+def test_a_few_units_with_several_rows_are_known_by_their_values(text):
+    assert "several rows" in outcome(table(text))[1][0]
+
+
 def test_the_offer_for_rows_that_continue_one_another_says_what_is_ignored():
     _, (message,) = outcome(step_stress().rename(columns={"entry": "from", "time": "to"}))
     assert offers(message)[0] == {"entry": "from", "time": "to"} and "earlier stress is ignored" in message
