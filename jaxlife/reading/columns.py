@@ -114,7 +114,9 @@ def find_column(table: Table, role: str, wanted: str) -> int:
         return int(wanted) - 1
     columns = _selectors(table, list(range(len(table.names))))
     garbled = "" if "".join([wanted, *table.names]).isascii() else " If names look garbled, give encoding=."
-    raise DataError(f"{role}={wanted!r} is not a column. The columns, counted from 1: {columns}.{garbled}")
+    is_in_first_row = not any(table.names) and any(code(cells[0]) == wanted for cells in table.columns if cells)
+    header = f" If {table.row(0).lower()} holds names, pass header={table.row_labels[0]}." if is_in_first_row else ""
+    raise DataError(f"{role}={wanted!r} is not a column. The columns, counted from 1: {columns}.{garbled}{header}")
 
 
 def ignored_columns(table: Table, options: Options) -> frozenset[int]:

@@ -13,6 +13,7 @@ from jaxlife.reading.tables import Cell, Grid, folded, show
 from jaxlife.reading.titles import is_no_value, is_sentence, is_text_row
 
 _ROWS_TO_SEARCH = 200
+_MISCOUNT = 10
 _PROSE_WORDS = {"of", "in", "to", "the", "for", "data", "times", "lifetimes", "test"}
 
 
@@ -25,6 +26,8 @@ def find_header(grid: Grid, options: Options) -> tuple[list[str] | None, int]:
         named = _best_named_row(grid, _ROWS_TO_SEARCH, options)
         if named is None:
             start = _first_data_row(grid)
+            if start < len(grid.rows) and _has_numbers_for_names(grid, start, options):
+                named, start = start, start + 1
         else:
             start = named + 1
             _refuse_data_above(grid, named, options)
@@ -83,6 +86,21 @@ def _has_names_asked_for(row: list[Cell], options: Options) -> bool:
     cells = {folded(cell if isinstance(cell, str) else show(cell)) for cell in row}
     numbers = set(filter(is_number, cells - names)) - {*options.columns.values(), *options.ignore, *options.covariates}
     return names <= cells and (not numbers or len(names) > 1)
+
+
+def _has_numbers_for_names(grid: Grid, index: int, options: Options) -> bool:
+    """Whether the first row that looks like data is names, some of them numbers, as in "time,event,0,1"."""
+    cells = [cell if isinstance(cell, str) else show(cell) for cell in grid.rows[index]]
+    below = grid.rows[index + 1 : index + 2]
+    if not below or len(below[0]) > len(cells) or not _fits_below(grid, index, options):
+        return False
+    roles = {role_of(cell) for cell in cells if is_known(cell, options)} - {None}
+    if len(roles) > 1 and not roles.isdisjoint({"time", "lower"}):
+        return True
+    # A number just past the last column is more likely a position that was miscounted.
+    given = (*options.columns.values(), *options.ignore, *options.covariates)
+    asked = {name for name in given if name.isdecimal() and int(name) > len(cells) + _MISCOUNT}
+    return bool(asked) and asked <= set(cells)
 
 
 def _is_names(grid: Grid, index: int) -> bool:

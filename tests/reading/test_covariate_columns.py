@@ -77,3 +77,15 @@ def test_the_command_line(tmp_path, capsys):
     assert f"aft:count {np.log(3):.5g}" in " ".join(printed.split()) and f"B50 life: {6 * np.log(2):.6g}" in printed
     assert main([*arguments, "--formula", "scale=load"]) == 2
     assert "no covariate 'load'" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("covariates", [".", None])
+def test_a_number_among_known_names_is_a_name(covariates):
+    data = jl.read(io.StringIO("time,event,0,y\n5,1,0.5,3.5\n8,0,0.2,-1\n"), covariates=covariates)
+    assert data.n == 2 and list(data.covariates) == ["0", "y"]
+
+
+def test_a_number_that_cannot_be_a_position_is_a_name():
+    assert jl.read(io.StringIO("2019,2020\n1.5,2.5\n3.5,4.5\n"), time="2020", ignore=1).time.tolist() == [2.5, 4.5]
+    with pytest.raises(jl.DataError, match=r"not a column.*header=1"):
+        jl.read(io.StringIO("1,3\n1.5,2.5\n3.5,4.5\n"), time=3)
