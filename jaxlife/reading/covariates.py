@@ -13,7 +13,7 @@ from jaxlife.data.lifetimes import Lifetimes
 from jaxlife.data.validation import MISSING
 from jaxlife.errors import DataError, DataWarning, warn_caller
 from jaxlife.reading.assembly import assemble
-from jaxlife.reading.columns import ignored_columns
+from jaxlife.reading.columns import ignored_columns, is_serial
 from jaxlife.reading.names import hints_at, role_of
 from jaxlife.reading.numerals import has_plus, infer_decimal, parse, parse_plain
 from jaxlife.reading.options import Options
@@ -23,6 +23,12 @@ from jaxlife.reading.tables import Cell, Table, Uncalculated, show
 # A coating may well be "none".
 _MISSING = MISSING - {"none", "nil", "-"}
 _SAMPLE = 200
+_MEANINGS = {
+    "count": "the number of units in each row",
+    "entry": "the age at entry",
+    "right_truncation": "the age by which a unit had to fail",
+    "mode": "the failure mode",
+}
 
 
 def with_covariates(table: Table, options: Options, column_at: Callable[[int], Any]) -> Lifetimes:
@@ -34,6 +40,7 @@ def with_covariates(table: Table, options: Options, column_at: Callable[[int], A
     table.ignored = ignored_columns(table, options)
     data, chosen = assemble(table, options)
     _warn_of_roles(table, chosen, options)
+    _warn_of_lost_covariates(table, chosen, options)
     left_out = {*chosen.values(), *table.ignored}
     kept = [(name, j) for j, name in enumerate(table.names) if name and (name in named or j not in left_out)]
     if any(table.names):
@@ -44,7 +51,7 @@ def with_covariates(table: Table, options: Options, column_at: Callable[[int], A
 
 
 def _warn_of_roles(table: Table, chosen: dict[str, int], options: Options) -> None:
-    """Where an outcome may have been taken for a covariate, or a covariate for the counts."""
+    """Where an outcome may have been taken for a covariate."""
     given = {*options.columns, *options.absent}
     named = {role_of(table.names[index]) for index in chosen.values()}
     for index in sorted(table.covariates):
@@ -54,11 +61,32 @@ def _warn_of_roles(table: Table, chosen: dict[str, int], options: Options) -> No
             warn_caller(f"Column {column} is a covariate, so the times are taken from {times}.", DataWarning)
         if role in STATUS and (STATUS | {"lower", "end"}).isdisjoint({*chosen, *given}):
             warn_caller(f"Column {column} is a covariate, so it does not say which units failed.", DataWarning)
-    if options.covariates and "count" in chosen.keys() - given and hints_at("measure", table.names[chosen["count"]]):
-        column = table.selector(chosen["count"])
+
+
+def _warn_of_lost_covariates(table: Table, chosen: dict[str, int], options: Options) -> None:
+    """Where a column that may be meant as a covariate has a role by its name alone, or has no name."""
+    has_dot = "." in options.covariates
+    for role, meaning in _MEANINGS.items():
+        if role not in chosen or role in options.columns or list(chosen.values()).count(chosen[role]) > 1:
+            continue
+        is_measure = role == "count" and hints_at("measure", table.names[chosen[role]])
+        if has_dot or (options.covariates and is_measure):
+            column = table.selector(chosen[role])
+            warn_caller(
+                f"Column {column} is read as {meaning}, and is no covariate. To settle that, pass {role}={column} or "
+                f"{role}='none' to jl.read.",
+                DataWarning,
+            )
+    if not has_dot or not any(table.names):
+        return
+    unnamed = [index for index in table.by_name.get("", []) if index not in {*chosen.values(), *table.ignored}]
+    # A saved index has no name either, and nor has what follows a delimiter at the end of each row.
+    lost = [
+        index for index in unnamed if any(cell != "" for cell in table.columns[index]) and not is_serial(table, index)
+    ]
+    if lost:
         warn_caller(
-            f"Column {column} is read as the number of units in each row. To settle that, pass count={column} or "
-            "count='none' to jl.read.",
+            f"Column {lost[0] + 1} has no name, and is left out. Name it, or pass ignore={lost[0] + 1} to jl.read.",
             DataWarning,
         )
 

@@ -6,6 +6,7 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
+from forms import outcome
 
 import jaxlife as jl
 from jaxlife.__main__ import main
@@ -89,3 +90,24 @@ def test_a_number_that_cannot_be_a_position_is_a_name():
     assert jl.read(io.StringIO("2019,2020\n1.5,2.5\n3.5,4.5\n"), time="2020", ignore=1).time.tolist() == [2.5, 4.5]
     with pytest.raises(jl.DataError, match=r"not a column.*header=1"):
         jl.read(io.StringIO("1,3\n1.5,2.5\n3.5,4.5\n"), time=3)
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "settled"),
+    [
+        ("mode", ["eco", "normal", "boost"], {"mode": "none"}),
+        ("count", [10, 50, 60], {"count": "count"}),
+        ("entry", [0.5, 2, 1], {"entry": "none"}),
+        ("", [0.3, -2, 7], {"ignore": 3}),
+    ],
+)
+def test_a_column_that_a_dot_leaves_out_warns(name, values, settled):
+    frame = pd.DataFrame({"time": [1.0, 3, 5], "event": [1, 0, 1], name: values, "load": [1.5, 2, 3]})
+    with pytest.warns(jl.DataWarning, match=f"{next(iter(settled))}="):
+        assert list(jl.read(frame, covariates=".").covariates) == ["load"]
+    assert outcome(frame, covariates=".", **settled)[1] == outcome(frame, covariates="load")[1] == []
+
+
+def test_a_dot_leaves_out_a_saved_index_quietly():
+    frame = pd.DataFrame({"": range(4), "time": [1.0, 3, 5, 4], "event": [1, 0, 1, 1], "load": [1.5, 2, 3, 1]})
+    assert outcome(frame, ",", covariates=".")[1] == []

@@ -126,7 +126,7 @@ def step_stress():
 def test_several_rows_for_one_unit_are_warned_of(change, form):
     frame = change(step_stress())
     for covariates in (None, "volts", "."):
-        data, (message,) = outcome(frame, form, covariates=covariates)
+        data, (message,) = outcome(frame, form, covariates=covariates, entry="entry" if "entry" in frame else None)
         assert data.n == 18 and "'Prüfling'" in message and "step-stress" in message
     assert outcome(frame, form, **offers(message)[0])[1] == []
 
