@@ -57,6 +57,7 @@ _HINTS = {
         "withdrawals, remaining, nfail, nfailed, ncens"
     ),
     "failures": listed("failures, failed, fails, deaths, events, nfail, nfailed"),
+    "working": listed("passed, pass, good, ok, working, survived, surviving, survivors, alive, remaining, left"),
     "exclusion": listed("exclude, excluded, invalid, outlier, omit, ignore, discard, void, skip"),
     "inclusion": listed("include, included, valid, keep"),
     "unit": listed("unit, units, uom, einheit, unité, unidad"),

@@ -32,6 +32,9 @@ class _Inspections(NamedTuple):
     is_first: np.ndarray
     at_risk: np.ndarray
     failed: np.ndarray
+    # How the two columns were read: units "before" or "after" each inspection or at the "start", and a running total.
+    counted: str
+    is_total: bool
 
     @property
     def withdrawn(self) -> np.ndarray:
@@ -55,17 +58,26 @@ def find_readout(table: Table, options: Options) -> Readout | None:
             counts = {index: values[order] for index, values in whole.items() if index != clock}
             for units, failures in permutations(counts, 2):
                 others = [values for index, values in counts.items() if index not in (units, failures)]
-                for test in _readings(numbers[clock][order], is_first, counts[units], counts[failures]):
+                tests = list(_readings(numbers[clock][order], is_first, counts[units], counts[failures]))
+                for test in (test for test in tests if _is_telling(test, counts[failures])):
                     strength = _strength(test, others, has_status=bool(statuses - {failures}))
                     # A number that never changes agrees with any running total, so it proves nothing.
                     strength = strength if np.ptp(counts[units]) else min(strength, 1)
                     if strength and not hints_at("serial", table.names[units]):
-                        found.append((strength, test, (clock, units, failures)))
+                        explained = [each for each in tests if _is_explained(each, others)]
+                        # Failures and withdrawals add up alike, so only a name or their order tells them apart.
+                        rank = (strength, role_of(table.names[failures]) == "event", bool(explained))
+                        found.append((rank, _likeliest(tests, explained, table.names[units]), (clock, units, failures)))
     if not found:
         return None
-    # Failures and withdrawals add up alike, so only a name or their order tells them apart.
-    strength, test, columns = max(found, key=lambda each: (each[0], role_of(table.names[each[2][2]]) == "event"))
-    return Readout(_message(table, columns, test), columns, is_certain=strength > 1)
+    rank, tests, columns = max(found, key=lambda each: each[0])
+    return Readout(_message(table, columns, tests), columns, is_certain=rank[0] > 1)
+
+
+def _likeliest(tests: list[_Inspections], explained: list[_Inspections], name: str) -> list[_Inspections]:
+    """The readings that need no unrecorded withdrawals, after those that a name such as "passed" asks for."""
+    named = [test for test in tests if test.counted == "after" and hints_at("working", name)]
+    return [test for test in explained if named and test.counted == "after"] or [*named, *(explained or tests)]
 
 
 def _is_time(table: Table, index: int) -> bool:
@@ -93,26 +105,47 @@ def _readings(
     if (steps > 0).any() or units.max() < 3:
         return
     new = counted - np.where(is_first, 0, np.roll(counted, 1))
-    is_total = (new >= 0).all() and not numbers_the_rows(counted)
-    if not steps.any():
-        if is_total and len(steps) > 1 and np.ptp(units) == 0 and counted.max() > 3 and np.mean(new > 0) > 0.5:
-            yield _Inspections(times, is_first, units - counted + new, new)
-        return
-    for failed in [counted, new] if is_total else [counted]:
-        yield _Inspections(times, is_first, units, failed)
-        yield _Inspections(times, is_first, units + failed, failed)
+    ways = [(counted, False), (new, True)] if (new >= 0).all() else [(counted, False)]
+    tests = []
+    for failed, is_total in ways:
+        if steps.any():
+            tests.append(_Inspections(times, is_first, units, failed, "before", is_total))
+            tests.append(_Inspections(times, is_first, units + failed, failed, "after", is_total))
+        else:
+            earlier = np.cumsum(failed) - failed
+            earlier -= np.maximum.accumulate(np.where(is_first, earlier, 0))
+            tests.insert(0, _Inspections(times, is_first, units - earlier, failed, "start", is_total))
+    yield from (test for test in tests if (test.withdrawn >= 0).all())
+
+
+def _is_telling(test: _Inspections, counted: np.ndarray) -> bool:
+    """Row numbers pass for a running total, and any small numbers fit under one that never changes."""
+    if test.is_total and numbers_the_rows(counted):
+        return False
+    if test.counted != "start":
+        return True
+    is_one_size = np.ptp(test.at_risk[test.is_first]) == 0
+    is_growing = np.count_nonzero(~test.is_first) > 1 and counted.max() > 3 and np.mean(test.failed > 0) > 0.5
+    return bool(test.is_total and is_one_size and is_growing)
+
+
+def _is_explained(test: _Inspections, others: list[np.ndarray]) -> bool:
+    """Whether no unit leaves before the end without failing, but those that another column counts."""
+    inner = np.append(~test.is_first[1:], False)
+    withdrawn = test.withdrawn[inner]
+    return not withdrawn.any() or any(np.array_equal(withdrawn, other[inner]) for other in others)
 
 
 def _strength(test: _Inspections, others: list[np.ndarray], *, has_status: bool) -> int:
     """2 if it is surely a readout, 1 if it may be, and 0 if not. `others` may count the units that were withdrawn."""
     withdrawn, failed = test.withdrawn, test.failed
-    if (withdrawn < 0).any() or not failed.any() or failed[test.times == 0].any():
+    if not failed.any() or failed[test.times == 0].any():
         return 0
     inner = np.append(~test.is_first[1:], False)
     is_exact = not withdrawn[inner].any()
     if failed.max() == 1:  # it may be a status, beside a rank that counts down to 1
         return int(is_exact and inner.sum() > 1 and withdrawn[-1] > 0)
-    is_explained = is_exact or any(np.array_equal(withdrawn[inner], other[inner]) for other in others)
+    is_explained = _is_explained(test, others)
     if is_explained and np.count_nonzero(failed[inner]) > 1:
         return 2
     is_code = (failed.max() == 2 and failed.min() == 1) or numbers_the_rows(failed) or np.ptp(failed) == 0
@@ -122,22 +155,48 @@ def _strength(test: _Inspections, others: list[np.ndarray], *, has_status: bool)
     return int((is_explained and failed[inner].any()) or is_in_proportion)
 
 
-def _message(table: Table, columns: tuple[int, int, int], test: _Inspections) -> str:
+def _message(table: Table, columns: tuple[int, int, int], tests: list[_Inspections]) -> str:
+    """The numbers may fit several readings. Each is offered with what it assumes, the likeliest first."""
     clock, units, failures = map(table.selector, columns)
-    previous = np.where(test.is_first, 0, np.roll(test.times, 1))
-    left, right = test.failed[previous == 0].sum(), test.withdrawn.sum()
-    rows = [
-        *zip(previous, test.times, test.failed, strict=True),
-        *((time, None, count) for time, count in zip(test.times, test.withdrawn, strict=True) if time > 0),
-    ]
-    rows = [row for row in rows if row[2]]
+    test = tests[0]
+    left, right = test.failed[_previous(test) == 0].sum(), test.withdrawn.sum()
     remedy = "Write it with columns lower, upper and count, and a blank upper for survivors"
-    if len(rows) <= _MOST_TO_SPELL_OUT and test.is_first.sum() == 1:
-        lists = (", ".join("None" if x is None else f"{x:.15g}" for x in each) for each in zip(*rows, strict=True))
-        remedy += f", or use jl.Lifetimes.from_intervals([{'], ['.join(lists)}])"
+    if len(_rows(test)) <= _MOST_TO_SPELL_OUT and test.is_first.sum() == 1:
+        calls: dict[str, str] = {}
+        for each in tests:
+            calls.setdefault(_call(each), _assumption(each, units, failures))
+        remedy += ", or use " + "; or ".join(f"{call} if {assumption}" for call, assumption in calls.items())
     return (
         f"The table looks like a readout, with inspections in column {clock}, units on test in {units} and failures "
         f"in {failures}: {left:.0f} left-, {test.failed.sum() - left:.0f} interval- and {right:.0f} right-censored. "
         f"Its rows are not units, and cannot be read as they stand. {remedy}. If it is no readout, name one of those "
         "columns in ignore=."
     )
+
+
+def _previous(test: _Inspections) -> np.ndarray:
+    return np.where(test.is_first, 0, np.roll(test.times, 1))
+
+
+def _rows(test: _Inspections) -> list[tuple]:
+    """The lower bound, the upper bound and the count of each group of units."""
+    rows = [
+        *zip(_previous(test), test.times, test.failed, strict=True),
+        *((time, None, count) for time, count in zip(test.times, test.withdrawn, strict=True) if time > 0),
+    ]
+    return [row for row in rows if row[2]]
+
+
+def _call(test: _Inspections) -> str:
+    lists = (", ".join("None" if x is None else f"{x:.15g}" for x in each) for each in zip(*_rows(test), strict=True))
+    return f"jl.Lifetimes.from_intervals([{'], ['.join(lists)}])"
+
+
+def _assumption(test: _Inspections, units: str, failures: str) -> str:
+    counted = {
+        "before": "the units that went into each inspection",
+        "after": "the units that passed each inspection",
+        "start": "the same units throughout",
+    }
+    failed = "all failures so far" if test.is_total else "new failures"
+    return f"{units} counts {counted[test.counted]} and {failures} {failed}"

@@ -1,5 +1,6 @@
 """Tables whose rows are not units are refused or warned of, with the cause."""
 
+import ast
 import io
 import re
 
@@ -41,6 +42,43 @@ def test_a_readout_is_refused_with_the_call_that_gives_its_data(form):
 def test_readouts_under_any_names_and_in_any_order(text):
     _, (message,) = outcome(table(text), ",")
     assert "readout" in message and "2 left-, 14 interval- and 34 right-censored" in message
+
+
+def offered_rows(message):
+    calls = re.findall(r"jl\.Lifetimes\.from_intervals(\(.*?\))", message)
+    return [list(zip(*ast.literal_eval(call), strict=True)) for call in calls]
+
+
+def test_a_readout_withdraws_no_units_where_none_need_be():
+    _, (message,) = outcome(table("hours,passed,failed / 168,77,0 / 500,76,1 / 1000,73,3"))
+    assert offered_rows(message) == [[(168, 500, 1), (500, 1000, 3), (1000, None, 73)]]
+
+
+def random_readout(rng, units, is_total, has_withdrawals):
+    """A table, and the rows that it stands for."""
+    size = rng.integers(3, 7)
+    times = [168, 500, 1000, 1500, 2000, 3000][:size]
+    failed, out = rng.poisson(rng.choice([1, 3, 6]), size), rng.poisson(2, size) * has_withdrawals
+    before = 100 - np.cumsum(failed + out) + failed + out
+    counted = {"tested": before, "passed": before - failed, "started": 100}[units]
+    frame = pd.DataFrame({"hours": times, units: counted, "failed": np.cumsum(failed) if is_total else failed})
+    survivors = [*out[:-1], before[-1] - failed[-1]]
+    rows = [*zip([0, *times], times, failed, strict=False), *zip(times, [None] * size, survivors, strict=True)]
+    return frame.assign(out=out) if has_withdrawals and rng.random() < 0.5 else frame, [row for row in rows if row[2]]
+
+
+@pytest.mark.parametrize("is_total", [False, True])
+@pytest.mark.parametrize(
+    ("units", "has_withdrawals"), [("tested", 0), ("passed", 0), ("started", 0), ("tested", 1), ("passed", 1)]
+)
+def test_the_rows_of_a_random_readout_are_offered(units, is_total, has_withdrawals):
+    rng = np.random.default_rng(0)
+    for _ in range(30):
+        frame, rows = random_readout(rng, units, is_total, has_withdrawals)
+        data, messages = outcome(frame)
+        offered = offered_rows(" ".join(messages))
+        assert rows in offered or not offered, frame
+        assert messages or frame["failed"].max() <= 1, (frame, data)  # that is a status
 
 
 def test_a_readout_whose_columns_the_user_chose_is_warned_of():
