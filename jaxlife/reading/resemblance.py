@@ -45,7 +45,9 @@ def could_be_counts(values: np.ndarray, lower: np.ndarray, upper: np.ndarray, ot
     is_schedule = has_intervals and (len(values) < 3 or share_among(lower, upper) >= 0.5)
     if is_schedule and may_be_groups and is_repeated.sum() <= max(2, 0.02 * len(values)):
         return not (numbers_the_rows(values) and _is_pattern(values))
-    if numbers_the_rows(values):
+    # A few small counts at planned times may be consecutive by chance.
+    is_chance = len(values) <= _FEW_ROWS and values.min() <= 3 and _is_round(times).all() and not _is_monotone(values)
+    if numbers_the_rows(values) and not is_chance:
         return False
     if has_crowd(values, survived) and not _is_another_clock(values, times):
         is_usual = np.median(values[survived]) >= _crowd(values, survived)
