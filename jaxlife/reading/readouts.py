@@ -66,12 +66,13 @@ def find_readout(table: Table, options: Options) -> Readout | None:
                     if strength and not hints_at("serial", table.names[units]):
                         explained = [each for each in tests if _is_explained(each, others)]
                         # Failures and withdrawals add up alike, so only a name or their order tells them apart.
-                        rank = (strength, role_of(table.names[failures]) == "event", bool(explained))
+                        is_named = role_of(table.names[failures]) == "event"
+                        rank = (is_named and bool(explained), strength, is_named, bool(explained))
                         found.append((rank, _likeliest(tests, explained, table.names[units]), (clock, units, failures)))
     if not found:
         return None
-    rank, tests, columns = max(found, key=lambda each: each[0])
-    return Readout(_message(table, columns, tests), columns, is_certain=rank[0] > 1)
+    _, tests, columns = max(found, key=lambda each: each[0])
+    return Readout(_message(table, columns, tests), columns, is_certain=any(rank[1] > 1 for rank, _, _ in found))
 
 
 def _likeliest(tests: list[_Inspections], explained: list[_Inspections], name: str) -> list[_Inspections]:
@@ -142,10 +143,9 @@ def _strength(test: _Inspections, others: list[np.ndarray], *, has_status: bool)
     if not failed.any() or failed[test.times == 0].any():
         return 0
     inner = np.append(~test.is_first[1:], False)
-    is_exact = not withdrawn[inner].any()
-    if failed.max() == 1:  # it may be a status, beside a rank that counts down to 1
-        return int(is_exact and inner.sum() > 1 and withdrawn[-1] > 0)
     is_explained = _is_explained(test, others)
+    if failed.max() == 1:  # it may be a status, beside a rank that counts down to 1
+        return int(is_explained and inner.sum() > 1 and withdrawn[-1] > 0)
     if is_explained and np.count_nonzero(failed[inner]) > 1:
         return 2
     is_code = (failed.max() == 2 and failed.min() == 1) or numbers_the_rows(failed) or np.ptp(failed) == 0

@@ -54,6 +54,11 @@ def test_a_readout_withdraws_no_units_where_none_need_be():
     assert offered_rows(message) == [[(168, 500, 1), (500, 1000, 3), (1000, None, 73)]]
 
 
+def test_withdrawals_are_not_taken_for_failures_that_come_one_at_a_time():
+    _, (message,) = outcome(table("hours,tested,failed,out / 168,100,1,2 / 500,97,1,2 / 1000,94,0,3"))
+    assert offered_rows(message)[0] == [(0, 168, 1), (168, 500, 1), (168, None, 2), (500, None, 2), (1000, None, 94)]
+
+
 def random_readout(rng, units, is_total, has_withdrawals):
     """A table, and the rows that it stands for."""
     size = rng.integers(3, 7)
