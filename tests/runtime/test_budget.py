@@ -41,7 +41,8 @@ def assert_leaves_nothing(cell):
 def test_a_family_takes_its_programs_with_it():
     def cell(c):
         family = jl.Family("mine", cumhazard=lambda x, b: c * x / b)
-        jl.loglik(jl.fit(family, TIMES).dist, TIMES), jax.grad(lambda b: family(b).cdf(1.0))(1.0)
+        jl.loglik(jl.fit(family, TIMES).dist, TIMES)
+        jax.jit(jax.grad(lambda b: family(b).cdf(1.0)))(1.0)
         return [weakref.ref(family)]
 
     assert_leaves_nothing(cell)
