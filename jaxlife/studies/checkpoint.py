@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from jaxlife.errors import FitWarning, warn_caller
+from jaxlife.estimators.own import OwnMethod
 from jaxlife.search import SEARCH_VERSION
 from jaxlife.studies import archive, drives, fingerprint
 from jaxlife.studies.chunk_store import ChunkStore
@@ -95,6 +96,12 @@ class Checkpoint:
         probes |= {f"design at n = {n}": fingerprint.of_design(experiment, centre, n) for n in sizes}
         for name, plan in zip(self.methods, experiment.plans, strict=True):
             probes[f"method {name}"] = fingerprint.of_method(experiment.model, plan.method, centre)
+            # A method that was stored with no such probes has none to agree with.
+            stem, known = f"method {name} at n = ", manifest["probes"]
+            is_probed = f"method {name}" not in known or any(key.startswith(stem) for key in known)
+            if isinstance(plan.method, OwnMethod) and is_probed:
+                by_size = fingerprint.of_objective(experiment.model, plan.method, centre, sizes)
+                probes |= {f"{stem}{n}": values for n, values in by_size.items()}
         self._add(manifest, probes, experiment)
         return manifest
 

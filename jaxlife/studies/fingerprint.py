@@ -4,10 +4,12 @@ Code cannot be compared: its text changes with a comment, and its trace with JAX
 formula is evaluated at fixed probes, and the values are compared to within rounding.
 """
 
+from typing import Any
+
 import jax
 import numpy as np
 
-from jaxlife.data.sample import probe_sample
+from jaxlife.data.sample import Sample, finish, probe_sample
 from jaxlife.designs.schemes import CensoredByLaw, Withdrawals
 from jaxlife.distributions.distribution import invert, log_tails
 from jaxlife.distributions.model import Model
@@ -16,6 +18,7 @@ from jaxlife.estimators.own import OwnMethod
 from jaxlife.estimators.posterior import LOSSES, Bayesian
 from jaxlife.numerics import points
 from jaxlife.numerics.constraints import unit
+from jaxlife.runtime.layout import bucket
 from jaxlife.studies.experiment import Experiment
 from jaxlife.theory.rescaling import spread_points
 
@@ -59,9 +62,7 @@ def of_targets(experiment: Experiment, centre: np.ndarray) -> list[float]:
     if (chart := experiment.chart) is not None:  # the coefficients stay, since they may have any size
         k, u = len(chart.model.base.space), experiment.model.space.unconstrained(centre)
         probes = chart.inward(np.where(np.arange(len(u)) < k, probes, u))
-    values = experiment.truth_of.evaluate(probes, 1)[0]
-    with np.errstate(divide="ignore"):
-        found = np.ravel([np.sign(values), np.log(np.abs(values))]).tolist()
+    found = _signs_and_logs(experiment.truth_of.evaluate(probes, 1)[0])
     return found if experiment.settings is None else found + np.arcsinh(1e6 * experiment.settings.z).ravel().tolist()
 
 
@@ -89,6 +90,26 @@ def of_method(model: Model, method: Method, centre: np.ndarray) -> list[float]:
         return np.ravel(method.penalty).tolist()
     sample = probe_sample(np.asarray(model.at_values(centre).quantile(np.linspace(0.1, 0.97, 13) ** 1.3)), 16)
     values = jax.jit(jax.vmap(lambda u: method.objective(model).at(u, sample)))(_probes(model, centre))
+    return _signs_and_logs(values)
+
+
+def of_objective(model: Model, method: Method, centre: np.ndarray, sizes: list[int]) -> dict[int, list[float]]:
+    """A user's objective may treat ranks apart that a small sample lacks, so it is probed at each size too."""
+
+    @jax.jit
+    def at_probes(x: jax.Array, weight: jax.Array) -> jax.Array:
+        sample = finish(Sample(x, weight))[0]
+        return jax.vmap(lambda u: method.objective(model).at(u, sample))(_probes(model, centre))
+
+    found = {}
+    for n in sizes:
+        ranks = np.arange(bucket(n)) + 1
+        x = model.at_values(centre).quantile((np.minimum(ranks, n) / (n + 1)) ** 1.3)
+        found[n] = _signs_and_logs(at_probes(x, 1.0 * (ranks <= n)))
+    return found
+
+
+def _signs_and_logs(values: Any) -> list[float]:
     with np.errstate(divide="ignore"):
         return np.ravel([np.sign(values), np.log(np.abs(values))]).tolist()
 
