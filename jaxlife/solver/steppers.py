@@ -1,8 +1,9 @@
 """Rules that propose the next point. The driver and the stopping rule are the same for all of them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cache, lru_cache
+from contextlib import nullcontext
+from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 import jax
@@ -11,6 +12,8 @@ import numpy as np
 from jax import Array
 
 from jaxlife.errors import as_sentence
+from jaxlife.runtime.calls import once_in_a_call
+from jaxlife.runtime.versions import Version
 from jaxlife.solver.linear import descend, dot, length
 from jaxlife.solver.problem import Probe
 
@@ -86,9 +89,10 @@ class Newton:
 
 @dataclass(frozen=True)
 class Optax:
-    """Any optax optimiser."""
+    """Any optax optimiser. Two are equal if they take the same steps."""
 
-    optimiser: Any
+    optimiser: Any = field(compare=False)
+    version: Version | None = None
     patience: ClassVar[int] = 50
     slack: ClassVar[float] = 30.0
 
@@ -116,7 +120,8 @@ class Optax:
             )
 
         base = choose(jnp.isfinite(trial.value), trial, best)
-        step, updated = jax.vmap(one, (-1, -1, 0), -1)(state, base, arguments)
+        with nullcontext() if self.version is None else self.version.again():
+            step, updated = jax.vmap(one, (-1, -1, 0), -1)(state, base, arguments)
         updated = jax.tree.map(lambda new, old: new.astype(old.dtype), updated, state)
         return Proposal(base.point + step, length(base.gradient) * length(step), updated)
 
@@ -134,21 +139,22 @@ def as_stepper(solver: Any, twice_differentiable: bool) -> Stepper:
         return Newton() if twice_differentiable else lbfgs()
     if not (hasattr(solver, "init") and hasattr(solver, "update")):
         raise ValueError(f"solver must be None or an optax optimiser, such as optax.lbfgs(), not {solver!r}.")
-    return _checked(solver)
+    return once_in_a_call(id(solver), lambda: _checked(solver))
 
 
-@lru_cache(16)
 def _checked(optimiser: Any) -> Optax:
     """One step is traced here, so that a failure is not met deep inside the solver."""
-    stepper, point = Optax(optimiser), jnp.zeros((2, 1))
+    stepper = Optax(optimiser)
 
     def step() -> Any:
+        point = jnp.zeros((2, 1))
         probe = Probe(point, point[0], point, jnp.zeros((2, 2, 1)))
         outcome = Outcome(point[0] == 0, point[0] != 0)
         return stepper.propose(stepper.init(point), probe, probe, outcome, (jnp.sum, ()))
 
+    version = Version("The optimiser", "fit again", optimiser.update, lambda: jax.make_jaxpr(lambda: step())())
     try:
-        jax.eval_shape(step)
+        version.take_if_new("step")
     except Exception as error:  # each optimiser fails in its own way
         first_line = str(error).partition("\n")[0]
         raise ValueError(
@@ -156,4 +162,4 @@ def _checked(optimiser: Any) -> Optax:
             "optax.lookahead does. Use one such as optax.adam or optax.lbfgs, or solver=None. "
             f"It said: {as_sentence(first_line)}"
         ) from error
-    return stepper
+    return Optax(optimiser, version)
