@@ -6,12 +6,14 @@ import copy
 import uuid
 from collections import deque
 from collections.abc import Callable, Container, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
 from itertools import count
 from typing import TYPE_CHECKING, Any, NamedTuple
 from weakref import WeakValueDictionary
 
+import jax
 import numpy as np
 from jax import Array
 
@@ -25,6 +27,7 @@ from jaxlife.distributions.parameters import ParameterSpace
 from jaxlife.distributions.vetting import Part
 from jaxlife.distributions.walls import Wall
 from jaxlife.distributions.watched import Watched
+from jaxlife.errors import ChangedFunctionWarning, warn_caller
 from jaxlife.formulas.forms import DEFINING_FORMS, DENSITY_FORMS, LOWER_FORMS, UPPER_FORMS, Forms, derive
 from jaxlife.formulas.formula import Formula, FormulaError, parameter_names
 from jaxlife.limits import Limit
@@ -210,9 +213,10 @@ class Family:
         return twin
 
     def __reduce__(self) -> tuple[Any, ...]:
-        warn_of_changes(self.internal.versions)
-        origin = self.internal.origin
-        return _unpickle, (origin, type(self), {} if origin.make is None else self._attributes())
+        warn_of_changes(self.internal.versions, "Its results so far are of the earlier version, which is not saved.")
+        origin, attributes = self.internal.origin, self._attributes()
+        digests = {(kind, jax.__version__): formula.digest for kind, formula in self.internal.formulas.items()}
+        return _unpickle, (origin, type(self), {} if origin.make is None else attributes, digests)
 
     def _attributes(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "internal"}
@@ -387,7 +391,12 @@ def free_name(wanted: str, taken: Container[str]) -> str:
     return next(name for suffix in count(1) if (name := f"{wanted}_{suffix}" if suffix > 1 else wanted) not in taken)
 
 
-def _unpickle(origin: Origin, kind: type[Family], attributes: dict[str, Any]) -> Family:
+def _unpickle(
+    origin: Origin,
+    kind: type[Family],
+    attributes: dict[str, Any],
+    digests: Mapping[tuple[str, str], str | None] | None = None,
+) -> Family:
     if (family := FAMILIES.get(origin.token)) is None:
         if origin.make is None:
             raise ValueError(f"This version of jaxlife has no family {origin.token}.")
@@ -395,7 +404,22 @@ def _unpickle(origin: Origin, kind: type[Family], attributes: dict[str, Any]) ->
         family.__class__, family.internal.origin = kind, origin
         vars(family).update(attributes)
         _lately_unpickled.append(family)
+    for kind_of_formula, formula in family.internal.formulas.items():
+        _warn_if_unlike(formula, (digests or {}).get((kind_of_formula, jax.__version__)))
     return family
+
+
+def _warn_if_unlike(formula: Formula, saved: str | None) -> None:
+    if saved is None:
+        return
+    with suppress(Exception):  # what it reads may not be unpickled yet, and any real fault shows at its first use
+        formula.trace("float64")
+    if formula.digest not in (None, saved):
+        warn_caller(
+            f"{formula.label} is not the formula that was in use when it was pickled. Estimates that were saved with "
+            "it are of that one, and all that is computed now is of this one. Fit again.",
+            ChangedFunctionWarning,
+        )
 
 
 def model_of(family: Any) -> FamilyModel:

@@ -13,13 +13,14 @@ from jaxlife.formulas import terms
 from jaxlife.formulas.terms import Term
 from jaxlife.limits import Limit
 from jaxlife.numerics.autodiff import BRIEFLY
-from jaxlife.numerics.graphs import as_function
+from jaxlife.numerics.graphs import as_function, nested
 from jaxlife.numerics.incomplete import beta_tails, gamma_tails
 from jaxlife.numerics.points import Parameters, Point
 from jaxlife.numerics.special import log_gamma
-from jaxlife.runtime.versions import Version
+from jaxlife.runtime.versions import Version, warn_of_changes
 
 _OPERATIONS = Limit(20_000, "operations of a formula", "Write a long sum as jnp.sum over an array of its terms.")
+_ELEMENTS = Limit(1_000_000, "elements of an array in a formula", "Cut the series short.")
 DEFINE_AGAIN = "define the family again"
 _COSTS = {"igamma": 8, "gammainc": 8, "prentice_tails": 8, "betainc": 40, "incomplete_beta": 40}
 
@@ -58,6 +59,11 @@ class Formula:
         return self._traced[key]
 
     @property
+    def digest(self) -> str | None:
+        """Of a user's formula that has been used. It is the same in any process with this release of JAX."""
+        return next((version.computation.digest for version in self.versions if version.computation), None)
+
+    @property
     def is_built_in(self) -> bool:
         return str(getattr(self.function, "__module__", "")).startswith("jaxlife.")
 
@@ -86,6 +92,8 @@ class Formula:
                 raise
             raise FormulaError(f"{self.label} uses ^, which is no power in Python. Write ** instead.") from error
         _OPERATIONS.check(len(traced.eqns), self.label)
+        sizes = (getattr(result.aval, "size", 1) for each in nested(traced.eqns) for result in each.outvars)
+        _ELEMENTS.check(max(sizes, default=1), self.label)
         return traced
 
     def is_elementary(self) -> bool:
@@ -106,6 +114,7 @@ class Formula:
         return max([1, *(cost for word, cost in _COSTS.items() if any(word in name for name in names))])
 
     def __call__(self, x: Point | Term, parameters: Parameters) -> Term:
+        warn_of_changes(self.versions)
         first = x if isinstance(x, Term) else terms.from_point(x)
         dtype = (parameters[0].value if parameters else first.log).dtype
         return _Interpreter(dtype).run(self.trace(dtype), [first, *map(terms.from_point, parameters)])[0]

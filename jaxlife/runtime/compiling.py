@@ -26,7 +26,7 @@ from jaxlife.runtime.layout import QUICKLY, power_of_two
 from jaxlife.runtime.memory import TRY_THE_CPU, DeviceMemoryError
 from jaxlife.runtime.owners import Key, key_of, nodes_of
 from jaxlife.runtime.placement import Site, at_home, current, within
-from jaxlife.runtime.versions import digest_of, warn_of_changes
+from jaxlife.runtime.versions import as_usual, digest_of, warn_of_changes
 
 Result = TypeVar("Result")
 
@@ -171,7 +171,8 @@ class Program:
         warn_of_changes(key.versions)
         token = _to_trace.set(lambda *leaves: self.function(*jax.tree.unflatten(structure, leaves), **static))
         try:
-            return budget.kept(key, partial(_jitted, self.function.__name__))(*leaves)
+            with as_usual():
+                return budget.kept(key, partial(_jitted, self.function.__name__))(*leaves)
         finally:
             _to_trace.reset(token)
 

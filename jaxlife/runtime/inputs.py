@@ -13,7 +13,8 @@ import weakref
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import lru_cache, partial
-from types import BuiltinFunctionType, CodeType, FunctionType, MethodType, ModuleType
+from itertools import chain
+from types import BuiltinFunctionType, CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
 from typing import Any, NamedTuple
 
 import jax
@@ -21,7 +22,7 @@ import numpy as np
 
 # Libraries whose functions give the same result for the same arguments, and the names that are exceptions to that.
 _PURE = {"jax", "jaxlib", "jaxlife", "numpy", "scipy", "math", "cmath", "operator", "functools", "itertools"}
-_PURE |= {"builtins", "_operator", "typing", "abc"}
+_PURE |= {"builtins", "_operator", "typing", "abc", "optax"}
 _IMPURE = {
     "open",
     "eval",
@@ -45,7 +46,8 @@ class Inputs(NamedTuple):
 
     values: dict[str, tuple[Any, ...]]
     is_complete: bool
-    has_helpers: bool  # whether it calls other code of the user's, whose trace JAX may have kept
+    has_helpers: bool  # whether it may call other code of the user's, whose trace JAX may have kept
+    rules: str = ""  # the derivatives that the user has written, which a trace does not show
 
     def surely_equal(self, other: Inputs) -> bool:
         return self.is_complete and other.is_complete and self.values == other.values
@@ -63,8 +65,8 @@ def inputs_of(function: Any) -> Inputs:
             values = {"": reader.record(function)}
         values |= reader.of_modules()
     except Exception:  # too much to follow, or an object that resists being looked at
-        return Inputs({}, False, reader.has_helpers)
-    return Inputs(values, reader.is_complete, reader.has_helpers)
+        return Inputs({}, False, True)
+    return Inputs(values, reader.is_complete, reader.has_helpers or not reader.is_complete, as_text(reader.rules))
 
 
 def _is_pure(module: object) -> bool:
@@ -79,14 +81,30 @@ def _is_opaque(module: object) -> bool:
     return is_installed and package not in _PURE and package != "__main__"
 
 
-@lru_cache(1024)
-def _names_in(code: CodeType) -> tuple[tuple[str, ...], bool]:
-    """The globals and attributes that it names, and whether it has an import statement."""
+class _Names(NamedTuple):
+    globals: tuple[str, ...]
+    all: tuple[str, ...]  # attributes too
+    imports: bool  # whether it has an import statement for a module that may have a state
 
+
+@lru_cache(1024)
+def _names_in(code: CodeType) -> _Names:
+    steps = list(dis.get_instructions(code))
     inner = [_names_in(constant) for constant in code.co_consts if isinstance(constant, CodeType)]
-    names = dict.fromkeys([*code.co_names, *(name for names, _ in inner for name in names)])
-    imported = (step.argval for step in dis.get_instructions(code) if step.opname == "IMPORT_NAME")
-    return tuple(names), not all(map(_is_pure, imported)) or any(imports for _, imports in inner)
+    loaded = [step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")]
+    imported = [step.argval for step in steps if step.opname == "IMPORT_NAME"]
+    return _Names(
+        tuple(dict.fromkeys(chain(loaded, *(names.globals for names in inner)))),
+        tuple(dict.fromkeys(chain(code.co_names, *(names.all for names in inner)))),
+        not all(map(_is_pure, imported)) or any(names.imports for names in inner),
+    )
+
+
+def as_text(record: Any) -> str:
+    """Part of a record, the same in every process."""
+    if isinstance(record, CodeType):
+        return as_text((record.co_code, record.co_names, record.co_consts))
+    return f"({','.join(map(as_text, record))})" if isinstance(record, tuple | list) else repr(record)
 
 
 class _Reader:
@@ -94,6 +112,7 @@ class _Reader:
         self.function, self.is_complete, self.has_helpers, self.count = function, True, False, 0
         # The objects are held meanwhile, so that no other gets the same id.
         self.seen: dict[int, tuple[int, Any]] = {}
+        self.rules: list[Any] = []
         self.modules: list[ModuleType] = []
         self.names: dict[str, None] = {}
 
@@ -105,11 +124,11 @@ class _Reader:
             with suppress(ValueError):  # it has no value yet
                 yield name, cell.cell_contents
         if not _is_pure(scope.get("__name__")):
-            names, imports = _names_in(code)
+            names = _names_in(code)
             self.has_helpers |= function is not self.function
-            self.is_complete &= not imports and _IMPURE.isdisjoint(names)
-            self.names.update(dict.fromkeys(names))
-            yield from ((name, scope[name]) for name in names if name in scope)
+            self.is_complete &= not names.imports and _IMPURE.isdisjoint(names.all)
+            self.names.update(dict.fromkeys(names.all))
+            yield from ((name, scope[name]) for name in names.globals if name in scope)
 
     def of_modules(self) -> dict[str, tuple[Any, ...]]:
         """The attributes of the user's modules that any of the code names, since a module can be passed on."""
@@ -141,7 +160,11 @@ class _Reader:
     def _contents(self, value: Any) -> list[Any]:
         kind = type(value)
         if kind in (tuple, list, set, frozenset):
-            return list(map(self.record, value))
+            return [repr(value)] if set(map(type, value)) <= {int, float} else list(map(self.record, value))
+        if isinstance(value, tuple) and hasattr(kind, "_fields"):
+            return [self.record(tuple(value)), self.record(kind)]
+        if kind is SimpleNamespace:
+            return [self.record(vars(value))]
         if kind is dict:
             return [self.record(part) for item in value.items() for part in item]
         if isinstance(value, jax.core.Tracer):
@@ -202,8 +225,10 @@ class _Reader:
             if (versions := getattr(getattr(value, "__dict__", {}).get("internal"), "versions", None)) is not None:
                 self.is_complete &= not any(version.has_changed() for version in versions)
                 return [weakref.ref(value)]
-            if hasattr(value, "__wrapped__"):  # as from jax.jit or jax.custom_jvp
-                return [self.record(value.__wrapped__), self.record(getattr(value, "jvp", None))]
+            if hasattr(value, "__wrapped__"):  # as from jax.jit
+                rules = [self.record(getattr(value, name)) for name in ("jvp", "fwd", "bwd") if hasattr(value, name)]
+                self.rules += rules
+                return [self.record(value.__wrapped__), *rules]
         is_open = hasattr(value, "__dict__") and not isinstance(value, dict | list | tuple | set)
         if not is_open or any(getattr(base, "__slots__", ()) for base in kind.__mro__):
             self._unknown()

@@ -26,14 +26,14 @@ from jaxlife.runtime.inputs import Inputs, inputs_of
 # JAX keeps the trace of a jitted helper or a loop's body, whatever that reads. Under another value of this, it cannot.
 _INPUTS = jax.make_user_context(0)
 _unique = itertools.count(1)
-_USES_OF_A_FUNCTION = 64
+_USES_OF_A_FUNCTION, _MOST_RECALLED = 64, 1000
 
 
 class Computation:
     """What a function traces to. Functions that agree in it share programs, which last as long as this does."""
 
     def __init__(self, digest: str) -> None:
-        self.digest = digest
+        self.digest, self.serial_number = digest, next(_unique)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _computation, (self.digest,)
@@ -44,6 +44,9 @@ _computations: WeakValueDictionary[str, Computation] = WeakValueDictionary()
 _latest: WeakKeyDictionary[Any, dict[Hashable, tuple[Inputs, Computation]]] = WeakKeyDictionary()
 # A lambda that is typed within a loop dies at each turn, and must not be compiled at each.
 _recent: deque[Computation] = deque(maxlen=16)
+# One that comes again after it was let go is in a longer loop. From then on only the budget drops its programs.
+_earlier: dict[str, int] = {}
+_returned: deque[Computation] = deque(maxlen=_MOST_RECALLED)
 
 
 def _computation(digest: str) -> Computation:
@@ -82,7 +85,8 @@ class Version:
         """
         traced = self.retrace()
         self._first = self._last = inputs_of(self.function)
-        self.computation = _computation(digest_of(str(traced), traced))
+        self.computation = _computation(digest_of(f"{traced} {self._first.rules}", traced))
+        once_in_a_call(id(self), lambda: (False, self))  # even if it draws random numbers
         if use is not None:
             self._keep(use, self.computation)
         return core.ClosedJaxpr(traced.jaxpr, [_frozen(constant) for constant in traced.consts])
@@ -103,6 +107,11 @@ class Version:
             with suppress(ValueError):
                 _recent.remove(computation)
             _recent.append(computation)
+            if _earlier.pop(computation.digest, computation.serial_number) != computation.serial_number:
+                _returned.append(computation)
+            _earlier[computation.digest] = computation.serial_number
+            if len(_earlier) > _MOST_RECALLED:
+                del _earlier[next(iter(_earlier))]
             for function in self.function.values() if isinstance(self.function, dict) else [self.function]:
                 with suppress(TypeError):  # it has no weak reference, or no hash
                     uses = _latest.setdefault(function, {})
@@ -123,13 +132,13 @@ class Version:
 
     def _differs(self) -> bool:
         assert self.computation is not None
-        if inputs_of(self.function).surely_equal(self._last):
+        if (inputs := inputs_of(self.function)).surely_equal(self._last):
             return False
         try:
             traced = self.retrace()
         except Exception:  # it worked before
             return True
-        if digest_of(str(traced), traced) != self.computation.digest:
+        if digest_of(f"{traced} {inputs.rules}", traced) != self.computation.digest:
             return True
         self._last = inputs_of(self.function)
         return False
@@ -146,9 +155,9 @@ class Version:
         return afresh(self.function)
 
 
-def warn_of_changes(versions: Iterable[Version]) -> None:
+def warn_of_changes(versions: Iterable[Version], consequence: str = "This result is of the earlier version.") -> None:
     if changed := next((version for version in versions if version.has_changed()), None):
-        message = f"{changed.change()} This result is of the earlier version. For the new one, {changed.remedy}."
+        message = f"{changed.change()} {consequence} For the new one, {changed.remedy}."
         warn_once_in_a_call(message, ChangedFunctionWarning)
 
 
@@ -157,7 +166,14 @@ def afresh(function: Any) -> AbstractContextManager[Any]:
     inputs = inputs_of(function)
     if not inputs.has_helpers:
         return nullcontext()
-    return _INPUTS(hash(tuple(inputs.values.items())) if inputs.is_complete else next(_unique))
+    if inputs.is_complete:
+        return _INPUTS(hash(tuple(inputs.values.items())))
+    return _INPUTS(once_in_a_call(_unique, _unique.__next__))
+
+
+def as_usual() -> AbstractContextManager[Any]:
+    """For jaxlife's own code within `afresh`, whose traces never go stale."""
+    return _INPUTS(0)
 
 
 def _frozen(constant: Any) -> Any:
