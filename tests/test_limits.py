@@ -48,6 +48,7 @@ REFUSED = {
     "1,000 parameters": [lambda fit: with_parameters(1001), lambda fit: jl.mixture(*[jl.weibull] * 5000)],
     "12 thresholds": [lambda fit: jl.fit(jl.competing([jl.shifted(jl.exponential)] * 13), TIMES)],
     "20,000 operations": [lambda fit: jl.fit(jl.Family("long", cumhazard=power_of_x), TIMES)],
+    "1,000,000 elements": [lambda fit: jl.fit(jl.Family("long", cdf=lambda x, a: jnp.sum(a * jnp.arange(1e8))), TIMES)],
     "100,000 sets": [
         lambda fit: jl.monte_carlo(jl.exponentiated_weibull, CUBE, 20),
         lambda fit: jl.exponentiated_weibull.properties(CUBE),

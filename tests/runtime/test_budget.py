@@ -22,6 +22,11 @@ FAMILIES = {
 pytestmark = pytest.mark.filterwarnings("ignore::jaxlife.FitWarning")
 
 
+@pytest.fixture(autouse=True)
+def _as_if_no_function_had_been_met(monkeypatch):
+    monkeypatch.setattr(versions, "_earlier", {})
+
+
 def executables():
     """Those that XLA itself holds."""
     gc.collect()
@@ -107,12 +112,22 @@ def test_only_the_last_few_dead_lambdas_keep_programs_and_a_live_one_does(monkey
     monkeypatch.setattr(versions, "_recent", type(versions._recent)(maxlen=2))
     fit, alive, counts = jl.fit(jl.exponential, TIMES), lambda d: d.sf(0.123), []
     fit.estimate(alive)
-    for t in np.linspace(1, 2, 5).tolist():
+    for t in np.linspace(1.1, 2.1, 5).tolist():
         fit.estimate(lambda d: d.sf(t))  # noqa: B023
         counts.append(budget.count())
     assert counts[1] >= counts[-1]
     compilations.clear()
-    fit.estimate(alive), fit.estimate(lambda d: d.sf(2.0))
+    fit.estimate(alive), fit.estimate(lambda d: d.sf(2.1))
+    assert not compilations
+
+
+def test_a_longer_loop_of_lambdas_is_compiled_twice_at_most(monkeypatch, compilations):
+    monkeypatch.setattr(versions, "_recent", type(versions._recent)(maxlen=1))
+    fit = jl.fit(jl.exponential, TIMES)
+    for _ in range(3):
+        gc.collect(), compilations.clear()
+        for factor in (7.5, 8.5):
+            fit.estimate(lambda d: factor * d.params["scale"])  # noqa: B023
     assert not compilations
 
 

@@ -6,6 +6,7 @@ import os
 import pickle
 import types
 import warnings
+from contextlib import nullcontext
 from dataclasses import dataclass
 
 import cloudpickle
@@ -17,6 +18,7 @@ import pytest
 from scipy import optimize, stats
 
 import jaxlife as jl
+from jaxlife.distributions.family import FAMILIES
 from jaxlife.runtime.inputs import inputs_of
 
 TIMES = stats.weibull_min(3, scale=2).rvs(40, random_state=0)
@@ -100,6 +102,14 @@ CHANGES = {
     "a bound method": ("c = {'k': 2.0}; get = c.get; power = lambda: get('k')", "c['k'] = 3.0"),
     "a DataFrame": ("t = pd.DataFrame({'c': [2.0]}); power = lambda: t.loc[0, 'c']", "t.loc[0, 'c'] = 3.0"),
     "a jitted helper": ("c = 2.0; power = jax.jit(lambda: c)", "c = 3.0"),
+    "a jitted helper behind what is not followed": (
+        "import collections; c = 2.0; held = collections.deque([jax.jit(lambda: c)]); power = lambda: held[0]()",
+        "c = 3.0",
+    ),
+    "a jitted helper after many values": (
+        "many = [str(i) for i in range(2500)]; c = 2.0; get = jax.jit(lambda: c); power = lambda: many and get()",
+        "c = 3.0",
+    ),
     "a loop's body": (
         "c = 1.0; body = lambda s: (s[0] + 1, s[1] + c); go = lambda s: s[0] < 2\n"
         "power = lambda: jax.lax.while_loop(go, body, (0, 0.0))[1]",
@@ -239,6 +249,64 @@ def test_an_audit_says_that_its_study_was_of_an_earlier_version(argument):
     scope["c"] = 2.0
     with pytest.warns(jl.ChangedFunctionWarning, match="run the study again"):
         pd.testing.assert_frame_equal(scope["study"].audit(200), expected)
+
+
+def test_a_corrected_derivative_is_a_new_version():
+    source = "double = jax.custom_jvp(lambda x: 2 * x); double.defjvps(lambda t, *_: {} * t)"
+    fit = jl.fit(jl.exponential, TIMES)
+    for slope in (1, 2):
+        target = notebook(source.format(slope) + "; target = lambda d: double(d.params['scale'])")["target"]
+        assert fit.estimate(target).stderr == pytest.approx(slope * fit.stderr["scale"])
+
+
+def test_a_target_that_draws_at_random_is_not_taken_for_a_changed_one():
+    fit, rng = jl.fit(jl.exponential, TIMES), np.random.default_rng(0)
+    found = fit.estimate(lambda d: d.params["scale"] * rng.uniform(1, 1.001))
+    assert found.value == pytest.approx(TIMES.mean(), rel=1e-3)
+
+
+def test_a_pickle_says_that_its_formula_is_another():
+    scope = notebook("family = jl.Family('mine', cumhazard=lambda x, scale: (x / scale) ** c)", c=2.0)
+    scope["family"](1.0).logsf(2.0)
+    sound, scope["c"] = cloudpickle.dumps(scope["family"]), 3.0
+    with pytest.warns(jl.ChangedFunctionWarning, match="is not saved"):
+        changed = cloudpickle.dumps(scope["family"])
+    for saved, word in [(sound, nullcontext()), (changed, pytest.warns(jl.ChangedFunctionWarning, match="pickled"))]:
+        FAMILIES.pop(scope["family"].internal.origin.token)  # as in another process
+        with word:
+            pickle.loads(saved)
+
+
+@pytest.mark.slow
+def test_a_family_that_serves_as_a_prior_is_watched():
+    scope = notebook("law = jl.Family('law', cumhazard=lambda x, a: c * x / a)", c=1.0)
+    method = jl.Bayes({"scale": scope["law"](1.0)})
+    jl.fit(jl.exponential, TIMES, method)
+    scope["c"] = 10.0
+    with pytest.warns(jl.ChangedFunctionWarning, match="The cumhazard of law"):
+        jl.fit(jl.exponential, TIMES, method)
+
+
+@pytest.mark.slow
+def test_an_optimisers_schedule_is_taken_as_it_is_at_each_call():
+    scope = notebook("import optax; solver = optax.sgd(lambda step: rate)", rate=1e-12)
+    options = {"solver": scope["solver"], "starts": {"scale": 3.0}}
+    with pytest.warns(jl.FitWarning):
+        assert not jl.fit(jl.exponential, TIMES, **options).converged
+    scope["rate"] = 0.01
+    assert jl.fit(jl.exponential, TIMES, **options).params["scale"] == pytest.approx(TIMES.mean(), rel=1e-3)
+
+
+@pytest.mark.slow
+def test_a_checkpoint_sees_a_change_that_only_high_ranks_show(tmp_path):
+    scope = notebook("trimmed = lambda d, s: s.sum((s.i <= last) * (d.cdf(s.x) - s.p) ** 2)", last=40)
+    run = functools.partial(
+        jl.monte_carlo, jl.exponential, {"scale": 1}, methods=scope["trimmed"], replicates=10, checkpoint=tmp_path
+    )
+    run(sizes=50), run(sizes=[50, 60])
+    scope["last"] = 45
+    with pytest.raises(ValueError, match="the formula of its method custom at n = 50 has changed"):
+        run(sizes=50)
 
 
 def squares(dist, sample):
