@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from jaxlife.reporting.escaping import for_latex
-from jaxlife.reporting.typesetting import escaped, for_pdflatex
+from jaxlife.reporting.typesetting import escaped, with_greek
 
 Formatter = Callable[[Any], Any]
 
@@ -68,11 +68,11 @@ class Layout:
         return [j for j, name in enumerate(frame.columns) if name in list(self.columns)]
 
     def _text(self, text: str) -> str:
-        return text if self.escape is False else for_pdflatex(escaped(text))
+        return text if self.escape is False else with_greek(escaped(text))
 
     def _given(self, text: str) -> str:
         """A header or `na_rep` of the call is LaTeX if it has a command or mathematics."""
-        return text if self.escape is False or re.search(r"[\\$]", text) else for_pdflatex(for_latex(text))
+        return text if self.escape is False or re.search(r"[\\$]", text) else with_greek(for_latex(text))
 
     def _formatted(self, value: Any, result: str) -> str:
         """What a formatter returns is LaTeX, but the signs that it passes on from a text are still text."""

@@ -6,7 +6,7 @@ from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any
 
-from jaxlife.reporting.typesetting import escaped, for_pdflatex
+from jaxlife.reporting.typesetting import escaped, with_greek
 
 # A header row: each title with the number of columns that it spans.
 Header = Sequence[tuple[Any, int]]
@@ -88,12 +88,12 @@ def tabular(headers: Sequence[Header], groups: Sequence[Sequence[Sequence[Any]]]
     cells = zip(*(column([row[j] for row in rows], digits) for j in range(width)), strict=True)
     for group in groups:
         lines += [r"\midrule", *(" & ".join(next(cells)) + r" \\" for _ in group)]
-    return for_pdflatex("\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""]))
+    return with_greek("\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""]))
 
 
 def floating(body: str, caption: str, label: str | None, place: str = "") -> str:
     if label is not None and not all(character.isalnum() or character in ":-_." for character in label):
         raise ValueError(f"A label may hold letters, digits and : - _ . only, not {label!r}.")
-    text = for_pdflatex(escaped(caption))
+    text = with_greek(escaped(caption))
     lines = [r"\begin{table}" + place, r"\centering", rf"\caption{{{text}}}"]
     return "\n".join([*lines, *([rf"\label{{{label}}}"] if label else []), body + r"\end{table}", ""])

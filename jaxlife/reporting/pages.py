@@ -6,7 +6,7 @@ from itertools import groupby
 
 from jaxlife.reporting.latex import floating
 from jaxlife.reporting.sheet import Sheet
-from jaxlife.reporting.typesetting import Markup, for_pdflatex, in_prose
+from jaxlife.reporting.typesetting import Markup, in_prose, with_greek
 
 # In digits and lines of small type, on a page with a text of 16 by 24 cm. Both allow for a little shrinking.
 _WIDTH, _HEIGHT = 136, 62
@@ -19,7 +19,7 @@ _NO_TALLER = r"\resizebox*{!}{\ifdim\totalheight>0.8\textheight 0.8\textheight\e
 
 def typeset(sheet: Sheet, caption: str | None, label: str | None, fit_page: bool) -> str:
     """A bare table, or with a caption a float. To fit the page it may take several, and needs graphicx."""
-    return for_pdflatex(_typeset(sheet, caption, label, fit_page))
+    return with_greek(_typeset(sheet, caption, label, fit_page))
 
 
 def _typeset(sheet: Sheet, caption: str | None, label: str | None, fit_page: bool) -> str:

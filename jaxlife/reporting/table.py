@@ -36,7 +36,8 @@ class Column(pd.Series):
     def _constructor_expanddim(self) -> type["Table"]:
         return Table
 
-    def value_counts(self, *arguments: Any, **options: Any) -> "Column":
+    def value_counts(self, *arguments: Any, **options: Any) -> pd.Series:
+        """As in pandas."""
         return Column(super().value_counts(*arguments, **options))  # pandas makes a plain Series
 
     def to_csv(self, *arguments: Any, **options: Any) -> Any:
@@ -61,7 +62,8 @@ class Table(pd.DataFrame):
     def _constructor_sliced(self) -> type[Column]:
         return Column
 
-    def value_counts(self, *arguments: Any, **options: Any) -> Column:
+    def value_counts(self, *arguments: Any, **options: Any) -> pd.Series:
+        """As in pandas."""
         return Column(super().value_counts(*arguments, **options))  # pandas makes a plain Series
 
     def to_csv(self, *arguments: Any, **options: Any) -> Any:

@@ -19,6 +19,7 @@ _GREEK = {
         "omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega",
     )
 }
+_SIGNS = dict(zip("≥≤≠≈∞√∑∂∈", ["geq", "leq", "neq", "approx", "infty", "surd", "sum", "partial", "in"], strict=True))
 
 
 class Markup(str):
@@ -81,11 +82,12 @@ def romanised(text: str) -> str:
     return _beyond_latin(text, str, str)
 
 
-def _with_greek(source: str) -> str:
-    """Greek letters as mathematics, which every LaTeX engine has."""
-    return "".join(rf"\ensuremath{{\{_GREEK[letter]}}}" if letter in _GREEK else letter for letter in source)
+def with_greek(source: str) -> str:
+    """Greek letters and the usual signs as mathematics, which every LaTeX engine has."""
+    commands = _GREEK | _SIGNS
+    return "".join(rf"\ensuremath{{\{commands[letter]}}}" if letter in commands else letter for letter in source)
 
 
 def for_pdflatex(source: str) -> str:
-    """LaTeX with its letters as `romanised` has them. It needs the T1 encoding."""
-    return _beyond_latin(source, _with_greek, escaped)
+    """A document with its letters as `romanised` has them. It needs the T1 encoding."""
+    return _beyond_latin(source, with_greek, escaped)

@@ -177,9 +177,9 @@ def test_pdflatex_prints_the_text_itself(options, tmp_path):
 
 
 @pytest.mark.parametrize("options", [{}, {"index": False}, {"caption": "T ≥ 85"}, {"formatters": {"a": str.upper}}])
-def test_latex_has_only_the_letters_of_pdflatex(options):
-    source = Table({"a": ["T ≥ 85"]}).to_latex(**options)
-    assert source.isascii() and r"T \textgreater{}= 85" in source
+def test_signs_become_mathematics_and_other_scripts_stay(options):
+    source = Table({"a": ["T ≥ 85", "寿命"]}).to_latex(**options)
+    assert r"T \ensuremath{\geq} 85" in source and "寿命" in source and "≥" not in source
 
 
 @pytest.mark.parametrize(
