@@ -36,7 +36,7 @@ class Column(pd.Series):
     def _constructor_expanddim(self) -> type["Table"]:
         return Table
 
-    def value_counts(self, *arguments: Any, **options: Any) -> pd.Series:
+    def value_counts(self, *arguments: Any, **options: Any) -> Any:
         """As in pandas."""
         return Column(super().value_counts(*arguments, **options))  # pandas makes a plain Series
 
@@ -62,7 +62,7 @@ class Table(pd.DataFrame):
     def _constructor_sliced(self) -> type[Column]:
         return Column
 
-    def value_counts(self, *arguments: Any, **options: Any) -> pd.Series:
+    def value_counts(self, *arguments: Any, **options: Any) -> Any:
         """As in pandas."""
         return Column(super().value_counts(*arguments, **options))  # pandas makes a plain Series
 
