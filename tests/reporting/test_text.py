@@ -130,7 +130,7 @@ SHAPES = {
         {"multicolumn": False, "multirow": False},
         {"multicolumn_format": "c", "escape": False},
     ],
-    ids=str,
+    ids=" ".join,
 )
 def test_latex_with_options_is_that_of_pandas(shape, options):
     ours, theirs = (table.to_latex(**options) for table in (SHAPES[shape], pd.DataFrame(SHAPES[shape])))
