@@ -215,7 +215,7 @@ class Family:
     def __reduce__(self) -> tuple[Any, ...]:
         warn_of_changes(self.internal.versions, "Its results so far are of the earlier version, which is not saved.")
         origin, attributes = self.internal.origin, self._attributes()
-        digests = {(kind, jax.__version__): formula.digest for kind, formula in self.internal.formulas.items()}
+        digests = {jax.__version__: [formula.digest for formula in self.internal.formulas.values()]}
         return _unpickle, (origin, type(self), {} if origin.make is None else attributes, digests)
 
     def _attributes(self) -> dict[str, Any]:
@@ -395,7 +395,7 @@ def _unpickle(
     origin: Origin,
     kind: type[Family],
     attributes: dict[str, Any],
-    digests: Mapping[tuple[str, str], str | None] | None = None,
+    digests: Mapping[str, list[str | None]] | None = None,
 ) -> Family:
     if (family := FAMILIES.get(origin.token)) is None:
         if origin.make is None:
@@ -404,8 +404,9 @@ def _unpickle(
         family.__class__, family.internal.origin = kind, origin
         vars(family).update(attributes)
         _lately_unpickled.append(family)
-    for kind_of_formula, formula in family.internal.formulas.items():
-        _warn_if_unlike(formula, (digests or {}).get((kind_of_formula, jax.__version__)))
+    comparable = (digests or {}).get(jax.__version__, [])
+    for formula, saved in zip(family.internal.formulas.values(), comparable, strict=False):
+        _warn_if_unlike(formula, saved)
     return family
 
 

@@ -69,6 +69,7 @@ def test_bad_input_is_refused_before_anything_is_compiled(options, message, comp
     assert not compilations
 
 
+@pytest.mark.filterwarnings("ignore::jaxlife.ChangedFunctionWarning")
 def test_a_formula_that_has_changed_since_its_first_use_is_refused():
     power = 2.0
     family = jl.Family("power", cumhazard=lambda x, scale: (x / scale) ** power)
