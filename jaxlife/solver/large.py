@@ -27,7 +27,7 @@ class Stage(NamedTuple):
 
 
 class Slice(NamedTuple):
-    """The loop goes on from `pool`, for at most this many `steps`."""
+    """The loop goes on from a `pool` that has no results, for at most this many `steps`."""
 
     pool: Pool
     steps: Any
@@ -71,16 +71,16 @@ def minimise(
     def unfinished(pool: Pool) -> Array:
         return count + lanes - pool.handed_out  # each finished task hands out one more index
 
+    pool = begin(stepper, tasks, lanes)
     if isinstance(stage, Slice):
         return lax.while_loop(
             lambda state: (unfinished(state[0]) > 0) & (state[1] < stage.steps),
             lambda state: (step(state[0]), state[1] + 1),
-            (stage.pool, jnp.int32(0)),
+            (stage.pool._replace(results=pool.results), jnp.int32(0)),
         )
 
     def turn(state: tuple[Pool, Array]) -> tuple[Pool, Array]:
         return lax.fori_loop(0, STEPS_IN_A_TURN, lambda _, pool: step(pool), state[0]), state[1] + STEPS_IN_A_TURN
 
-    pool = begin(stepper, tasks, lanes)
     pool = pool._replace(lanes=choose(jnp.arange(lanes) < stage.resumed, stage.lanes, pool.lanes))
     return lax.while_loop(lambda state: unfinished(state[0]) > stage.left, turn, (pool, jnp.int32(0)))
