@@ -13,6 +13,8 @@ _OF_GLOBALS = ("LOAD_GLOBAL", "LOAD_NAME", "LOAD_FROM_DICT_OR_GLOBALS")
 _OF_CELLS = ("LOAD_DEREF", "LOAD_CLASSDEREF", "LOAD_FROM_DICT_OR_DEREF")
 _OF_ATTRIBUTES = ("LOAD_ATTR", "LOAD_METHOD")
 _OF_CONSTANTS = ("LOAD_CONST", "LOAD_SMALL_INT")
+# They say nothing of values, and where they stand depends on the version of Python.
+_PADDING = ("EXTENDED_ARG", "PUSH_NULL")
 _KEYS = (str, int, float, bool, tuple)
 
 
@@ -73,7 +75,7 @@ def defaults_of(function: FunctionType) -> dict[str, Any]:
 
 
 def _instructions(code: CodeType) -> list[dis.Instruction]:
-    return [each for each in dis.get_instructions(code) if each.opname != "EXTENDED_ARG" or each.is_jump_target]
+    return [each for each in dis.get_instructions(code) if each.opname not in _PADDING or each.is_jump_target]
 
 
 def _enclosed(code: CodeType, variables: Mapping[str, Any]) -> dict[str, Any]:
@@ -88,10 +90,11 @@ def _of_defaults(
     keys = _keys(instructions, scope, cells)
     for i, each in enumerate(instructions):
         if "LOAD_FAST" in each.opname or each.opname in _OF_CELLS:
-            # Since Python 3.13, one instruction may load two.
+            # Since Python 3.13 one LOAD_FAST may load two variables, or hand a cell to an inner function unread.
+            used = defaults.keys() - (() if each.opname in _OF_CELLS else code.co_cellvars + code.co_freevars)
             *others, last = each.argval if isinstance(each.argval, tuple) else [each.argval]
-            yield from (Path(name, defaults[name], []) for name in others if name in defaults)
-            if last in defaults:
+            yield from (Path(name, defaults[name], []) for name in others if name in used)
+            if last in used:
                 yield Path(last, defaults[last], [step for _, step in _steps(instructions, i + 1, keys)])
     for inner in (each for each in code.co_consts if isinstance(each, CodeType)):
         yield from _of_defaults(inner, scope, _enclosed(inner, cells), _enclosed(inner, defaults))
