@@ -99,7 +99,7 @@ class Optax:
     def init(self, point: Array) -> Any:
         state = jax.vmap(self.optimiser.init, -1, -1)(jnp.asarray(point))
         # A weakly typed leaf would change type on its way round the loop.
-        return jax.tree.map(lambda leaf: leaf.astype(leaf.dtype), state)
+        return jax.tree.map(lambda leaf: leaf.astype(leaf.dtype) if jax.typeof(leaf).weak_type else leaf, state)
 
     def propose(
         self, state: Any, trial: Probe, best: Probe, outcome: Outcome, objective: tuple[Callable, Any]

@@ -10,7 +10,7 @@ def small():
     return stats.weibull_min(1.5, scale=20).rvs(30, random_state=0)
 
 
-@pytest.mark.parametrize("solver", [optax.lbfgs(), optax.adam(0.05)])
+@pytest.mark.parametrize("solver", [optax.lbfgs(), optax.adam(0.05), optax.noisy_sgd(0.01, eta=0.0, key=0)])
 def test_optax_solvers_reach_the_same_optimum(small, solver):
     fit, newton = jl.fit(jl.weibull, small, solver=solver), jl.fit(jl.weibull, small)
     assert fit.status == "converged"
