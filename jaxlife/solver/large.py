@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxlife.runtime.compiling import program
@@ -27,10 +28,32 @@ class Stage(NamedTuple):
 
 
 class Slice(NamedTuple):
-    """The loop goes on from a `pool` that has no results, for at most this many `steps`."""
+    """The loop goes on from the `joined` state of a pool, for at most this many `steps`."""
 
-    pool: Pool
+    state: dict[str, Array]
     steps: Any
+
+
+def joined(pool: Pool) -> dict[str, Array]:
+    """All but the results, as one vector for each dtype.
+
+    On a CPU, a loop whose own arrays are its program's outputs takes a sixth longer.
+    """
+    leaves = jax.tree.leaves(pool._replace(results=None))  # type: ignore[arg-type]
+    xp = jnp if any(isinstance(leaf, jax.Array) for leaf in leaves) else np  # on the host, nothing is compiled
+    kinds = {str(leaf.dtype) for leaf in leaves}
+    return {kind: xp.concatenate([leaf.ravel() for leaf in leaves if str(leaf.dtype) == kind]) for kind in kinds}
+
+
+def _resumed(pool: Pool, state: dict[str, Array]) -> Pool:
+    """A new pool, with the `joined` state of another."""
+    rest = dict(state)
+
+    def next_leaf(like: Array) -> Array:
+        leaf, rest[str(like.dtype)] = jnp.split(rest[str(like.dtype)], [like.size])
+        return leaf.reshape(like.shape)
+
+    return jax.tree.map(next_leaf, pool._replace(results=None))._replace(results=pool.results)  # type: ignore[arg-type]
 
 
 @program
@@ -46,7 +69,11 @@ def minimise(
     stepper: Stepper,
     side_by_side: int,
 ) -> Any:
-    """Work on the first `count` tasks. It gives the pool and the number of steps taken."""
+    """Work on the first `count` tasks.
+
+    A `Stage` gives the pool and the number of steps taken. A `Slice` gives its results, the number of tasks finished
+    so far, and the state to go on from.
+    """
     k, lanes = tasks.shape[1] // 3, side_by_side
 
     def rounded(tree: Any) -> Any:
@@ -73,11 +100,12 @@ def minimise(
 
     pool = begin(stepper, tasks, lanes)
     if isinstance(stage, Slice):
-        return lax.while_loop(
+        pool, _ = lax.while_loop(
             lambda state: (unfinished(state[0]) > 0) & (state[1] < stage.steps),
             lambda state: (step(state[0]), state[1] + 1),
-            (stage.pool._replace(results=pool.results), jnp.int32(0)),
+            (_resumed(pool, stage.state), jnp.int32(0)),
         )
+        return pool.results, count - unfinished(pool), joined(pool)
 
     def turn(state: tuple[Pool, Array]) -> tuple[Pool, Array]:
         return lax.fori_loop(0, STEPS_IN_A_TURN, lambda _, pool: step(pool), state[0]), state[1] + STEPS_IN_A_TURN

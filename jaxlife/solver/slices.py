@@ -12,10 +12,9 @@ import jax
 import numpy as np
 
 from jaxlife.runtime.owners import remembered
-from jaxlife.runtime.placement import current
 from jaxlife.solver.evidence import Budget
-from jaxlife.solver.lanes import Pool, begin, in_order
-from jaxlife.solver.large import Slice, minimise
+from jaxlife.solver.lanes import begin, in_order
+from jaxlife.solver.large import Slice, joined, minimise
 from jaxlife.solver.problem import Problem
 from jaxlife.solver.steppers import Stepper
 
@@ -41,13 +40,8 @@ def _pace(problem: Problem, stepper: Stepper, lanes: int, size: int) -> _Pace:
 
 
 @remembered
-def _first_pool(problem: Problem, stepper: Stepper, lanes: int, columns: int, dtype: str, device: int) -> Pool:
-    """It stays on the device, since sending its many small arrays would add a tenth to a cheap job."""
-    return jax.device_put(_without_results(begin(stepper, np.zeros((0, columns), dtype), lanes)))
-
-
-def _without_results(pool: Pool) -> Pool:
-    return pool._replace(results=None)  # type: ignore[arg-type]
+def _first_state(problem: Problem, stepper: Stepper, lanes: int, columns: int, dtype: str) -> Any:
+    return joined(begin(stepper, np.zeros((0, columns), dtype), lanes))
 
 
 def solve_in_slices(
@@ -61,20 +55,16 @@ def solve_in_slices(
     lanes: int,
 ) -> np.ndarray:
     """The results of the first `count` tasks."""
-    pool = _first_pool(problem, stepper, lanes, tasks.shape[1], tasks.dtype.char, current().devices[0].id)
-    pace, given = (
-        _pace(problem, stepper, lanes, jax.tree.leaves(data)[0].size),
-        (tasks, rows, np.int32(count), data, budget),
-    )
-    run = minimise.ready(*given, Slice(pool, np.int32(0)), problem=problem, stepper=stepper, side_by_side=lanes)
+    state = _first_state(problem, stepper, lanes, tasks.shape[1], tasks.dtype.char)
+    pace = _pace(problem, stepper, lanes, jax.tree.leaves(data)[0].size)
+    given = tasks, rows, np.int32(count), data, budget
+    run = minimise.ready(*given, Slice(state, np.int32(0)), problem=problem, stepper=stepper, side_by_side=lanes)
     results, finished = list[np.ndarray](), 0
     while True:
-        began, allowed = time.perf_counter(), pace.steps
-        pool, _ = run(*given, Slice(_without_results(pool), np.int32(allowed)))
-        # Each finished task hands out one more index.
-        earlier, finished = finished, int(np.asarray(pool.handed_out)) - lanes
+        began, allowed, earlier = time.perf_counter(), pace.steps, finished
+        found, finished, state = run(*given, Slice(state, np.int32(allowed)))
+        found, finished = np.asarray(found)[:, earlier:], int(np.asarray(finished))
         if finished == count:
-            last = np.asarray(pool.results)[:, earlier:]
-            return in_order(np.concatenate([*results, last], axis=1) if earlier else last, count)
-        results.append(np.asarray(pool.results)[:, earlier:finished].copy())
+            return in_order(np.concatenate([*results, found], axis=1) if earlier else found, count)
+        results.append(found[:, : finished - earlier].copy())
         pace.learn(allowed, time.perf_counter() - began)
