@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import signal
 import threading
 from collections.abc import Callable, Hashable, Iterator
 from concurrent.futures import Executor, Future, wait
@@ -49,13 +50,35 @@ def public_call() -> Iterator[None]:
         return
     token = _call.set(call := Call())
     try:
-        yield
+        with _noting_interrupts(call):
+            yield
+        stop_if_asked()
     except BaseException:
         call.stop()
         raise
     finally:
         _call.reset(token)
     call.give_warnings()
+
+
+@contextmanager
+def _noting_interrupts(call: Call) -> Iterator[None]:
+    """Python drops an interrupt that falls within a garbage collection, so Ctrl-C also marks the call."""
+
+    def interrupt(*_: Any) -> None:
+        call.is_stopped = True
+        raise KeyboardInterrupt
+
+    is_main = threading.current_thread() is threading.main_thread()
+    if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+    try:
+        signal.signal(signal.SIGINT, interrupt)
+        yield
+    finally:
+        if signal.getsignal(signal.SIGINT) is interrupt:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def submit(pool: Executor, function: Callable[[], Result]) -> Future[Result]:
@@ -78,7 +101,7 @@ def submit(pool: Executor, function: Callable[[], Result]) -> Future[Result]:
 
 
 def stop_if_asked() -> None:
-    """Python interrupts only the main thread, so the others ask here, before each compilation and each program."""
+    """Each thread asks before each compilation and each program, since Python interrupts only the main one."""
     if (call := _call.get()) is not None and call.is_stopped:
         raise KeyboardInterrupt
 

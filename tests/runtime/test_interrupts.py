@@ -72,6 +72,32 @@ def test_the_main_thread_does_not_wait_for_a_running_program(monkeypatch):
     is_back.set()
 
 
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
+def test_an_interrupt_within_a_garbage_collection_is_not_lost():
+    class Garbage:
+        def __del__(self):
+            signal.raise_signal(signal.SIGINT)
+
+    def cumhazard(x, rate):
+        litter.clear()
+        return rate * x
+
+    litter = []
+    family = jl.Family("littering", cumhazard=cumhazard)
+    litter.append(Garbage())
+    with pytest.raises(KeyboardInterrupt):
+        jl.fit(family, [1.0, 2.0, 4.0])
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+def test_a_handler_of_the_users_own_is_left_alone():
+    signal.signal(signal.SIGINT, lambda *_: pressed.append(True))
+    pressed = []
+    with calls.public_call():
+        signal.raise_signal(signal.SIGINT)
+    assert pressed
+
+
 def test_the_slices_of_the_solver_change_no_bit(monkeypatch):
     def run():
         return jl.monte_carlo(jl.weibull, TRUTH, 20, "lse", 300, intervals=False, progress=False).estimates()
